@@ -1,4 +1,4 @@
-"""Simulated arrays with a known truth."""
+"""Simulated data with a known truth."""
 
 from __future__ import annotations
 
@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from ._core.curves.moments import lowest_rho
 from ._core.types import Floats
-from ._messages import check_count, is_number, show
+from ._messages import check_count, check_fraction, is_number, show
 
-__all__ = ["Truth", "make_microarray"]
+__all__ = ["Truth", "make_microarray", "make_proteomics"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,10 +101,6 @@ def make_microarray(
     check_count("n_genes", n_genes, 1)
     check_count("n_replicates", n_replicates, 1)
     check_count("n_arrays", n_arrays, 1)
-    n_changed = n_genes // 8 if n_changed is None else n_changed
-    check_count("n_changed", n_changed, 0)
-    if n_changed > n_genes:
-        raise ValueError(f"n_changed={n_changed} must not exceed n_genes={n_genes}.")
     if not is_number(prior_df) or not prior_df > 0:
         raise ValueError(f"prior_df must be a positive number; got {show(prior_df)}.")
     if intensity_spread is not None and not 0 <= intensity_spread < np.inf:
@@ -113,8 +110,7 @@ def make_microarray(
     random = np.random.default_rng(random_state)
     shape = n_genes, n_arrays, n_replicates
 
-    effects = np.zeros(n_genes)
-    effects[:n_changed] = random.laplace(size=n_changed)
+    effects = _draw_effects(random, n_genes, n_changed)
     if intensity_spread is None:
         x = _draw_intensities(random, shape)
     else:
@@ -158,3 +154,84 @@ def _checked(rho: Any, n_replicates: int) -> Floats:
 def _draw_intensities(random: np.random.Generator, shape: tuple[int, ...]) -> Floats:
     u = random.random(shape)
     return 6 + 10 * np.where(random.random(shape) < 0.7, u**0.25, u)
+
+
+def make_proteomics(
+    n_proteins: int = 2000,
+    *,
+    n_samples: tuple[int, int] = (4, 4),
+    n_changed: int | None = None,
+    share_missing: float = 0.2,
+    steepness: float = 1.5,
+    random_state: int | np.random.Generator | None = None,
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Simulate label-free proteomics, in which dim values go missing.
+
+    A protein's variance falls with its level and with its number of peptides, and scatters about
+    that with d₀ = 6.
+
+    Parameters
+    ----------
+    n_proteins : int
+    n_samples : pair of int
+        In the conditions "control" and "treated".
+    n_changed : int, optional
+        This many proteins, the first ones, get a standard Laplace effect. By default an eighth.
+    share_missing : float, default=0.2
+        Roughly; 0 gives a complete table.
+    steepness : float, default=1.5
+        The log odds of seeing a value rise by this much for each log2. At 0, values are missing
+        at random.
+    random_state : int or Generator, optional
+
+    Returns
+    -------
+    table : DataFrame
+        A one-colour long table with `condition` and `n_peptides`.
+    effects : Series
+        Each protein's true log2 change, treated minus control.
+
+    Examples
+    --------
+    >>> table, effects = make_proteomics(100, random_state=0)
+    >>> table.shape, int((effects != 0).sum())
+    ((800, 7), 12)
+    """
+    check_count("n_proteins", n_proteins, 1)
+    if np.shape(n_samples) != (2,):
+        raise ValueError(f"n_samples must be a pair of numbers; got {show(n_samples)}.")
+    for size in n_samples:
+        check_count("Each of n_samples", size, 1)
+    if share_missing != 0:
+        check_fraction("share_missing", share_missing)
+    random, is_treated = np.random.default_rng(random_state), np.repeat([0, 1], n_samples)
+    effects = _draw_effects(random, n_proteins, n_changed)
+    level = random.normal(24, 2.5, n_proteins)
+    n_peptides = np.ceil(np.exp(0.25 * (level - 24) + random.normal(1.2, 0.8, n_proteins)))
+    typical = (0.1 + 0.3 * expit(21 - level)) / np.sqrt(n_peptides)
+    sd = np.sqrt(typical * 6 / random.chisquare(6, n_proteins))
+    noise = sd[:, None] * random.standard_normal((n_proteins, len(is_treated)))
+    y = level[:, None] + np.outer(effects, is_treated - 0.5) + noise
+    signal = steepness * y + random.logistic(size=y.shape)
+    y[signal < np.quantile(signal, share_missing)] = np.nan
+
+    genes = pd.Index([f"P{number}" for number in range(n_proteins)], name="gene")
+    array, gene = np.indices(y.T.shape).reshape(2, -1)
+    columns = {
+        "gene": genes[gene],
+        "replicate": 1,
+        "intensity": pd.DataFrame(y).mean(axis=1).to_numpy()[gene],
+        "log_ratio": y.T.ravel(),
+        "array": [f"s{number + 1}" for number in array],
+        "condition": np.array(["control", "treated"])[is_treated[array]],
+        "n_peptides": n_peptides[gene],
+    }
+    return pd.DataFrame(columns), pd.Series(effects, genes, name="effect")
+
+
+def _draw_effects(random: np.random.Generator, n_genes: int, n_changed: int | None) -> Floats:
+    n_changed = n_genes // 8 if n_changed is None else n_changed
+    check_count("n_changed", n_changed, 0)
+    if n_changed > n_genes:
+        raise ValueError(f"n_changed={n_changed} must not exceed n_genes={n_genes}.")
+    return np.append(random.laplace(size=n_changed), np.zeros(n_genes - n_changed))

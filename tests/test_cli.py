@@ -322,3 +322,52 @@ def test_a_small_panel_of_changed_genes_is_not_normalised_away(capsys):
     assert "--normalize array" in printed.err
     changes = pd.read_csv(OUT / "selected.csv")["log_fold_change"]
     assert changes.median() == pytest.approx(2, abs=0.1)
+
+
+@pytest.fixture
+def proteins():
+    table = skgenevar.datasets.make_proteomics(400, n_samples=(3, 3), random_state=0)[0]
+    wide = table.pivot(index=["gene", "n_peptides"], columns="array", values="log_ratio")
+    wide.to_csv("matrix.csv")
+    export = (2**wide).fillna(0).add_prefix("LFQ intensity ")
+    export.rename_axis(["Protein IDs", "Peptides"]).to_csv("proteinGroups.txt", sep="\t")
+    table[["array", "condition"]].drop_duplicates().to_csv("design.csv", index=False)
+    return table
+
+
+@pytest.mark.parametrize(
+    "words",
+    ["proteinGroups.txt", "--variance-covariates n_peptides matrix.csv --missing informative"],
+)
+def test_proteomics_uses_counts_and_missing_values(proteins, words, capsys):
+    assert main(["select", *words.split(), "--design", "design.csv", "--figures"]) == 0
+    summary = capsys.readouterr().out
+    assert "also follows: n_peptides" in summary
+    assert "Missing values are read as low" in summary
+    model = skgenevar.DifferentialExpression(
+        variance_covariates="n_peptides", missing="informative"
+    )
+    expected = model.fit(proteins).results_.join(model.posterior()).select_dtypes("float")
+    found = pd.read_csv(OUT / "genes.csv", index_col="gene")
+    assert_allclose(found.loc[expected.index, expected.columns], expected, atol=1e-4)
+    assert found["bound"].count() == model.results_["bound"].count() > 0
+    assert {"detection.png", "variance_covariate.png"} < set(os.listdir(OUT))
+
+
+def test_the_proteomics_defaults_can_be_turned_off(proteins, capsys):
+    words = (
+        "select proteinGroups.txt --design design.csv --missing ignore --variance-covariates none"
+    )
+    assert main(words.split()) == 0
+    printed = capsys.readouterr()
+    assert "--missing informative" in printed.err
+    assert "n_peptides" not in printed.out
+
+
+@pytest.mark.parametrize("column", ["probability", "shrunk_log_fold_change"])
+def test_genes_can_be_sorted_by_the_posterior(table, column, capsys):
+    assert main(["select", "spots.csv", "--sort", column, "--posterior-fold-change", "2"]) == 0
+    genes, selected = (pd.read_csv(OUT / name) for name in ("genes.csv", "selected.csv"))
+    expected = skgenevar.DifferentialExpression().fit(table).posterior(2)[column].abs()
+    assert_allclose(genes[column].abs(), expected.sort_values(ascending=False), atol=1e-6)
+    assert selected["gene"].tolist() == genes.query("q_value <= 0.05")["gene"].tolist()

@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 
 import skgenevar as sg
 from skgenevar import plot
-from skgenevar.datasets import make_microarray
+from skgenevar.datasets import make_microarray, make_proteomics
 
 
 def test_the_curve_runs_through_its_binned_data_inside_its_band():
@@ -61,3 +61,21 @@ def test_without_matplotlib_a_plot_says_what_to_install(table, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         plot.MADisplay.from_table(table)
+
+
+def test_the_models_pictures_run_through_their_binned_data():
+    table = make_proteomics(6000, random_state=0)[0]
+    model = sg.DifferentialExpression(variance_covariates="n_peptides", missing="informative")
+    detection = plot.DetectionDisplay.from_results(model.fit(table))
+    fitted = np.interp(detection.bins[0], detection.level, detection.chance.mean(axis=1))
+    assert_allclose(detection.bins[1], fitted, atol=0.07)
+    counts, factors = plot.VarianceCovariateDisplay.from_estimator(model, table).bins
+    assert_allclose(factors, (counts / table["n_peptides"].median()) ** -0.5, rtol=0.25)
+
+
+def test_the_models_pictures_say_what_they_need(table):
+    model = sg.DifferentialExpression().fit(table)
+    with pytest.raises(ValueError, match="missing='informative'"):
+        plot.DetectionDisplay.from_results(model)
+    with pytest.raises(ValueError, match="variance_covariates"):
+        plot.VarianceCovariateDisplay.from_estimator(model)

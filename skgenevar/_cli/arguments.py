@@ -7,7 +7,7 @@ import math
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .._choices import METHODS, RATIOS, TESTS, WEIGHTS
+from .._choices import METHODS, MISSING, RATIOS, TESTS, WEIGHTS
 from .._version import __version__
 from .terminal import printable
 
@@ -86,6 +86,12 @@ def build_parser() -> argparse.ArgumentParser:
         default="auto",
         help="variance factors; default: the conditions', where they clearly differ",
     )
+    select.add_argument(
+        "--missing",
+        choices=MISSING,
+        help="whether a missing value suggests a low one; default: informative for proteomics "
+        "exports, and otherwise ignore",
+    )
     select.add_argument("--test", choices=TESTS, default="moderated", help="default: moderated")
     select.add_argument("--fdr", type=float, default=0.05, help="default: 0.05")
     select.add_argument(
@@ -101,6 +107,19 @@ def build_parser() -> argparse.ArgumentParser:
         default=1.0,
         metavar="FC",
         help="test for a change of more than this, so that the FDR holds for that claim",
+    )
+    select.add_argument(
+        "--posterior-fold-change",
+        type=float,
+        default=1.1,
+        metavar="FC",
+        help="the probability column is that of a change beyond this; default: 1.1",
+    )
+    select.add_argument(
+        "--sort",
+        choices=("p_value", "probability", "shrunk_log_fold_change"),
+        default="p_value",
+        help="the order of the genes; default: p_value",
     )
 
     validate = _command(commands, "validate", "test each array for bias left by normalisation")
@@ -200,6 +219,11 @@ def _add_covariates(parser: argparse.ArgumentParser) -> None:
         (
             "--factors",
             "covariates that are factors even if they are numbers, such as batch 1, 2, 3",
+        ),
+        (
+            "--variance-covariates",
+            "numbers that the variance also follows; select's default is n_peptides for "
+            "proteomics exports, and 'none' turns that off",
         ),
     ):
         parser.add_argument(

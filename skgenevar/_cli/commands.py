@@ -16,19 +16,21 @@ from .._inference.bands import MIN_GENES, confidence_band
 from .._inference.genes.differential import DifferentialExpression
 from .._inference.genes.results import rank_genes
 from .._inference.validation import validation_test
-from .._messages import quietly, warn
+from .._messages import option, quietly, warn
 from .._table.contrasts import describe
 from .._table.ordering import factorize
 from ..plot import (
+    DetectionDisplay,
     MADisplay,
     PValueHistogramDisplay,
     ValidationDisplay,
+    VarianceCovariateDisplay,
     VarianceCurveDisplay,
     VolcanoDisplay,
 )
 from ..plot._curve import binned_variance
 from .outputs import Outputs, Progress
-from .words import contrast_of, covariates_of
+from .words import contrast_of, covariates_of, variance_covariates_of
 
 _CURVE_POINTS = 401
 _GENES_SHOWN = 10
@@ -102,27 +104,34 @@ def select(
         subject=options.subject,
         dye_effect=options.dye_effect,
         weights=options.weights,
+        variance_covariates=variance_covariates_of(options),
+        missing=options.missing or "ignore",
         fold_change=options.test_fold_change,
         test=options.test,
     ).fit(table)
-    selected = model.select(options.fdr, fold_change=options.fold_change)
-    direction = describe(model.contrast_)
-    genes = rank_genes(model.results_).assign(contrast=direction)
-    if {"gene", "name"} <= set(table):
-        genes["name"] = table.groupby("gene", observed=True)["name"].first()
+    chosen = model.select(options.fdr, fold_change=options.fold_change).index
+    direction, genes = describe(model.contrast_), _gene_table(model, table, options)
+    selected = genes[genes.index.isin(chosen)]
     outputs.add_table("genes.csv", genes.reset_index())
-    outputs.add_table("selected.csv", genes.loc[selected.index].reset_index())
+    outputs.add_table("selected.csv", selected.reset_index())
     if options.figures:
         outputs.add_figure("volcano.png", VolcanoDisplay.from_results(model, fdr=options.fdr))
         if genes["mean_intensity"].notna().any():
             outputs.add_figure("ma.png", MADisplay.from_results(model, fdr=options.fdr))
         outputs.add_figure("p_values.png", PValueHistogramDisplay.from_results(model))
+        if model.detection_ is not None:
+            outputs.add_figure("detection.png", DetectionDisplay.from_results(model))
+        if getattr(model.estimator_, "variance_terms_", None):
+            display = VarianceCovariateDisplay.from_estimator(model, table)
+            outputs.add_figure("variance_covariate.png", display)
 
     n_up, n_tested = (selected["log_fold_change"] > 0).sum(), genes["p_value"].notna().sum()
     limit = f" and fold change {options.fold_change:g}" if options.fold_change > 1 else ""
     is_f_test = genes["std_error"].isna().all()
     sides = "" if is_f_test else f": {n_up:,} up, {len(selected) - n_up:,} down"
     top = genes[["log_fold_change", "mean_intensity", "p_value", "q_value"]].head(_GENES_SHOWN)
+    if options.sort != "p_value":
+        top = top.join(genes[options.sort])
     return [
         f"Contrast: {direction}, by the {options.test} test. " + _left_out(model),
         *_model_lines(model),
@@ -155,12 +164,33 @@ def _estimator(options: Namespace) -> Any:
     model = _ESTIMATORS[options.estimator](
         replicates=options.replicates, covariates=covariates_of(options)
     )
-    for name, default in ("bandwidth", "auto"), ("rho", None), ("correlation", "auto"):
-        if getattr(options, name) != default:
+    given = {name: getattr(options, name) for name in ("bandwidth", "rho", "correlation")}
+    for name, value in (given | {"variance_covariates": variance_covariates_of(options)}).items():
+        if value not in ("auto", None):
             if name not in model.get_params():
-                raise ValueError(f"--{name} does not apply to --estimator {options.estimator}.")
-            model.set_params(**{name: getattr(options, name)})
+                raise ValueError(
+                    f"{option(name)} does not apply to --estimator {options.estimator}."
+                )
+            model.set_params(**{name: value})
     return model
+
+
+def _gene_table(
+    model: DifferentialExpression, table: pd.DataFrame, options: Namespace
+) -> pd.DataFrame:
+    """All that is known of each gene, in the order asked for."""
+    genes = rank_genes(model.results_).assign(contrast=describe(model.contrast_))
+    if {"gene", "name"} <= set(table):
+        genes["name"] = table.groupby("gene", observed=True)["name"].first()
+    if not genes["std_error"].isna().all():
+        genes = genes.join(model.posterior(options.posterior_fold_change))
+    if options.sort == "p_value":
+        return genes
+    if options.sort not in genes:
+        raise ValueError(
+            f"An F-test has no {options.sort}. Leave --sort out, or test one contrast."
+        )
+    return genes.sort_values(options.sort, key=abs, ascending=False, kind="stable")
 
 
 def _model_lines(model: DifferentialExpression) -> Iterator[str]:
@@ -173,6 +203,14 @@ def _model_lines(model: DifferentialExpression) -> Iterator[str]:
     if model.weights_ != "equal":
         low, high = min(model.variance_factors_.values()), max(model.variance_factors_.values())
         yield f"Variance factors by {model.weights_}: from {low:.2f} to {high:.2f}."
+    if model.variance_covariates and model.test != "t":
+        yield f"The variance also follows: {', '.join(model.variance_covariates)}."
+    if model.detection_ is not None:
+        yield (
+            "Missing values are read as low ones, and nothing is imputed (--missing ignore turns "
+            f"that off). {model.results_['bound'].notna().sum():,} fold change(s) are only bounds, "
+            "since a group has no value."
+        )
     if model.fold_change > 1:
         yield f"The p-values are for a change of more than {model.fold_change:g}-fold."
     if model.results_["mean_intensity"].isna().all():

@@ -33,6 +33,8 @@ def load_table(options: Namespace, progress: Progress) -> tuple[pd.DataFrame, st
     progress.stage("reading")
     table, origin = _read(options)
     kind, notes = table.attrs.get("format"), table.attrs.get("notes", [])
+    if options.command == "select" and table.attrs.get("is_proteomics"):
+        _default_to_proteomics(options, table)
     table = _with_typed_covariates(table, options)
     progress.stage("normalising")
     table, by = _normalised(table, options.normalize, kind == "scanner files")
@@ -74,6 +76,13 @@ def _read(options: Namespace) -> tuple[pd.DataFrame, str]:
         paths, encoding=options.encoding, controls=options.controls, categorical=True, **given
     )
     return table, str(paths[0]) if len(paths) == 1 else f"{len(paths)} files"
+
+
+def _default_to_proteomics(options: Namespace, table: pd.DataFrame) -> None:
+    if options.missing is None and "reference" not in table:
+        options.missing = "informative"
+    if not options.variance_covariates and "n_peptides" in table:
+        options.variance_covariates = ["n_peptides"] * (table["n_peptides"].nunique() > 1)
 
 
 def _with_typed_covariates(table: pd.DataFrame, options: Namespace) -> pd.DataFrame:

@@ -22,6 +22,7 @@ _PROGRESS_SECONDS = 2.0
 _RESULT_FILES = (
     *("curve.csv", "fit.csv", "curve.png"),
     *("genes.csv", "selected.csv", "volcano.png", "ma.png", "p_values.png"),
+    *("detection.png", "variance_covariate.png"),
     *("validation.csv", "validation.png"),
 )
 

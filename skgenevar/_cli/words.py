@@ -17,7 +17,8 @@ def return_files(options: Namespace) -> None:
         n_own = max(len(list(takewhile(_weight, words))), 1 if one_word else 2)
         files += words[n_own:]
         del words[n_own:]
-    for words in getattr(options, "covariates", []), getattr(options, "factors", []):
+    for name in "covariates", "factors", "variance_covariates":
+        words = getattr(options, name, [])
         n_own = 1 + len(list(takewhile(lambda word: not Path(word).is_file(), words[1:])))
         files += words[n_own:]
         del words[n_own:]
@@ -37,6 +38,10 @@ def contrast_of(options: Namespace, samples: set[Any]) -> Any:
 
 def covariates_of(options: Namespace) -> list[str] | None:
     return [*options.covariates, *options.factors] or None
+
+
+def variance_covariates_of(options: Namespace) -> list[str] | None:
+    return [name for name in options.variance_covariates if name != "none"] or None
 
 
 def _contrast(words: list[str], samples: set[Any]) -> Any:

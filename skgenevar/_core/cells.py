@@ -29,6 +29,7 @@ class Cells:
     comparison: Ints
     array: Ints
     scale: Floats | None = None  # A known factor on each spot's standard deviation.
+    variance_covariates: tuple[Floats, ...] = ()  # Of each spot; NaN where unknown.
 
     def __len__(self) -> int:
         return len(self.gene)
@@ -49,6 +50,19 @@ class Cells:
     def comparisons(self) -> Segments:
         """The cells of each gene within one comparison."""
         return Segments.of_runs(self.gene, self.comparison)
+
+    def gene_spots(self) -> Segments:
+        """The spots of each gene."""
+        return Segments(self.genes().sum(self.spots.sizes))
+
+    def mean_covariates(self, runs: Segments) -> tuple[Floats, ...]:
+        """The variance covariates of each run of spots."""
+        return tuple(map(runs.mean_of_known, self.variance_covariates))
+
+    def genes_are_alike_within(self) -> bool:
+        """Whether all spots of a gene have one intensity and the same variance covariates."""
+        covariates = (np.nan_to_num(values, nan=np.inf) for values in self.variance_covariates)
+        return all(map(self.gene_spots().are_constant, (self.x, *covariates)))
 
     def select(self, keep: Bools) -> Cells:
         return self if keep.all() else self._take(keep, self.spots.spread(keep))
@@ -79,6 +93,7 @@ class Cells:
             comparison=groups.first(self.comparison),
             array=groups.first(self.array),
             scale=mean_scale,
+            variance_covariates=self.mean_covariates(self.spots),
         )
 
     def with_own_means(self) -> tuple[Cells, Floats]:
@@ -96,6 +111,7 @@ class Cells:
             comparison=self.comparison[cell],
             array=self.array[cell],
             scale=None if self.scale is None else self.scale[spot],
+            variance_covariates=tuple(values[spot] for values in self.variance_covariates),
         )
 
 

@@ -61,6 +61,12 @@ class Segments:
     def mean(self, values: Floats) -> Floats:
         return values if self.width == 1 else self.sum(values) / self.size
 
+    def mean_of_known(self, values: Floats) -> Floats:
+        """The mean without NaNs: exact where a run has one value, and NaN where it has none."""
+        known, least = ~np.isnan(values), np.fmin.reduceat(values, self.starts())
+        excess = self.sum(np.where(known, values - self.spread(least), 0.0))
+        return least + excess / np.maximum(self.sum(known.astype(float)), 1)
+
     def spread(self, values: Any) -> Any:
         """Repeat each run's value over its members; a scalar stays a scalar."""
         if np.ndim(values) == 0 or self.width == 1:

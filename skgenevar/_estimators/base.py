@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._base import TableEstimator
 from .._core.cells import Cells
 from .._core.curves.curve import Averaging, Curve
+from .._core.curves.terms import VarianceTerm
 from .._core.smoothing.blend import Smoothness
 from .._core.types import Floats
 from .._messages import check_choice, quietly
@@ -20,6 +21,7 @@ from .._table import Columns, Table, choose_replicates, encode, intensities_of
 from .._table.doubts import warn_of_channels
 from .advice import ALL_EQUAL, SPLIT_BY_GENE, no_replicates
 from .bounds import RULES, read_within_bounds
+from .named_columns import settled_for
 
 Self = TypeVar("Self", bound="VarianceEstimator")
 # For the curve, or for the curves within and between arrays. None leaves it to the data.
@@ -55,7 +57,7 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
         self
         """
         table = self._encode(X, y)
-        self._fit_table(table.with_covariates(self.covariates))
+        self._fit_table(settled_for(self, table))
         # A table that comes encoded has been looked at by whoever encoded it.
         if table is not X and table.array_columns and not table.design.samples:
             warn_of_channels(table, table.array_columns.columns)
@@ -67,7 +69,7 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
         Parameters
         ----------
         X : table, or array of shape (n,) or (n, 1)
-            Intensities on the log2 scale.
+            Intensities on the log2 scale. A table may hold variance covariates too.
 
         Returns
         -------
@@ -76,7 +78,12 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
             range, `out_of_bounds` decides.
         """
         check_is_fitted(self)
-        return self._predict_curve(self.variances_, intensities_of(X))
+        columns = Columns(X)
+        variance = self._predict_curve(self.variances_, columns.intensity())
+        for name, term in self._variance_terms().items():
+            if (values := columns.numbers_called(name)) is not None:
+                variance *= np.exp(term.read(values))
+        return variance
 
     def predict_rho(self, X: Any) -> Floats:
         """The correlation ρ(x) between replicate spots of each intensity.
@@ -115,14 +122,15 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
         check_is_fitted(self)
         if sample_weight is not None:
             raise ValueError("Spots cannot be weighted in the score. Leave sample_weight out.")
-        return self._score_table(encode(Columns(X, y)).with_covariates(self.covariates))
+        return self._score_table(settled_for(self, encode(Columns(X, y))))
 
     @property
     def curve_(self) -> Curve:
         """The fitted curve, in the form that the rest of the package takes."""
         # A saved model holds plain arrays and numbers, so the value is put together on demand.
         rhos = self.rhos_ if self.correlation_ == "intensity" else None
-        return Curve(self.knots_, self.variances_, self.rho_, rhos, self._array_averaging())
+        averaging, terms = self._array_averaging(), tuple(self._variance_terms().values())
+        return Curve(self.knots_, self.variances_, self.rho_, rhos, averaging, terms)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "variances_" in state and "correlation_" not in state:  # Saved by 0.1.0.
@@ -149,7 +157,10 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
         raise NotImplementedError
 
     def _cells_to_fit(self, table: Table) -> Cells:
-        return table.adjusted_cells()
+        return replace(table.adjusted_cells(), variance_covariates=())
+
+    def _variance_terms(self) -> dict[Any, VarianceTerm]:
+        return {}
 
     def _prefers_spots(self) -> bool:
         """Whether a parameter is set that means something only for replicate spots."""
@@ -223,7 +234,7 @@ def refit(
     )
     # The fit to the whole table has already said what there is to say about the data.
     with quietly():
-        table = table.with_covariates(fitted.covariates)
+        table = settled_for(fitted, table)
         return model._fit_table(replace(table, cells=cells), (within, between))
 
 

@@ -11,9 +11,16 @@ from sklearn.exceptions import ConvergenceWarning
 from .._core.cells import Cells
 from .._core.curves.curve import Curve
 from .._core.curves.gene_means import residual_genes
-from .._core.curves.moments import rho_bounds, scatter
-from .._core.curves.reml import Likelihood, RemlFit, fit_reml, likelihood_of
-from .._core.curves.varying_rho import fit_two_curves, rejects_constant_rho
+from .._core.curves.reml import RemlFit, likelihood_of
+from .._core.curves.reml_curve import (
+    NoScatterError,
+    RemlSettings,
+    curve_of,
+    fit_two_splines,
+    guess_rho,
+)
+from .._core.curves.terms import VarianceTerm
+from .._core.curves.varying_rho import rejects_constant_rho
 from .._core.segments import Segments
 from .._core.smoothing.blend import Smoothness
 from .._core.types import Floats
@@ -29,6 +36,7 @@ from .correlation import (
     rho_needs_arrays,
     warn_if_rho_at_bound,
 )
+from .named_columns import variance_covariates_of
 
 
 class REMLGenewiseVariance(VarianceEstimator):
@@ -56,6 +64,9 @@ class REMLGenewiseVariance(VarianceEstimator):
         The weight of the curvature penalty. "auto" maximises its marginal likelihood; "bic"
         follows only the bends that the data clearly demand. Under either rule the spline is
         stiffer where spots are sparse; under a number it is equally stiff throughout.
+    variance_covariates : list of column names, optional
+        Numbers that the variance also follows, such as `n_peptides`. Each adds a smooth term to
+        log σ². Where one is missing, or `predict` is not given it, its median stands in.
     covariates, replicates, out_of_bounds
         As for `GenewiseVarianceRegressor`.
 
@@ -65,6 +76,8 @@ class REMLGenewiseVariance(VarianceEstimator):
         As for `CorrelatedGenewiseVariance`.
     prior_df_, smoothing_ : float
         With two splines, those of the scatter between arrays.
+    variance_terms_ : dict
+        For each variance covariate: its knots, the log of its factor on σ² there, and its median.
     converged_ : bool
     effective_df_ : float
         The curve's effective number of parameters; 2 is a straight line in log σ².
@@ -88,6 +101,7 @@ class REMLGenewiseVariance(VarianceEstimator):
     """
 
     _WIDTH_POWER = 4
+    variance_terms_: dict[Any, Any]
 
     def __init__(
         self,
@@ -97,6 +111,7 @@ class REMLGenewiseVariance(VarianceEstimator):
         prior_df: float | str = np.inf,
         smoothing: float | str = "auto",
         covariates: str | Sequence[str] | None = None,
+        variance_covariates: str | Sequence[str] | None = None,
         replicates: str = "auto",
         out_of_bounds: str = "clip",
     ) -> None:
@@ -105,8 +120,15 @@ class REMLGenewiseVariance(VarianceEstimator):
         self.prior_df = prior_df
         self.smoothing = smoothing
         self.covariates = covariates
+        self.variance_covariates = variance_covariates
         self.replicates = replicates
         self.out_of_bounds = out_of_bounds
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"variance_terms_": {}, **state} if "variances_" in state else state)
+
+    def _variance_terms(self) -> dict[Any, VarianceTerm]:
+        return {name: VarianceTerm(*term) for name, term in self.variance_terms_.items()}
 
     def _given_smoothness(self) -> Smoothness | None:
         smoothing = _positive_or_rule("smoothing", self.smoothing, ("auto", "bic"))
@@ -129,55 +151,31 @@ class REMLGenewiseVariance(VarianceEstimator):
         if rho is None and likelihood.df == cells.df:
             raise ValueError(rho_needs_arrays() + spent_on_covariates(table))
         self.df_, varies = likelihood.df, correlation == "intensity"
-        if not varies:
-            guess = _guess_rho(cells) if rho is None else rho
-            fit = self._maximise(likelihood, smoothness[0], rho, guess)
-            curve, fits = Curve(fit.knots, fit.variances, fit.rho), [fit]
+        prior_df = _positive_or_rule("prior_df", self.prior_df, ("auto",))
+        settings = RemlSettings(None if prior_df == "auto" else prior_df, str(self.smoothing))
+        terms: tuple[VarianceTerm, ...] = ()
+        if not varies or cells.variance_covariates:
+            guess = guess_rho(cells) if rho is None else rho
+            fit = settings.maximise(likelihood, smoothness[0], rho, guess)
+            curve, fits, terms = curve_of(fit), [fit], fit.terms
             self.log_likelihood_ = fit.log_likelihood
-            varies = correlation == "auto" and rejects_constant_rho(curve, cells, design)
+            varies |= correlation == "auto" and rejects_constant_rho(curve, cells, design)
         if varies:
-            curve, fits = self._fit_two_curves(cells, design, smoothness)
+            try:
+                curve, fits = fit_two_splines(cells, design, settings, smoothness, terms)
+            except NoScatterError:
+                raise ValueError(copied_arrays()) from None
             scatter = curve.gene_scatter(cells, design)
             self.log_likelihood_ = scatter.log_likelihood(fits[-1].prior_df)
         self._store(curve, fits)
         if rho is None:
             warn_if_rho_at_bound(self.rho_, cells)
 
-    def _fit_two_curves(
-        self, cells: Cells, design: Floats, smoothness: Settled
-    ) -> tuple[Curve, list[RemlFit]]:
-        def fit_spline(cells: Cells, design: Floats, smoothness: Smoothness | None) -> RemlFit:
-            has_df, varies = residual_genes(cells, design)
-            if not (has_df & varies).any():
-                raise ValueError(copied_arrays())
-            likelihood = likelihood_of(cells.select(has_df & varies), design, 0.0, smoothness)
-            return self._maximise(likelihood, smoothness, 0.0, 0.0)
-
-        def fit_means(means: Cells, last: RemlFit | None) -> RemlFit:
-            return fit_spline(means, design, last.smoothness if last else smoothness[1])
-
-        within = fit_spline(*cells.with_own_means(), smoothness[0])
-        curve, between = fit_two_curves(cells, within, fit_means)
-        return curve, [within, between]
-
-    def _maximise(
-        self,
-        likelihood: Likelihood,
-        smoothness: Smoothness | None,
-        rho: float | None,
-        guess: float,
-    ) -> RemlFit:
-        prior_df = _positive_or_rule("prior_df", self.prior_df, ("auto",))
-        return fit_reml(
-            likelihood,
-            rho=rho,
-            prior_df=None if prior_df == "auto" else prior_df,
-            smoothing=smoothness or str(self.smoothing),
-            rho_guess=guess,
-        )
-
     def _store(self, curve: Curve, fits: list[RemlFit]) -> None:
         self._store_curve(curve, *(fit.smoothness for fit in fits))
+        self.variance_terms_ = dict(
+            zip(variance_covariates_of(self), map(tuple, curve.terms), strict=False)
+        )
         self.prior_df_, self.smoothing_ = fits[-1].prior_df, fits[-1].smoothness.amount
         self.effective_df_ = sum(fit.effective_df for fit in fits)
         self.n_iter_ = sum(fit.n_iter for fit in fits)
@@ -226,7 +224,7 @@ def reml_from_genes(
     estimator.n_constant_genes_ = int(((q == 0) & (df > 0)).sum())
     estimator.n_unreplicated_ = int(table.cells.genes().sizes[df == 0].sum())
     estimator.log_likelihood_ = fit.log_likelihood
-    estimator._store(Curve(fit.knots, fit.variances, 0.0), [fit])
+    estimator._store(curve_of(fit), [fit])
     return estimator
 
 
@@ -238,9 +236,3 @@ def _positive_or_rule(name: str, value: Any, rules: tuple[str, ...]) -> Any:
             f"{name} must be {listing(rules)} or a positive number; got {show(value)}."
         )
     return float(value)
-
-
-def _guess_rho(cells: Cells) -> float:
-    sums = scatter(cells.replicated())
-    low, high = rho_bounds(int(cells.spots.sizes.max()))
-    return 0.3 if sums is None else float(np.clip(sums.rho(), 0.9 * low, 0.95 * high))

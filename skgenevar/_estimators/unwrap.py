@@ -7,6 +7,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._table import Columns, Table, encode
 from .base import VarianceEstimator
+from .named_columns import settled_for
 
 
 def check_estimator(estimator: Any) -> VarianceEstimator:
@@ -34,4 +35,4 @@ def last_step(estimator: Any, table: Any) -> tuple[VarianceEstimator, Any]:
 
 def table_for(estimator: VarianceEstimator, X: Any, y: Any) -> Table:
     """A table as the estimator sees it, with its covariates."""
-    return encode(Columns(X, y)).with_covariates(estimator.covariates)
+    return settled_for(estimator, encode(Columns(X, y)))

@@ -55,10 +55,10 @@ def rank_normalizations(
     frames = _common_spots({name: _by_spot(table) for name, table in tables.items()})
     if yardstick is None:
         yardstick = min(frames, key=lambda name: _absolute_scatter(_encode(frames[name])))
-    fitted = fit_yardstick(estimator, _encode(frames[yardstick]), "calibrated")
+    fitted = fit_yardstick(estimator, _encode(frames[yardstick], estimator), "calibrated")
     rows = []
     for name, frame in frames.items():
-        cells = _encode(frames[yardstick].assign(log_ratio=frame["log_ratio"])).cells
+        cells = _encode(frames[yardstick].assign(log_ratio=frame["log_ratio"]), estimator).cells
         verdict = against_curve(fitted, cells, np.zeros(len(cells), dtype=int), 1)
         rows.append(verdict_frame(verdict, pd.Index([name], name="normalization")))
     ranking = pd.concat(rows).sort_values("t4", kind="stable")
@@ -94,8 +94,8 @@ def _common_spots(frames: dict[Any, pd.DataFrame]) -> dict[Any, pd.DataFrame]:
     return {name: frame.loc[common].reset_index(drop=True) for name, frame in frames.items()}
 
 
-def _encode(frame: pd.DataFrame) -> Table:
-    return replicated_spots(encode(Columns(frame)))
+def _encode(frame: pd.DataFrame, estimator: Any = None) -> Table:
+    return replicated_spots(encode(Columns(frame)), estimator)
 
 
 def _absolute_scatter(table: Table) -> float:

@@ -25,6 +25,7 @@ from .._core.smoothing.smoother import density
 from .._core.types import Ints
 from .._estimators.base import VarianceEstimator, refit
 from .._estimators.correlated import CorrelatedGenewiseVariance
+from .._estimators.named_columns import variance_covariates_of
 from .._estimators.unwrap import check_estimator
 from .._messages import advice, check_choice, listing, warn
 from .._table import Columns, Table, encode
@@ -78,7 +79,7 @@ def validation_test(
     [False, False, True, False]
     """
     check_choice("method", method, METHODS)
-    encoded = replicated_spots(encode(Columns(table, y)))
+    encoded = replicated_spots(encode(Columns(table, y)), estimator)
     cells, n_arrays = encoded.cells, len(encoded.arrays)
     n_genes = np.bincount(cells.array, minlength=n_arrays)
     if method == "calibrated" and not prefit and np.count_nonzero(n_genes) < 2:
@@ -101,13 +102,14 @@ def validation_test(
     return frame.assign(n_genes=n_genes)
 
 
-def replicated_spots(table: Table) -> Table:
+def replicated_spots(table: Table, estimator: Any = None) -> Table:
     if table.cells.df == 0:
         raise ValueError(
             "The validation test needs genes that are spotted more than once on an array, and "
             "this table has none. Check that replicate spots share one 'gene' label; without "
             "them, judge normalisation from an MA plot."
         )
+    table = table.with_variance_covariates(variance_covariates_of(estimator))
     return replace(table, cells=table.cells.replicated())
 
 

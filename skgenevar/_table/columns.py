@@ -10,7 +10,7 @@ import pandas as pd
 from .._core.types import Floats, Ints, Labels
 from .._messages import advice, listing, show, warn
 from .containers import as_array, as_frame
-from .names import ALIASES, PENDING_TREND, RAW_LOG_RATIO, find_columns
+from .names import ALIASES, PENDING_TREND, RAW_LOG_RATIO, column_called, find_columns
 from .ordering import factorize
 from .samples import find_sample_columns
 
@@ -52,6 +52,15 @@ class Columns:
 
     def intensity(self) -> Floats:
         return self._numbers(self["intensity"], "intensity")
+
+    def numbers_called(self, name: Any) -> Floats | None:
+        """Any column of numbers, or None if there is no such column."""
+        label = column_called(name, self.frame.columns)
+        if label is None:
+            return None
+        if self.frame[label].ndim > 1:
+            raise ValueError(f"Several columns are called {show(name)}. Rename all but one.")
+        return self._numbers(self.frame[label], name)
 
     def log_ratio(self) -> Floats:
         if self._y is None:

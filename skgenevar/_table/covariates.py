@@ -25,13 +25,13 @@ class Term:
     unit: float | None = None  # For a slope: the covariate's values per unit of its column.
 
 
-def covariate_names(covariates: Any) -> list[Any]:
+def covariate_names(covariates: Any, role: str = "covariates") -> list[Any]:
     if covariates is None:
         return []
     one_name = isinstance(covariates, str)
     if not one_name and (not isinstance(covariates, Iterable) or np.ndim(list(covariates)) != 1):
         raise ValueError(
-            "covariates must be a list of the table's column names. Add the values to the "
+            f"{role} must be a list of the table's column names. Add the values to the "
             "table as columns, and name them here."
         )
     return [covariates] if one_name else list(dict.fromkeys(covariates))

@@ -12,7 +12,9 @@ from .._core.cells import Cells
 from .._core.curves.covariates import remove_covariates
 from .._core.genes.linear_model import orthonormal_basis
 from .._core.types import Floats, Ints, Labels
+from .._messages import listing, option, show
 from .array_columns import ArrayColumns
+from .columns import Columns
 from .covariates import DYE_EFFECT, Term, as_term, covariate_names
 from .design import Design
 
@@ -30,6 +32,16 @@ class Table:
     n_controls: int
     has_intensity: bool  # If not, all spots are at 0.
     array_columns: ArrayColumns | None  # None once the design's terms are settled.
+    variance_covariates: tuple[Any, ...] = ()  # The names of those that the cells hold.
+
+    def with_variance_covariates(self, names: Any) -> Table:
+        """The table with these columns in its cells. This comes before `with_covariates`."""
+        names = tuple(covariate_names(names, "variance_covariates"))
+        if self.array_columns is None or names == self.variance_covariates:
+            return self
+        values = tuple(self._spot_values(self.array_columns.columns, name) for name in names)
+        cells = replace(self.cells, variance_covariates=values)
+        return replace(self, cells=cells, variance_covariates=names)
 
     def with_covariates(
         self, covariates: Any, *, dye_effect: bool = False, slopes: Collection[Any] = ()
@@ -59,3 +71,17 @@ class Table:
         if not self.design.terms:
             return self.cells
         return remove_covariates(self.cells, self.design.comparison, self.design.covariate_matrix())
+
+    def _spot_values(self, columns: Columns, name: Any) -> Floats:
+        values, named = columns.numbers_called(name), f"{option('variance_covariates')} names"
+        if values is None:
+            raise ValueError(
+                f"{named} {show(name)}, but the table has no such column; it has "
+                f"{listing(columns.frame.columns, 20)}. Add it, with each gene's or spot's value."
+            )
+        if np.isnan(values := values.take(self.rows)).all():
+            raise ValueError(
+                f"{named} {show(name)}, which is missing for every usable spot. Fill it in, or "
+                "leave it out."
+            )
+        return values

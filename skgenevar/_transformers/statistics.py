@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.curves.moments import z_statistics
+from .._estimators.named_columns import settled_for
 from .._inference.genes.curves import known_variance_estimator
 from .._inference.genes.model import z_scores
 from .._messages import warn
@@ -114,7 +115,7 @@ class GeneZScoreTransformer(TableTransformer):
         frame["gene_z"] = np.nan
 
     def _write(self, table: Table, columns: Columns, frame: pd.DataFrame) -> None:
-        table = table.with_covariates(self.estimator_.covariates)
+        table = settled_for(self.estimator_, table)
         z = z_scores(table, self.estimator_.curve_, read_contrast(self.contrast_, table.design))
         gene, genes = columns.codes("gene")
         # The table's genes are these, less any placeholders.

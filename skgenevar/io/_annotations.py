@@ -11,18 +11,19 @@ from ._design import DesignSheet
 
 # Marks a matrix's own column whose name would be taken for one of the long table's.
 _ANNOTATION_PREFIX = "row_"
+_COUNTS = ("n_peptides", "peptides", "peptide_count", "n_psms", "psms", "psm_count")
 
 
 def split_labels(
     frame: pd.DataFrame, design: DesignSheet | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The values, indexed by gene; and the other columns of text."""
+    """The values, indexed by gene; and the columns that describe the genes."""
     if frame.shape[1] < 2:
         return frame, frame.iloc[:, :0]
     samples = design.lists(list(frame.columns)) if design else []
     others = [i for i, label in enumerate(frame.columns) if label not in samples]
     gene = _gene_column(frame, others)
-    text = [i for i in others if i != gene and _is_text(frame.iloc[:, i])]
+    text = [i for i in others if i != gene and _rides_along(frame.iloc[:, i])]
     if gene is None and not text:
         return frame, frame.iloc[:, :0]
     values = frame.iloc[:, [i for i in range(frame.shape[1]) if i != gene and i not in text]]
@@ -40,6 +41,10 @@ def _gene_column(frame: pd.DataFrame, others: list[int]) -> int | None:
     if others[:1] == [0] and frame.iloc[:, 0].dtype.kind in "OUS":
         return 0
     return next((i for i in others if _is_text(frame.iloc[:, i])), None)
+
+
+def _rides_along(column: pd.Series) -> bool:
+    return fold(column.name) in _COUNTS or _is_text(column)
 
 
 def _is_text(column: pd.Series) -> bool:

@@ -52,7 +52,7 @@ def assemble(
         is_logged=log is False,
         categorical=categorical,
     )
-    table.attrs.update(format=export.kind, notes=export.notes)
+    table.attrs.update(format=export.kind, notes=export.notes, is_proteomics=export.is_abundance)
     return table
 
 

@@ -14,7 +14,7 @@ from .._estimators.unwrap import last_step, table_for
 from .._inference.bands import confidence_band
 from .._messages import check_count, quietly
 from .._model_selection import bandwidth_parameters
-from ._display import BLUE, DARK, INTENSITY, ORANGE, Display, plain_log_axis, pyplot
+from ._display import BLUE, DARK, INTENSITY, ORANGE, Display, bin_means, plain_log_axis, pyplot
 
 _N_POINTS = 400
 _N_BINS = 40
@@ -91,7 +91,7 @@ def binned_variance(
     edges = np.quantile(cells.x, np.arange(1, n_bins) / n_bins)
     ratio = cells.spots.centre(cells.y) ** 2 / curve.expected_squares(cells)
     if not curve.rho_varies:
-        return _bin_means(cells.x, edges, cells.x), _bin_means(
+        return bin_means(cells.x, edges, cells.x), bin_means(
             cells.x, edges, curve.variance(cells.x) * ratio
         )
     # Spots alone would only echo ρ(x): σ² is (1 − 1/I) w, plus the variance of a cell's mean.
@@ -100,16 +100,9 @@ def binned_variance(
     repeated = groups.sizes > 1
     between = groups.sum_of_squares(means.y)[repeated] / (groups.sizes[repeated] - 1)
     within = curve.own_variance(cells.x) * ratio * cells.spots.spread(1 - 1 / cells.spots.size)
-    observed = _bin_means(cells.x, edges, within)
-    observed += _bin_means(groups.mean(means.x)[repeated], edges, between)
-    return _bin_means(cells.x, edges, cells.x), observed
-
-
-def _bin_means(x: Floats, edges: Floats, values: Floats) -> Floats:
-    """The mean value between each pair of edges; NaN where there is none."""
-    index = np.searchsorted(edges, x)
-    with np.errstate(invalid="ignore"):
-        return np.bincount(index, values, len(edges) + 1) / np.bincount(index, None, len(edges) + 1)
+    observed = bin_means(cells.x, edges, within)
+    observed += bin_means(groups.mean(means.x)[repeated], edges, between)
+    return bin_means(cells.x, edges, cells.x), observed
 
 
 @dataclass(eq=False)

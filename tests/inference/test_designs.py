@@ -244,14 +244,18 @@ def test_the_papers_comparison_takes_the_design():
 
 
 @needs_data
-@pytest.mark.filterwarnings("ignore:The test ignores")
+@pytest.mark.filterwarnings("ignore:The test ignores", "ignore:Missing values follow")
+@pytest.mark.parametrize("missing", ["ignore", "informative"])
 @pytest.mark.parametrize(("name", "group"), [("leukaemia", "B_NEG"), ("csf", "control")])
-def test_random_splits_of_a_real_group_stay_calibrated(name, group):
+def test_random_splits_of_a_real_group_stay_calibrated(name, group, missing):
     values = pd.read_csv(DATA / name / "expression.csv.gz", index_col=0)
     values = values[pd.read_csv(DATA / name / "design.csv").query("condition == @group")["array"]]
     values, random = values - values.dropna().median() + 10, np.random.default_rng(0)
     splits = (values.sample(6, axis=1, random_state=random) for _ in range(40))
-    fits = (DifferentialExpression().fit(from_wide(s, condition=list("aaabbb"))) for s in splits)
+    fits = (
+        DifferentialExpression(missing=missing).fit(from_wide(s, condition=list("aaabbb")))
+        for s in splits
+    )
     assert_size(np.concatenate([fit.results_["p_value"] for fit in fits]), rel=0.4)
 
 

@@ -201,7 +201,7 @@ def test_real_long_tables_raise_no_doubt(name):
 )
 def test_real_matrices_raise_no_doubt(name):
     table = sg.io.read_table(DATA / name / "expression.csv.gz", design=DATA / name / "design.csv")
-    assert DifferentialExpression("any").fit(table).results_["p_value"].notna().any()
+    assert DifferentialExpression("any", missing="informative").fit(table).select(1).size
 
 
 def test_numbered_arrays_are_not_offered_as_the_reference():

@@ -12,6 +12,7 @@ from ..smoothing.grid import Grid
 from ..types import Floats
 from .contrasts import CellFit, Covariance, GeneScatter, fit_cells, gene_scatter
 from .moments import expected_squares, lowest_rho, rho_bounds, scatter, variance_of_means
+from .terms import VarianceTerm, variance_factor
 
 _MOST_CANCELLED = 0.9
 
@@ -55,6 +56,7 @@ class Curve:
     rho: float  # Pooled, if it varies.
     rhos: Floats | None = None  # At the knots, if it varies.
     averaging: Averaging | None = None  # None if the replicates are spots.
+    terms: tuple[VarianceTerm, ...] = ()  # They multiply w and b alike.
 
     @property
     def rho_varies(self) -> bool:
@@ -74,6 +76,10 @@ class Curve:
         """b(x): the rest of σ². It is negative where ρ is."""
         return self._read(self.variances * self.rho_at_knots(), x)
 
+    def factors(self, cells: Cells) -> Floats | float:
+        """What each spot's variance covariates multiply its variance by."""
+        return variance_factor(self.terms, cells.variance_covariates)
+
     def replicate_cells(self, cells: Cells) -> Cells:
         """A table's cells, regrouped so that their members are this curve's replicates."""
         return cells if self.averaging is None else self.averaging.across_arrays(cells)
@@ -82,19 +88,22 @@ class Curve:
         """The mean of each replicate's squared residual from its cell's mean."""
         if self.rho_varies:
             # w was fitted to all the scatter within cells.
-            return expected_squares(cells.spots, np.sqrt(self.own_variance(cells.x)), 0.0)
+            own = self.own_variance(cells.x) * self.factors(cells)
+            return expected_squares(cells.spots, np.sqrt(own), 0.0)
         return expected_squares(cells.spots, self._sd(cells), self.rho)
 
     def variance_of_means(self, cells: Cells) -> Floats:
         """The variance of the mean of each gene's spots on each array."""
         spots = cells.spots
+        factor = variance_factor(self.terms, cells.mean_covariates(spots) if self.terms else ())
         if self.averaging is not None:
             scale = self.averaging.scale(cells)
-            return self.variance(spots.mean(cells.x)) * (1.0 if scale is None else scale**2)
+            factor = factor if scale is None else factor * scale**2
+            return self.variance(spots.mean(cells.x)) * factor
         if self.rho_varies:
             own = spots.sum(self.own_variance(cells.x)) / spots.size**2
             shared = self.shared_variance(spots.mean(cells.x))
-            return own + np.maximum(shared, -_MOST_CANCELLED * own)
+            return (own + np.maximum(shared, -_MOST_CANCELLED * own)) * factor
         sd = self._sd(cells)
         variance = variance_of_means(spots, sd, self.rho)
         if self.rho >= lowest_rho(int(spots.sizes.max())):
@@ -110,7 +119,8 @@ class Curve:
             rho = np.maximum(self.rho, rho_bounds(2)[0] / np.maximum(spots.size - 1, 1))
             sd = self._sd(cells)
             return Covariance(spots.spread(1 - rho) * sd * sd, sd, rho)
-        own, shared = self.own_variance(cells.x), self.shared_variance(cells.x)
+        factors = self.factors(cells)
+        own, shared = self.own_variance(cells.x) * factors, self.shared_variance(cells.x) * factors
         sign = np.where(spots.sum(shared) < 0, -1.0, 1.0)
         size = np.maximum(spots.spread(sign) * shared, 0)
         # A negative shared part must leave the cell's mean some variance.
@@ -139,4 +149,6 @@ class Curve:
         return Grid(self.knots).interpolate(values, x)
 
     def _sd(self, cells: Cells) -> Floats:
-        return np.sqrt(self.variance(cells.x)) * (1.0 if cells.scale is None else cells.scale)
+        variance = self.variance(cells.x)
+        variance *= self.factors(cells)
+        return np.sqrt(variance) * (1.0 if cells.scale is None else cells.scale)

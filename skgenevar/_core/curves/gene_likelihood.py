@@ -5,11 +5,14 @@ It then depends on a gene's values only through their residual sum of squares.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..smoothing.grid import Grid
 from ..types import Floats
 from .likelihood import Evaluation, add_prior_constant, add_tail
+from .terms import Places, TermAxis
 
 
 class GeneLikelihood:
@@ -18,27 +21,33 @@ class GeneLikelihood:
     cell_size, largest_cell, within_share = 1.0, 1, 0.0
 
     def __init__(
-        self, q: Floats, df: Floats, intensity: Floats, grid: Grid, constant: float = 0.0
+        self,
+        q: Floats,
+        df: Floats,
+        intensity: Floats,
+        grid: Grid,
+        constant: float = 0.0,
+        covariates: Sequence[Floats] = (),
     ) -> None:
         self._q, self._df, self._constant = q, df, constant
-        self.knots, self._positions = grid.knots, grid.locate(intensity)
+        self.knots, self.axes = grid.knots, [TermAxis(values) for values in covariates]
+        self._places = Places(grid.locate(intensity), self.axes, covariates)
         self.df, self.n_genes = int(df.sum()), len(df)
         self.df_per_gene = self.df / self.n_genes
         self._genes_by_df = np.bincount(df.astype(np.intp))
 
     def residual_bins(self) -> tuple[Floats, Floats]:
-        return self._positions.bin(self._df)[0], self._positions.bin(self._q)[0]
+        return self._places.bin(self._df), self._places.bin(self._q)
 
     def gram(self, basis: Floats, unit: str) -> Floats:
-        df = np.bincount(self._positions.nearest(), self._df, len(basis))
-        return basis.T @ (df[:, None] * basis)
+        return self._places.gram(basis, self._df)
 
     def evaluate(self, curve: Floats, rho: float | None, dispersion: float) -> Evaluation:
-        log_variance = self._positions.read(curve)
+        log_variance = self._places.read(curve)
         q = self._q * np.exp(-log_variance)
         deviance = self._constant + self.df * np.log(2 * np.pi) + float(self._df @ log_variance)
         total = Evaluation(deviance, np.zeros(0))
         q_slope = add_tail(total, q, self._df, dispersion)
-        total.d_curve = self._positions.bin(self._df - q * q_slope)[0]
+        total.d_curve = self._places.bin(self._df - q * q_slope)
         add_prior_constant(total, self._genes_by_df, dispersion)
         return total

@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import betaln, digamma, gammaln
 
 from ..cells import Cells
 from ..smoothing.grid import Grid
 from ..types import Floats, Ints
 from .gene_means import GeneMeans
+from .terms import Places, TermAxis
 
 
 @dataclass
@@ -24,9 +24,9 @@ class Evaluation:
 
 
 class _Batch:
-    def __init__(self, cells: Cells, design: Floats, grid: Grid) -> None:
+    def __init__(self, cells: Cells, design: Floats, grid: Grid, axes: list[TermAxis]) -> None:
         self.spots, self.scale = cells.spots, cells.scale
-        self.positions = grid.locate(cells.x)
+        self.places = Places(grid.locate(cells.x), axes, cells.variance_covariates)
         self.means = means = GeneMeans(cells, design)
         self.gene_spots = means.gene_spots()
         # The likelihood ignores the means, and sums of squares cancel less without them.
@@ -38,7 +38,7 @@ class _Batch:
 
     def add_to(self, total: Evaluation, curve: Floats, rho: float, dispersion: float) -> None:
         spots, means, size = self.spots, self.means, self.spots.size
-        log_variance = self.positions.read(curve)
+        log_variance = self.places.read(curve)
         u = np.exp(-0.5 * log_variance)
         if self.scale is not None:
             u /= self.scale
@@ -65,7 +65,7 @@ class _Batch:
         q_slope = add_tail(total, q, self.df, dispersion)
         leverage = means.at_cells(fitted_variance)
         score = 1 - precision * spots.spread(leverage) - q_share * self.gene_spots.spread(q_slope)
-        total.d_curve += self.positions.bin(score)[0]
+        total.d_curve += self.places.bin(score)
 
         if u_sum is not None and error_sum is not None:
             # d(vᵀR⁻¹v)/dρ = (vᵀR⁻¹v − (Σv / inflation)²) / (1 − ρ)
@@ -103,11 +103,12 @@ def add_prior_constant(total: Evaluation, genes_by_df: Ints, dispersion: float) 
 
 
 class RestrictedLikelihood:
-    """The likelihood of log σ² at a grid's knots, of ρ, and of the dispersion 1/d₀."""
+    """The likelihood of log σ² at the knots of `Places`, of ρ, and of the dispersion 1/d₀."""
 
     def __init__(self, cells: Cells, design: Floats, grid: Grid) -> None:
-        self._batches = [_Batch(batch, design, grid) for batch in cells.batches()]
-        self.knots, self._n_knots = grid.knots, len(grid)
+        self.knots, self.axes = grid.knots, list(map(TermAxis, cells.variance_covariates))
+        self._batches = [_Batch(batch, design, grid, self.axes) for batch in cells.batches()]
+        self._n_knots = len(grid) + sum(len(axis.knots) for axis in self.axes)
         self.cell_size = len(cells.x) / len(cells)
         self.largest_cell = int(cells.spots.sizes.max())
         self.rank = sum(int(batch.means.rank.sum()) for batch in self._batches)
@@ -121,28 +122,18 @@ class RestrictedLikelihood:
         """The residual degrees of freedom, and the residual sum of squares, at each knot."""
         df, squares = np.zeros((2, self._n_knots))
         for batch in self._batches:
-            df += batch.positions.bin(batch.gene_spots.spread(batch.df / batch.gene_spots.size))[0]
+            df += batch.places.bin(batch.gene_spots.spread(batch.df / batch.gene_spots.size))
             y = batch.y if batch.scale is None else batch.y / batch.scale
-            squares += batch.positions.bin(y * y)[0]
+            squares += batch.places.bin(y * y)
         return df, squares
 
     def gram(self, basis: Floats, unit: str) -> Floats:
         """Σ df b̄ b̄ᵀ over each "spot", "cell" or "gene", with b̄ its mean row of the basis."""
         total = np.zeros((basis.shape[1],) * 2)
         for batch in self._batches:
-            knot = batch.positions.nearest()
             df = batch.gene_spots.spread(batch.df / batch.gene_spots.size)
-            if unit == "spot":
-                total += basis.T @ (np.bincount(knot, df, len(basis))[:, None] * basis)
-                continue
-            runs = batch.spots if unit == "cell" else batch.gene_spots
-            entries = (
-                np.sqrt(df / runs.spread(runs.size)),
-                knot,
-                np.append(runs.starts(), len(knot)),
-            )
-            sums = csr_array(entries, shape=(len(runs), len(basis))) @ basis
-            total += sums.T @ sums
+            runs = {"spot": None, "cell": batch.spots, "gene": batch.gene_spots}[unit]
+            total += batch.places.gram(basis, df, runs)
         return total
 
     def evaluate(self, curve: Floats, rho: float | None, dispersion: float) -> Evaluation:

@@ -72,14 +72,17 @@ def fit_two_curves(
     averaging = Averaging.learn(cells)
     means = averaging.across_arrays(cells)
     placed = replace(means, x=_towards_group_mean(means))
+    known = None if cells.scale is None else np.sqrt(cells.spots.mean(cells.scale**2))
     density = Grid(within.knots).locate(cells.x).bin()[0]
+    if known is not None:
+        placed = replace(placed, scale=known * (1.0 if placed.scale is None else placed.scale))
     first = fit_means(placed, None)
     curve = _combine(within, first, averaging.usual_size, density)
     at_own_intensity = curve.variance_of_means(cells)
     at_place = Grid(first.knots).interpolate(first.variances, placed.x)
     groups = placed.spots
     scale = np.sqrt(groups.spread(groups.mean(at_own_intensity) / groups.mean(at_place)))
-    second = fit_means(replace(placed, scale=scale), first)
+    second = fit_means(replace(placed, scale=scale if known is None else scale * known), first)
     return _combine(within, second, averaging.usual_size, density), second
 
 

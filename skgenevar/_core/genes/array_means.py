@@ -9,7 +9,7 @@ import numpy as np
 
 from ..cells import Cells
 from ..segments import Segments
-from ..types import Floats, Ints
+from ..types import Bools, Floats, Ints
 
 # Working on this many values at a time keeps temporaries in the processor's cache.
 BLOCK_VALUES = 65_536
@@ -47,6 +47,9 @@ class ArrayMeans:
     def __len__(self) -> int:
         return len(self.n_values)
 
+    def n_arrays_in_use(self) -> int:
+        return int(np.count_nonzero(np.bincount(self.array)))
+
     def weighed_by(self, variance: Floats) -> tuple[ArrayMeans, Floats]:
         """These means with the given variances, and each gene's mean variance."""
         genes = Segments(self.n_values)
@@ -59,6 +62,9 @@ class ArrayMeans:
         """At most so many genes, evenly in the order of their scatter, so labels play no part."""
         keep = np.zeros(len(self), dtype=bool)
         keep[np.argsort(scatter)[:: -(-len(self) // n_genes)]] = True
+        return self.select(keep)
+
+    def select(self, keep: Bools) -> ArrayMeans:
         values = np.repeat(keep, self.n_values)
         variance = None if self.variance is None else self.variance[values]
         return ArrayMeans(

@@ -59,7 +59,8 @@ class BlockFit:
             shrunk_x = self._subject_x * self._shrinkage[:, None, :]
             information -= shrunk_x @ self._subject_x.transpose(0, 2, 1)
             total -= apply(shrunk_x, (self.weight * block.y) @ self._z)
-        self.covariance, self._unknown = _invert(information)
+        self.precision = information
+        self.covariance, self.unknown = _invert(information)
         self.coefficients = apply(self.covariance, total)
 
     def information(self, weight: Floats) -> Floats:
@@ -69,8 +70,12 @@ class BlockFit:
             return (x.T * weight[:, None, :]) @ x
         return (weight @ self._products()).reshape(len(weight), size, size)
 
+    def mean(self) -> Floats:
+        """Of each gene's seen values."""
+        return self._y.sum(axis=1) / np.count_nonzero(self.weight, axis=1)
+
     def df(self) -> Floats:
-        rank = self._x.shape[1] - np.trace(self._unknown, axis1=1, axis2=2).round()
+        rank = self._x.shape[1] - np.trace(self.unknown, axis1=1, axis2=2).round()
         if self._ratio == np.inf:
             rank = rank + np.count_nonzero(self._subject_weight, axis=1)
         return np.count_nonzero(self.weight, axis=1) - rank
@@ -96,7 +101,7 @@ class BlockFit:
 
     def can_tell(self, contrasts: Floats) -> Bools:
         """Whether each gene's own arrays determine all these contrasts."""
-        lost = np.abs(self._unknown @ contrasts.T).max(axis=(1, 2))
+        lost = np.abs(self.unknown @ contrasts.T).max(axis=(1, 2))
         return lost < 1e-6 * np.abs(contrasts).max()
 
     def subject_covariance(self, contrasts: Floats) -> Floats:

@@ -37,7 +37,7 @@ class Residuals:
             error /= np.maximum(np.linalg.norm(error, axis=1, keepdims=True), 1e-150)
             pattern[np.ix_(fit.arrays, fit.arrays)] += error.T @ error
         # 1/d if genes are independent, and 1 if all follow one pattern.
-        self._concentration = float((pattern**2).sum() / np.trace(pattern) ** 2)
+        self._concentration = float((pattern**2).sum() / (np.trace(pattern) ** 2 or 1.0))
 
     def explained_by(self, columns: Floats) -> Explained | None:
         """What these columns explain, if that is clearly more than chance."""

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..curves.gene_likelihood import GeneLikelihood
 from ..curves.reml import RemlFit, fit_reml, spline_grid
+from ..curves.terms import variance_factor
 from ..smoothing.grid import Grid
 from ..types import Floats
 
@@ -15,6 +17,13 @@ from ..types import Floats
 # figure comes from simulated nulls of 5 to 100 genes.
 _DOUBT_PER_PARAMETER = 1.25
 _PLENTY_OF_GENES = 1000
+
+
+class Traits(NamedTuple):
+    """What a gene's prior variance depends on."""
+
+    intensity: Floats
+    covariates: tuple[Floats, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -34,16 +43,18 @@ class MeanSquare:
 
 
 def fit_prior(
-    q: Floats, df: Floats, intensity: Floats, prior_df: float | None
+    q: Floats, df: Floats, genes: Traits, prior_df: float | None
 ) -> tuple[Floats, RemlFit]:
     """The prior's scale for each gene, and the fit. Equal intensities give a flat curve."""
     # Means of the same intensities can differ by rounding, which is nothing to draw a curve on.
-    used, intensity = q > 0, intensity.round(9)
+    used, intensity = q > 0, genes.intensity.round(9)
     grid = spline_grid(intensity[used], None)
-    likelihood = GeneLikelihood(q[used], df[used], intensity[used], grid)
+    covariates = [values[used] for values in genes.covariates]
+    likelihood = GeneLikelihood(q[used], df[used], intensity[used], grid, covariates=covariates)
     # d₀ absorbs what a stiff curve misses, so the curve follows only clear bends.
     fit = fit_reml(likelihood, rho=0.0, prior_df=prior_df, smoothing="bic")
-    return Grid(fit.knots).interpolate(fit.variances, intensity), fit
+    scale = Grid(fit.knots).interpolate(fit.variances, intensity)
+    return scale * variance_factor(fit.terms, genes.covariates), fit
 
 
 def allow_for_doubt(prior_df: float, n_parameters: float, n_genes: int) -> float:

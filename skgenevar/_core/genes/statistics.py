@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special, stats
 
-from ..types import Floats
+from ..types import Bools, Floats
 from .array_means import ArrayMeans
+from .gaps import Gaps
 from .linear_model import BlockFit, LinearModel, apply, orthonormal_basis
 from .prior import MeanSquare
+from .profile import Profile
 
 
 @dataclass(frozen=True)
@@ -112,10 +114,44 @@ def t_test(value: Floats, error: Floats, df: Floats, threshold: float) -> tuple[
 
 
 def f_test(values: Floats, variance: Floats, df: Floats) -> tuple[Floats, Floats]:
-    f, size = (values**2 / variance).mean(axis=1), values.shape[1]
+    f = (values**2 / variance).mean(axis=1)
+    return f, _f_tail(f, values.shape[1], df)
+
+
+def profile_test(
+    profile: Profile, df: Floats, threshold: float, gaps: Gaps
+) -> tuple[Floats, Floats]:
+    """`t_test`, with the signed root of the likelihood ratio in the place of t."""
+    direction = -np.sign(profile.root_at(np.zeros((len(profile), 1))))
+    beyond = -direction * profile.root_at(direction * [threshold, -threshold])
+    tails, is_bound = special.stdtr(df[:, None], -beyond), profile.side != 0
+    tails[is_bound] = np.maximum(tails[is_bound], gaps.least_p(beyond[is_bound] ** 2) / 2)
+    beyond[is_bound, 0] = -special.stdtrit(df[is_bound], tails[is_bound, 0])
+    return direction[:, 0] * np.maximum(beyond[:, 0], 0), np.minimum(tails.sum(axis=1), 1)
+
+
+def profile_interval(
+    profile: Profile, df: Floats, level: float, gaps: Gaps
+) -> tuple[Floats, Floats]:
+    """The changes that `profile_test` would not reject."""
+    distinct, index = np.unique(df, return_inverse=True)
+    critical = stats.t.ppf((1 + level) / 2, distinct)[index]
+    for_a_gap = np.sqrt(gaps.deviance_at(1 - level))
+    critical = np.maximum(critical, (profile.side != 0) * for_a_gap)
+    return profile.change_at(-critical), profile.change_at(critical)
+
+
+def f_test_of_deviance(
+    deviance: Floats, size: int, df: Floats, is_bound: Bools, gaps: Gaps
+) -> tuple[Floats, Floats]:
+    p_value = _f_tail(deviance / size, size, df)
+    return deviance / size, np.maximum(p_value, is_bound * gaps.least_p(deviance))
+
+
+def _f_tail(f: Floats, size: int, df: Floats) -> Floats:
     known = np.isinf(df)
     p_value = stats.f.sf(f, size, np.where(known, 1.0, df))
-    return f, np.where(known, stats.chi2.sf(size * f, size), p_value)
+    return np.where(known, stats.chi2.sf(size * f, size), p_value)
 
 
 def _basis(contrasts: Floats) -> Floats:

@@ -27,6 +27,11 @@ def spline_basis(counts: Floats, blend: float) -> tuple[Floats, Floats]:
     joints = np.interp(np.linspace(0, 1, _N_INTERVALS + 1)[1:-1], crowding, place)
     # Heaps of ties would put several joints in one place.
     joints = np.unique(np.concatenate([[0.0], np.round(joints * 128) / 128, [1.0]]))
+    return spline_through(place, joints)
+
+
+def spline_through(place: Floats, joints: Floats) -> tuple[Floats, Floats]:
+    """Cubic B-splines with these joints from 0 to 1, at each place; and their ∫ f″²."""
     splines = BSpline(np.r_[[0.0] * 3, joints, [1.0] * 3], np.eye(len(joints) + 2), 3)
     # Two-point Gauss quadrature is exact for the square of a linear function.
     half = np.diff(joints) / 2
@@ -36,23 +41,30 @@ def spline_basis(counts: Floats, blend: float) -> tuple[Floats, Floats]:
 
 
 def choose_smoothing(
-    information: Floats, penalty: Floats, target: Floats, noise: float, rule: str, n_genes: int
+    information: Floats,
+    penalty: Floats,
+    target: Floats,
+    noise: float,
+    rule: str,
+    n_genes: int,
+    other_penalties: Floats | float = 0.0,
 ) -> float:
     """The best λ under a quadratic approximation, by marginal likelihood ("auto") or "bic".
 
-    The fit at λ solves (information + λ penalty) θ = target, and `noise` is the variance of
-    the target relative to the information. BIC counts genes, the independent units.
+    The fit at λ solves (information + λ penalty + other_penalties) θ = target, and `noise`
+    is the variance of the target relative to the information. BIC counts genes, the
+    independent units.
     """
     if rule == "bic" and n_genes < _GENES_FOR_A_BEND:
         return float(_SMOOTHING[-1])
-    systems = information + _SMOOTHING[:, None, None] * penalty
+    systems = information + other_penalties + _SMOOTHING[:, None, None] * penalty
     inverses = np.linalg.inv(systems)
     fits = inverses @ target
     if rule == "bic":
         deviance = ((fits @ information - 2 * target) * fits).sum(axis=1) / noise
         criterion = deviance + np.log(n_genes) * (inverses * information).sum(axis=(1, 2))
     else:
-        prior_volume = (len(target) - 2) * np.log(_SMOOTHING)
+        prior_volume = np.linalg.matrix_rank(penalty, hermitian=True) * np.log(_SMOOTHING)
         criterion = np.linalg.slogdet(systems)[1] - prior_volume - fits @ target / noise
     # Towards a straight line the criterion levels off; rounding must not pick among equals.
     return float(_SMOOTHING[criterion < criterion.min() + 0.01][0])

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.types import Ints
+from ..._estimators.named_columns import variance_covariates_of
 from ..._messages import advice, listing, option, show
 from ..._table import Table
 from ..._table.array_columns import public_name
@@ -35,6 +36,12 @@ def settle_terms(table: Table, covariates: Any, contrast: Any, dye_effect: Any) 
     ]
     names = [*covariate_names(covariates), *tested]
     return table.with_covariates(names, dye_effect=bool(dye_effect), slopes=tested)
+
+
+def with_variance_covariates(table: Table, names: Any, estimator: Any) -> Table:
+    """The table with the test's variance covariates, and those of its estimator."""
+    own = covariate_names(names, "variance_covariates")
+    return table.with_variance_covariates([*own, *variance_covariates_of(estimator)])
 
 
 def subject_codes(table: Table, subject: Any) -> tuple[Any, Ints] | None:

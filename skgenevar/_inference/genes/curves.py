@@ -9,7 +9,6 @@ import numpy as np
 from sklearn.base import clone
 
 from ..._core.curves.gene_means import residual_genes
-from ..._core.segments import Segments
 from ..._core.types import Floats
 from ..._estimators.base import VarianceEstimator
 from ..._estimators.kernel import GenewiseVarianceRegressor
@@ -22,7 +21,12 @@ from ..._table.values import looks_like_signals
 
 
 def default_estimator(table: Table) -> REMLGenewiseVariance:
-    return REMLGenewiseVariance(prior_df="auto", smoothing="bic", covariates=_covariates(table))
+    return REMLGenewiseVariance(
+        prior_df="auto",
+        smoothing="bic",
+        covariates=_covariates(table),
+        variance_covariates=list(table.variance_covariates) or None,
+    )
 
 
 def fit_given(estimator: Any, table: Table) -> VarianceEstimator:
@@ -37,7 +41,10 @@ def fit_given(estimator: Any, table: Table) -> VarianceEstimator:
             f"The estimator has the covariates {listing(lacking)}, which the test lacks. Give "
             "them to the test, which passes them on."
         )
-    return clone(estimator).set_params(covariates=named).fit(table)
+    model = clone(estimator).set_params(covariates=named)
+    if table.variance_covariates and isinstance(model, REMLGenewiseVariance):
+        model.set_params(variance_covariates=list(table.variance_covariates))
+    return model.fit(table)
 
 
 def known_variance_estimator(estimator: Any, table: Table) -> VarianceEstimator:
@@ -80,7 +87,7 @@ def looks_one_colour(table: Table) -> bool:
 
 def _is_own_mean(table: Table) -> bool:
     cells = table.cells
-    spots = Segments(cells.genes().sum(cells.spots.sizes))
+    spots = cells.gene_spots()
     if not table.has_intensity or not spots.are_constant(cells.x):
         return False
     measured: Floats = cells.y * cells.spots.spread(table.design.sign[cells.array])

@@ -2,28 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal
 
-import pandas as pd
-from sklearn.utils.validation import check_is_fitted
-
-from ..._base import TableEstimator
-from ..._choices import TESTS, WEIGHTS
+from ..._choices import MISSING, TESTS, WEIGHTS
 from ..._messages import check_choice, check_fraction
-from ..._table.contrasts import Contrast, read_contrast
+from ..._table.contrasts import read_contrast
 from ..._table.doubts import warn_of_channels, warn_of_normalisation
-from .arguments import check_contrast, settle_terms, subject_codes
+from .arguments import check_contrast, settle_terms, subject_codes, with_variance_covariates
+from .changes import Changes
 from .curves import without_false_intensities
+from .missing import Missing, require_one_colour, suggest_informative
 from .model import fit_genes
 from .omitted import warn_of_omitted
-from .results import log_fold_limit, rank_genes, result_columns, results_frame
+from .queries import GeneQueries, OneContrast
 from .weights import Weights
 
-OneContrast = str | Sequence[Any] | Mapping[Any, float]
 
-
-class DifferentialExpression(TableEstimator):
+class DifferentialExpression(GeneQueries):
     """Test every gene for a difference between samples, or for the effect of a covariate.
 
     A gene's spots on one array are averaged first, so that only arrays count as replicates.
@@ -47,6 +43,11 @@ class DifferentialExpression(TableEstimator):
     weights : {"auto", "equal", "condition", "array"}, default="auto"
         A factor on the variance of each condition or array, shared by all genes. "auto" gives
         the moderated test the conditions' factors where they clearly differ.
+    variance_covariates : list of column names, optional
+        Numbers that the variance follows besides the intensity, such as `n_peptides`.
+    missing : {"ignore", "informative"}, default="ignore"
+        "informative", for one-colour data, reads a missing value or an absent row as a hint of a
+        low level, as far as the data show that it is one. Nothing is imputed.
     fold_change : float, default=1
         Test for a change of more than this, up or down, on the plain scale.
     test : {"moderated", "z", "t"}, default="moderated"
@@ -70,7 +71,9 @@ class DifferentialExpression(TableEstimator):
         `mean_intensity`, `std_error`, `ci_low`, `ci_high`, `statistic`, `df`, `p_value`,
         `q_value` (Benjamini–Hochberg over the tested genes), `n_arrays`, and `reason`, which
         is missing unless the gene could not be tested. In an F-test `statistic` is F, and
-        `log_fold_change` the largest of the contrasts, with no standard error.
+        `log_fold_change` the largest of the contrasts, with no standard error. With
+        informative missing values, `bound` is "lower bound" or "upper bound" where a group has
+        no value, so that `log_fold_change` is only that.
     contrast_ : pair, dict, name or list
         Of a pair, fold changes are the first minus the second.
     estimator_ : fitted variance estimator; None for "t", or without intensities
@@ -81,6 +84,9 @@ class DifferentialExpression(TableEstimator):
         Each array's factor.
     subject_correlation_ : float
         A typical gene's correlation between arrays of one subject.
+    detection_ : object or None
+        If missing values were read as informative: ``detection_.chance(levels)`` is the chance of
+        seeing a value on each array, and ``detection_.weight`` what a missing one was worth.
     n_missing_, n_controls_ : int
         Rows left out for a missing value, and for having no gene.
 
@@ -102,6 +108,8 @@ class DifferentialExpression(TableEstimator):
         subject: str | None = None,
         dye_effect: bool = False,
         weights: Weights = "auto",
+        variance_covariates: str | Sequence[str] | None = None,
+        missing: Missing = "ignore",
         fold_change: float = 1.0,
         test: Literal["moderated", "z", "t"] = "moderated",
         estimator: Any = None,
@@ -112,6 +120,8 @@ class DifferentialExpression(TableEstimator):
         self.subject = subject
         self.dye_effect = dye_effect
         self.weights = weights
+        self.variance_covariates = variance_covariates
+        self.missing = missing
         self.fold_change = fold_change
         self.test = test
         self.estimator = estimator
@@ -121,8 +131,12 @@ class DifferentialExpression(TableEstimator):
         """Test every gene of a long table X, with the log-ratios in it or in y."""
         check_choice("test", self.test, TESTS)
         check_choice("weights", self.weights, WEIGHTS)
+        check_choice("missing", self.missing, MISSING)
         check_fraction("level", self.level)
         table = without_false_intensities(self._encode(X, y, needs_intensity=False))
+        if self.missing == "informative":
+            require_one_colour(table)
+        table = with_variance_covariates(table, self.variance_covariates, self.estimator)
         unsettled, columns = table, table.array_columns
         subject = subject_codes(table, self.subject)
         table = settle_terms(table, self.covariates, self.contrast, self.dye_effect)
@@ -130,92 +144,28 @@ class DifferentialExpression(TableEstimator):
         check_contrast(contrast, self.fold_change, unsettled)
 
         weights = "equal" if self.weights == "auto" and self.test != "moderated" else self.weights
-        fitted = fit_genes(table, subject, self.test, self.estimator, weights)
+        fitted = fit_genes(table, subject, self.test, self.estimator, weights, self.missing)
         self._model = model = fitted.model
         self._count_rows(table)
         self.contrast_, self.estimator_ = contrast.label, fitted.estimator
-        self.prior_df_ = fitted.prior_df
+        self.prior_df_, self.detection_ = fitted.prior_df, model.detection
         self.weights_ = weights.replace("auto", "condition") if fitted.has_factors else "equal"
         factors = model.linear.factors.tolist()
         self.variance_factors_ = dict(zip(table.arrays.tolist(), factors, strict=True))
         self.subject_correlation_ = model.linear.ratio / (1 + model.linear.ratio)
-        self.results_ = self._test(contrast, table.genes)
+        self._changes = Changes(model, contrast)
+        self.results_ = self._test(self._changes, table.genes)
 
         if columns is not None:
             warn_of_normalisation(table, columns.columns, fitted.sample)
             warn_of_channels(table, columns.columns)
             used = [self.subject, *(term.name for term in table.design.terms)]
-            warn_of_omitted(fitted.sample, model.linear, table.design, columns.others(used))
+            warn_of_omitted(
+                fitted.sample,
+                model.linear,
+                table.design,
+                columns.others([*used, *table.variance_covariates]),
+            )
+            if self.missing == "ignore":
+                suggest_informative(table, model.means, model.intensity)
         return self
-
-    def results_for(self, contrast: OneContrast) -> pd.DataFrame:
-        """The results for another contrast, on the variances that are already fitted.
-
-        Parameters
-        ----------
-        contrast : pair, dict, name or list
-            As for the constructor. A column must be among the fitted covariates.
-
-        Returns
-        -------
-        DataFrame
-            Like `results_`, which stays as it is.
-        """
-        check_is_fitted(self)
-        if not hasattr(self, "_model"):
-            raise ValueError("This model was saved with its results alone. Fit it again.")
-        found = read_contrast(contrast, self._model.design)
-        check_contrast(found, self.fold_change)
-        return self._test(found, self.results_.index)
-
-    def select(
-        self, fdr: float | None = None, *, p_value: float | None = None, fold_change: float = 1.0
-    ) -> pd.DataFrame:
-        """The rows of `results_` that pass every given limit, most significant first.
-
-        Parameters
-        ----------
-        fdr : float, optional
-            The greatest `q_value`; 0.05 if `p_value` is not given either.
-        p_value : float, optional
-            The greatest `p_value`.
-        fold_change : float, default=1
-            The least estimated fold change, up or down, on the plain scale: 2 is a log2 change
-            of 1. The FDR is not about this limit; the constructor's `fold_change` makes it so.
-
-        Returns
-        -------
-        DataFrame
-        """
-        check_is_fitted(self)
-        results = self.results_
-        keep = results["log_fold_change"].abs() >= log_fold_limit(fold_change)
-        if fdr is None and p_value is None:
-            fdr = 0.05
-        for name, column, limit in ("fdr", "q_value", fdr), ("p_value", "p_value", p_value):
-            if limit is not None:
-                check_fraction(name, limit, allow_one=True)
-                keep &= results[column] <= limit
-        return rank_genes(results[keep])
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "results_")
-
-    def __getstate__(self) -> dict[str, Any]:
-        # A pickled frame is tied to one version of pandas; plain arrays are not.
-        state = dict(super().__getstate__())
-        if "results_" in state:
-            frame = state["results_"]
-            state["results_"] = frame.index.to_numpy(), {c: frame[c].to_numpy() for c in frame}
-        return state
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if "results_" in state:
-            genes, columns = state["results_"]
-            self.results_ = results_frame(genes, columns, self.contrast_)
-
-    def _test(self, contrast: Contrast, genes: Any) -> pd.DataFrame:
-        threshold = log_fold_limit(self.fold_change)
-        columns = result_columns(self._model, contrast, len(genes), self.level, threshold)
-        return results_frame(genes, columns, contrast.label)

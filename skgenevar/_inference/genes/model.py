@@ -11,7 +11,9 @@ from ..._core.cells import Cells
 from ..._core.curves.curve import Averaging, Curve
 from ..._core.curves.varying_rho import at_genes_intensity
 from ..._core.genes.array_means import ArrayMeans
+from ..._core.genes.detection import Detection
 from ..._core.genes.linear_model import LinearModel, orthonormal_basis
+from ..._core.genes.prior import Traits
 from ..._core.genes.statistics import Estimates, Variances, estimate, estimate_unweighted
 from ..._core.genes.subjects import Strata, split_residuals
 from ..._core.types import Floats, Ints
@@ -20,6 +22,7 @@ from ..._estimators.reml import reml_from_genes
 from ..._table import Design, Table
 from ..._table.contrasts import Contrast
 from .curves import default_estimator, fit_given, known_variance_estimator
+from .missing import learn_detection
 from .replication import require_replicates, require_strata
 from .variances import curve_variances, learned_variances, own_variances
 from .weights import weigh
@@ -39,12 +42,14 @@ class GeneModel:
     linear: LinearModel
     variances: Variances
     weighted: bool  # Whether estimates weigh the arrays by the curve.
+    detection: Detection | None = None  # If missing values are informative, and there are any.
+
+    def coordinates(self, contrast: Contrast) -> Floats:
+        return _coordinates(contrast, self.design, self.linear.design)
 
     def estimate(self, contrast: Contrast) -> Estimates:
         solve = estimate if self.weighted else estimate_unweighted
-        return solve(
-            self.means, self.linear, _coordinates(contrast, self.design, self.linear.design)
-        )
+        return solve(self.means, self.linear, self.coordinates(contrast))
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,12 @@ class Fitted:
 
 
 def fit_genes(
-    table: Table, subject: tuple[Any, Ints] | None, test: str, estimator: Any, weights: str
+    table: Table,
+    subject: tuple[Any, Ints] | None,
+    test: str,
+    estimator: Any,
+    weights: str,
+    missing: str,
 ) -> Fitted:
     """`subject` is the column's name and each array's code."""
     cells, genes = table.cells, table.cells.genes()
@@ -84,22 +94,31 @@ def fit_genes(
         linear, strata = _residuals(means, with_factors)
 
     is_plain = subject is None and with_factors is None
-    from_curve = curve_variances(strata, level, curve, test) if is_plain else None
+    from_curve = (
+        curve_variances(strata, level, curve, test)
+        if is_plain and _has_terms(curve, table)
+        else None
+    )
     if test == "t":
         variances, prior_df = own_variances(strata), 0.0
     elif from_curve is not None:
         variances, prior_df = from_curve
     else:
-        variances, prior_df, prior = learned_variances(strata, level, intensity, curve, test)
+        traits = Traits(
+            intensity,
+            cells.mean_covariates(cells.gene_spots()) if table.variance_covariates else (),
+        )
+        variances, prior_df, prior = learned_variances(strata, level, traits, curve, test)
         if curve is None and table.has_intensity:
             q, df = strata.q_within, strata.df_within
             curve = reml_from_genes(default_estimator(table), prior, table, q, df)
 
     weighted = not (test == "z" and from_curve)
+    detection = learn_detection(table, means, intensity) if missing == "informative" else None
     if not table.has_intensity:
         intensity = np.full(len(means), np.nan)
     codes = genes.first(cells.gene)
-    model = GeneModel(table.design, codes, intensity, means, linear, variances, weighted)
+    model = GeneModel(table.design, codes, intensity, means, linear, variances, weighted, detection)
     return Fitted(model, curve, prior_df, with_factors is not None, sample)
 
 
@@ -135,9 +154,13 @@ def _fit_curve(table: Table, test: str, estimator: Any) -> VarianceEstimator | N
         return known_variance_estimator(estimator, table)
     if estimator is not None:
         return fit_given(estimator, table)
-    if cells.df == 0 and cells.genes().are_constant(cells.x):
+    if cells.df == 0 and cells.genes_are_alike_within():
         return None
     return default_estimator(table).fit(table)
+
+
+def _has_terms(curve: VarianceEstimator | None, table: Table) -> bool:
+    return curve is None or len(curve.curve_.terms) == len(table.variance_covariates)
 
 
 def _variance_of_means(curve: Curve, cells: Cells, test: str) -> Floats:

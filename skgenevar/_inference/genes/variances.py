@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from ..._core.curves.reml import RemlFit
-from ..._core.genes.prior import MeanSquare, allow_for_doubt, fit_prior
+from ..._core.genes.prior import MeanSquare, Traits, allow_for_doubt, fit_prior
 from ..._core.genes.statistics import Variances
 from ..._core.genes.subjects import Strata
 from ..._core.types import Floats
@@ -42,31 +42,31 @@ def curve_variances(
 
 
 def learned_variances(
-    strata: Strata, level: Floats, intensity: Floats, curve: VarianceEstimator | None, test: str
+    strata: Strata, level: Floats, traits: Traits, curve: VarianceEstimator | None, test: str
 ) -> tuple[Variances, float, RemlFit]:
     """Fit a prior to each stratum; return the variances, and d₀ and the fit within subjects.
 
-    The prior is `level` times a smooth function of intensity, because biological variation adds
+    The prior is `level` times a smooth function of the traits, because biological variation adds
     to the spots' noise and need not follow its curve.
     """
     given = np.inf if test == "z" else None
     if isinstance(curve, REMLGenewiseVariance) and _is_prior_for_arrays(curve):
         given = given if curve.prior_df == "auto" else curve.prior_df_
-    within, prior_df, fit = _pool(strata.q_within, strata.df_within, level, intensity, given)
+    within, prior_df, fit = _pool(strata.q_within, strata.df_within, level, traits, given)
     if not strata.df_between.any():
         return Variances(within), prior_df, fit
     # A gene with more arrays for each subject expects more scatter between them.
     exposed = level * (1 + strata.k * strata.ratio())
-    between = _pool(strata.q_between, strata.df_between, exposed, intensity, given)[0]
+    between = _pool(strata.q_between, strata.df_between, exposed, traits, given)[0]
     return Variances(within, between, strata.k), prior_df, fit
 
 
 def _pool(
-    q: Floats, df: Floats, level: Floats, intensity: Floats, given_df: float | None
+    q: Floats, df: Floats, level: Floats, traits: Traits, given_df: float | None
 ) -> tuple[MeanSquare, float, RemlFit]:
     if not q.any():
         raise ValueError(ALL_EQUAL)
-    scale, fit = fit_prior(q / level, df, intensity, given_df)
+    scale, fit = fit_prior(q / level, df, traits, given_df)
     if not fit.converged:
         warn(
             "The likelihood of the genes' variances did not reach its maximum, so the p-values "

@@ -1,0 +1,56 @@
+"""Whether, and how, a gene test reads missing values as low ones."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+
+from ..._core.genes.array_means import ArrayMeans
+from ..._core.genes.detection import Detection, shares_missing
+from ..._core.genes.detection_fit import fit_detection
+from ..._core.segments import Segments
+from ..._core.types import Floats
+from ..._messages import option, warn
+from ..._table import Table
+from .curves import looks_one_colour
+
+Missing = Literal["ignore", "informative"]
+
+
+def require_one_colour(table: Table) -> None:
+    if not _is_one_colour(table):
+        raise ValueError(
+            f"{option('missing', 'informative')} is for one-colour signals, where a missing value "
+            "suggests a low one. A missing log-ratio does not say which sample was low. Pass "
+            f"{option('missing', 'ignore')}; or, if these are signals, give each array a "
+            "'condition' and no 'reference'."
+        )
+
+
+def learn_detection(table: Table, means: ArrayMeans, intensity: Floats) -> Detection | None:
+    """None if no value is missing."""
+    if means.n_values.min() == means.n_arrays_in_use():
+        return None
+    own_level = Segments(means.n_values).mean(means.y)
+    # Loess centres each gene's signals on 0, and leaves their level in the intensity.
+    is_centred = table.has_intensity and own_level.std() < intensity.std() / 2
+    offset = intensity - own_level if is_centred else np.zeros(len(means))
+    return fit_detection(means, table.design.comparison, offset)
+
+
+def suggest_informative(table: Table, means: ArrayMeans, intensity: Floats) -> None:
+    if len(means.y) == len(means) * means.n_arrays or not _is_one_colour(table):
+        return
+    level = intensity if table.has_intensity else Segments(means.n_values).mean(means.y)
+    if shares := shares_missing(means, level):
+        warn(
+            f"Missing values follow the intensity: {shares[0]:.0%} are missing in the dimmest "
+            f"third of the genes, and {shares[1]:.0%} in the brightest. Ignoring them understates "
+            "changes, and skips genes that one group lacks. To read them as low values, pass "
+            f"{option('missing', 'informative')}."
+        )
+
+
+def _is_one_colour(table: Table) -> bool:
+    return table.design.one_colour or looks_one_colour(table)

@@ -1,0 +1,30 @@
+"""The table of shrunken fold changes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..._core.genes.effects import Evidence, fit_effect_prior, summarise
+from .changes import Changes
+
+COLUMNS = ("shrunk_log_fold_change", "probability", "shrunk_ci_low", "shrunk_ci_high")
+
+
+def posterior_columns(
+    changes: Changes, n_genes: int, level: float, threshold: float
+) -> dict[str, Any]:
+    if changes.contrast.joint:
+        raise ValueError(
+            "An F-test has no one fold change to shrink. Name one contrast, as in "
+            "posterior(contrast=(a, b))."
+        )
+    profile, values = changes.profile(), np.full((n_genes, len(COLUMNS)), np.nan)
+    tested = np.flatnonzero(~np.isnan(profile.changes[:, 0]))
+    if len(tested):
+        sd = np.sqrt(changes.unit_variance[tested])
+        evidence = Evidence(profile.rows(tested), changes.df[tested], sd / np.median(sd))
+        found = summarise(evidence, fit_effect_prior(evidence), threshold, level)
+        values[changes.model.gene[tested]] = found
+    return dict(zip(COLUMNS, values.T, strict=True))

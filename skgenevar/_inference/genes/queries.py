@@ -1,0 +1,141 @@
+"""What a fitted gene test can be asked."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from ..._base import TableEstimator
+from ..._messages import check_fraction
+from ..._table.contrasts import read_contrast
+from .arguments import check_contrast
+from .changes import Changes
+from .missing import Missing
+from .model import GeneModel
+from .posterior import posterior_columns
+from .results import log_fold_limit, rank_genes, result_columns, results_frame
+
+OneContrast = str | Sequence[Any] | Mapping[Any, float]
+
+
+class GeneQueries(TableEstimator):
+    """The methods of `DifferentialExpression` other than `fit`."""
+
+    fold_change: float
+    level: float
+    missing: Missing
+    contrast_: Any
+    results_: pd.DataFrame
+    _model: GeneModel
+    _changes: Changes | None = None  # Of the fitted contrast. They are not saved.
+
+    def results_for(self, contrast: OneContrast) -> pd.DataFrame:
+        """The results for another contrast, on the variances that are already fitted.
+
+        Parameters
+        ----------
+        contrast : pair, dict, name or list
+            As for the constructor. A column must be among the fitted covariates.
+
+        Returns
+        -------
+        DataFrame
+            Like `results_`, which stays as it is.
+        """
+        changes = self._changes_for(contrast)
+        check_contrast(changes.contrast, self.fold_change)
+        return self._test(changes, self.results_.index)
+
+    def posterior(
+        self, fold_change: float = 1.1, *, contrast: OneContrast | None = None
+    ) -> pd.DataFrame:
+        """Shrunken fold changes, under a prior on their sizes that is learned from all genes.
+
+        Use it to rank genes and to quote effects. Let `q_value` decide the list: the prior takes
+        any hidden structure among the arrays for real changes.
+
+        Parameters
+        ----------
+        fold_change : float, default=1.1
+            The least change that matters, on the plain scale.
+        contrast : pair, dict or name, optional
+            By default the fitted one.
+
+        Returns
+        -------
+        DataFrame
+            With the rows of `results_`. `shrunk_log_fold_change` is the posterior mean, and
+            `probability` that of a change beyond `fold_change` in its direction. `shrunk_ci_low`
+            and `shrunk_ci_high` hold the posterior's central share `level`.
+        """
+        changes, genes = self._changes_for(contrast), self.results_.index
+        threshold = log_fold_limit(fold_change)
+        columns = posterior_columns(changes, len(genes), self.level, threshold)
+        return results_frame(genes, columns, changes.contrast.label)
+
+    def select(
+        self, fdr: float | None = None, *, p_value: float | None = None, fold_change: float = 1.0
+    ) -> pd.DataFrame:
+        """The rows of `results_` that pass every given limit, most significant first.
+
+        Parameters
+        ----------
+        fdr : float, optional
+            The greatest `q_value`; 0.05 if `p_value` is not given either.
+        p_value : float, optional
+            The greatest `p_value`.
+        fold_change : float, default=1
+            The least estimated fold change, up or down, on the plain scale: 2 is a log2 change
+            of 1. The FDR is not about this limit; the constructor's `fold_change` makes it so.
+
+        Returns
+        -------
+        DataFrame
+        """
+        check_is_fitted(self)
+        results = self.results_
+        keep = results["log_fold_change"].abs() >= log_fold_limit(fold_change)
+        if fdr is None and p_value is None:
+            fdr = 0.05
+        for name, column, limit in ("fdr", "q_value", fdr), ("p_value", "p_value", p_value):
+            if limit is not None:
+                check_fraction(name, limit, allow_one=True)
+                keep &= results[column] <= limit
+        return rank_genes(results[keep])
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "results_")
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A pickled frame is tied to one version of pandas; plain arrays are not.
+        state = dict(super().__getstate__())
+        state.pop("_changes", None)
+        if "results_" in state:
+            frame = state["results_"]
+            state["results_"] = frame.index.to_numpy(), {c: frame[c].to_numpy() for c in frame}
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "results_" in state:
+            genes, columns = state["results_"]
+            self.results_ = results_frame(genes, columns, self.contrast_)
+
+    def _changes_for(self, contrast: OneContrast | None) -> Changes:
+        check_is_fitted(self)
+        if not hasattr(self, "_model"):
+            raise ValueError("This model was saved with its results alone. Fit it again.")
+        if contrast is None and self._changes is not None:
+            return self._changes
+        wanted = self.contrast_ if contrast is None else contrast
+        return Changes(self._model, read_contrast(wanted, self._model.design))
+
+    def _test(self, changes: Changes, genes: Any) -> pd.DataFrame:
+        threshold = log_fold_limit(self.fold_change)
+        columns = result_columns(changes, len(genes), self.level, threshold)
+        if self.missing == "ignore":
+            del columns["bound"]
+        return results_frame(genes, columns, changes.contrast.label)

@@ -1,0 +1,34 @@
+"""The types of public arguments."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+import pandas as pd
+from narwhals.stable.v2.typing import IntoFrame
+from numpy.typing import ArrayLike
+
+# A frame of any library, columns by name, rows by name, or a plain array read by position.
+TableLike: TypeAlias = (
+    pd.DataFrame | IntoFrame | Mapping[str, ArrayLike] | Sequence[Mapping[str, Any]] | ArrayLike
+)
+ColumnNames: TypeAlias = str | Sequence[str]
+Seed: TypeAlias = int | np.random.RandomState | None
+OneContrast: TypeAlias = str | Sequence[Hashable] | Mapping[Any, float]
+ContrastLike: TypeAlias = OneContrast | Sequence[OneContrast]
+
+Bandwidth: TypeAlias = float | Literal["auto"]
+KernelName: TypeAlias = Literal[
+    "tricube",
+    "epanechnikov",
+    "biweight",
+    "triweight",
+    "triangular",
+    "cosine",
+    "uniform",
+    "gaussian",
+]
+Aggregate: TypeAlias = Literal["pooled", "replicate", "array"]
+Replicates: TypeAlias = Literal["auto", "spots", "arrays"]
+OutOfBounds: TypeAlias = Literal["clip", "nan", "raise"]
+TestName: TypeAlias = Literal["moderated", "z", "t"]
