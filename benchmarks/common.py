@@ -41,6 +41,7 @@ def _quietly(run: Callable[..., Any], seed: int, design: dict[str, Any]) -> Any:
         warnings.filterwarnings("ignore", "The marginal correction has no real root")
         # In a real null, arrays that share an artefact take it with either sign.
         warnings.filterwarnings("ignore", ".* look dye-swapped")
+        warnings.filterwarnings("ignore", "Missing values follow the intensity")
         return run(seed, **design)
 
 

@@ -1,6 +1,6 @@
-# Usage: Rscript limma_design.R FOLDER TABLES REPEATS
+# Usage: Rscript limma_design.R FOLDER TABLES REPEATS plain|trend|robust
 # Reads values.bin (doubles, gene by gene; TABLES matrices stacked), design.csv, contrasts.csv
-# (a column each) and, if it is there, block.csv. Writes the trend test, and its least seconds.
+# (a column each) and, if it is there, block.csv. Writes the test, and its least seconds.
 suppressMessages({library(limma); library(statmod)})
 arguments <- commandArgs(trailingOnly = TRUE)
 path <- function(name) file.path(arguments[1], name)
@@ -14,7 +14,8 @@ rownames(values) <- paste0("gene", seq_len(nrow(values)))
 
 test <- function(y) {
   rho <- if (!is.null(block)) duplicateCorrelation(y, design, block = block)$consensus.correlation
-  eBayes(contrasts.fit(lmFit(y, design, block = block, correlation = rho), contrasts), trend = TRUE)
+  fit <- contrasts.fit(lmFit(y, design, block = block, correlation = rho), contrasts)
+  eBayes(fit, trend = arguments[4] != "plain", robust = arguments[4] == "robust")
 }
 table <- rep(seq_len(as.integer(arguments[2])), each = nrow(values) / as.integer(arguments[2]))
 results <- lapply(split(seq_len(nrow(values)), table), function(rows) {

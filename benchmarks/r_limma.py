@@ -35,9 +35,18 @@ def _run_script(name: str, *arguments: Any) -> None:
 
 
 def run_design(
-    values: Any, design: Any, contrasts: Any, block: Any = None, n_tables: int = 1, repeats: int = 1
+    values: Any,
+    design: Any,
+    contrasts: Any,
+    block: Any = None,
+    n_tables: int = 1,
+    repeats: int = 1,
+    prior: str = "trend",
 ) -> tuple[pd.DataFrame, float]:
-    """limma's trend test of each of the stacked matrices, and the seconds that the last took."""
+    """limma's test of each of the stacked matrices, and the seconds that the last took.
+
+    `prior` is "plain", "trend", or "robust", which has the trend too.
+    """
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         np.asarray(values, dtype=float).tofile(folder / "values.bin")
@@ -46,7 +55,7 @@ def run_design(
                 pd.DataFrame(np.asarray(matrix, dtype=float)).to_csv(
                     folder / f"{stem}.csv", header=False, index=False
                 )
-        _run_script("limma_design.R", folder, str(n_tables), str(repeats))
+        _run_script("limma_design.R", folder, str(n_tables), str(repeats), prior)
         return pd.read_csv(folder / "results.out"), float((folder / "seconds.out").read_text())
 
 
