@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ._estimators.kernel import GenewiseVarianceRegressor
     from ._estimators.naive import NaiveVarianceRegressor
     from ._estimators.reml import REMLGenewiseVariance
+    from ._estimators.simex import SIMEXVarianceRegressor
     from ._inference.bands import asymptotic_variance, confidence_band
     from ._inference.genes.differential import DifferentialExpression
     from ._inference.genes.power import power_gain, significance_counts
@@ -36,6 +37,7 @@ __all__ = [
     "LoessNormalizer",
     "NaiveVarianceRegressor",
     "REMLGenewiseVariance",
+    "SIMEXVarianceRegressor",
     "ZStatisticTransformer",
     "__version__",
     "asymptotic_variance",
@@ -56,6 +58,7 @@ _HOMES = {
     "GenewiseVarianceRegressor": "._estimators.kernel",
     "NaiveVarianceRegressor": "._estimators.naive",
     "REMLGenewiseVariance": "._estimators.reml",
+    "SIMEXVarianceRegressor": "._estimators.simex",
     "asymptotic_variance": "._inference.bands",
     "confidence_band": "._inference.bands",
     "DifferentialExpression": "._inference.genes.differential",

@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
 from ._table import Columns, Table, encode
+from ._table.encode import IntensityUse
 
 
 class TableEstimator(BaseEstimator):
@@ -24,11 +25,11 @@ class TableEstimator(BaseEstimator):
             self.feature_names_in_ = np.array(labels, dtype=object)
         return columns
 
-    def _encode(self, X: Any, y: Any, *, needs_intensity: bool = True) -> Table:
+    def _encode(self, X: Any, y: Any, *, intensity: IntensityUse = "needed") -> Table:
         """Begin a fit. Code in this package may pass a table that it has encoded already."""
         if isinstance(X, Table):
             return X
-        return encode(self._read(X, y), needs_intensity=needs_intensity)
+        return encode(self._read(X, y), intensity=intensity)
 
     def _count_rows(self, table: Table) -> None:
         self.n_missing_ = table.n_missing

@@ -11,7 +11,8 @@ from sklearn.utils import check_random_state
 
 from ._core.types import Ints
 from ._estimators.advice import SPLIT_BY_GENE
-from ._estimators.unwrap import last_step, table_for
+from ._estimators.tables import table_for
+from ._estimators.unwrap import last_step
 from ._messages import check_count, listing
 from ._table import Columns
 

@@ -72,6 +72,9 @@ class Reml(Predicts, skgenevar.REMLGenewiseVariance): ...
 class Naive(Predicts, skgenevar.NaiveVarianceRegressor): ...
 
 
+class Simex(Predicts, skgenevar.SIMEXVarianceRegressor): ...
+
+
 class Differential(Fits, skgenevar.DifferentialExpression): ...
 
 
@@ -88,7 +91,8 @@ class Loess(Transforms, skgenevar.LoessNormalizer): ...
 
 
 def applicable_checks():
-    for kind in Genewise, Correlated, Reml, Naive, Differential, ZStatistic, GeneZ, Between, Loess:
+    curves = Genewise, Correlated, Reml, Naive, Simex
+    for kind in *curves, Differential, ZStatistic, GeneZ, Between, Loess:
         for estimator, check in estimator_checks_generator(kind()):
             name = getattr(check, "func", check).__name__
             if name not in NOT_APPLICABLE:

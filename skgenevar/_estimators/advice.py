@@ -37,3 +37,12 @@ def no_replicates(table: Table, replicates: str) -> str:
 def spent_on_covariates(table: Table) -> str:
     names = [term.name for term in table.design.terms]
     return f" The covariates ({listing(names)}) use up arrays too: give fewer." if names else ""
+
+
+def one_place(x: float, is_level: bool) -> str:
+    if is_level:
+        return f"All genes have the same mean ({x:g}), so there is no curve. Do not centre them."
+    return (
+        f"All values of 'intensity' are equal ({x:g}), so there is no curve to fit. Check that the "
+        "column holds each spot's log2 intensity."
+    )

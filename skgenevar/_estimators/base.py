@@ -17,11 +17,12 @@ from .._core.curves.terms import VarianceTerm
 from .._core.smoothing.blend import Smoothness
 from .._core.types import Floats
 from .._messages import check_choice, quietly
-from .._table import Columns, Table, choose_replicates, encode, intensities_of
+from .._table import Columns, Table, choose_replicates
 from .._table.doubts import warn_of_channels
-from .advice import ALL_EQUAL, SPLIT_BY_GENE, no_replicates
+from .._table.values import quantiles_of
+from .advice import ALL_EQUAL, SPLIT_BY_GENE, no_replicates, one_place
 from .bounds import RULES, read_within_bounds
-from .named_columns import settled_for
+from .tables import intensity_use, settled_for, table_for
 
 Self = TypeVar("Self", bound="VarianceEstimator")
 # For the curve, or for the curves within and between arrays. None leaves it to the data.
@@ -39,6 +40,7 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
     rho_: float
     rhos_: Floats
     correlation_: str
+    follows_level = False  # Whether x is a gene's level, and not its intensity.
     # A window's width is this root of the amount of smoothing.
     _WIDTH_POWER = 1
 
@@ -56,7 +58,7 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
         -------
         self
         """
-        table = self._encode(X, y)
+        table = self._encode(X, y, intensity=intensity_use(self))
         self._fit_table(settled_for(self, table))
         # A table that comes encoded has been looked at by whoever encoded it.
         if table is not X and table.array_columns and not table.design.samples:
@@ -79,7 +81,7 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
         """
         check_is_fitted(self)
         columns = Columns(X)
-        variance = self._predict_curve(self.variances_, columns.intensity())
+        variance = self._predict_curve(self.variances_, self._places(columns))
         for name, term in self._variance_terms().items():
             if (values := columns.numbers_called(name)) is not None:
                 variance *= np.exp(term.read(values))
@@ -99,7 +101,7 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
             intensities are treated as in `predict`.
         """
         check_is_fitted(self)
-        return self._predict_curve(self.curve_.rho_at_knots(), intensities_of(X))
+        return self._predict_curve(self.curve_.rho_at_knots(), self._places(Columns(X)))
 
     def score(self, X: Any, y: Any = None, sample_weight: None = None) -> float:
         """The Gaussian log-likelihood of within-cell contrasts, per degree of freedom.
@@ -122,7 +124,7 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
         check_is_fitted(self)
         if sample_weight is not None:
             raise ValueError("Spots cannot be weighted in the score. Leave sample_weight out.")
-        return self._score_table(settled_for(self, encode(Columns(X, y))))
+        return self._score_table(table_for(self, X, y))
 
     @property
     def curve_(self) -> Curve:
@@ -159,6 +161,9 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
     def _cells_to_fit(self, table: Table) -> Cells:
         return replace(table.adjusted_cells(), variance_covariates=())
 
+    def _places(self, columns: Columns) -> Floats:
+        return columns.intensity()
+
     def _variance_terms(self) -> dict[Any, VarianceTerm]:
         return {}
 
@@ -176,14 +181,12 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
         check_choice("out_of_bounds", self.out_of_bounds, RULES)
         given = self._given_smoothness()
         if table.cells.x.min() == table.cells.x.max():
-            raise ValueError(
-                f"All values of 'intensity' are equal ({table.cells.x[0]:g}), so there is no curve "
-                "to fit. Check that the column holds each spot's log2 intensity."
-            )
+            raise ValueError(one_place(table.cells.x[0], self.follows_level))
         self.replicates_ = choose_replicates(
             table.cells, self.replicates, prefer_spots=self._prefers_spots()
         )
         self._count_rows(table)
+        self.quantiles_ = quantiles_of(table.cells.x)
         by_array = self.replicates_ == "arrays"
         self._averaging = tuple(Averaging.learn(table.cells)) if by_array else None
         averaging = self._array_averaging()

@@ -100,6 +100,8 @@ class GenewiseVarianceRegressor(KernelEstimator):
     ----------
     knots_, variances_ : ndarray of shape (n_knots,)
         The curve, which is linear between knots.
+    quantiles_ : ndarray of shape (201,)
+        Of the fitted intensities, which show where the curve rests on few spots.
     bandwidth_ : float
         The bandwidth at the median intensity.
     replicates_ : {"spots", "arrays"}

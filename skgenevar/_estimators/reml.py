@@ -26,6 +26,7 @@ from .._core.smoothing.blend import Smoothness
 from .._core.types import Floats
 from .._messages import is_number, listing, option, show, warn
 from .._table import Table
+from .._table.values import quantiles_of
 from .advice import ALL_EQUAL, no_replicates, spent_on_covariates
 from .base import Settled, VarianceEstimator
 from .correlation import (
@@ -36,7 +37,7 @@ from .correlation import (
     rho_needs_arrays,
     warn_if_rho_at_bound,
 )
-from .named_columns import variance_covariates_of
+from .tables import variance_covariates_of
 
 
 class REMLGenewiseVariance(VarianceEstimator):
@@ -223,6 +224,7 @@ def reml_from_genes(
     estimator.n_genes_, estimator.df_ = int((q > 0).sum()), int(df[q > 0].sum())
     estimator.n_constant_genes_ = int(((q == 0) & (df > 0)).sum())
     estimator.n_unreplicated_ = int(table.cells.genes().sizes[df == 0].sum())
+    estimator.quantiles_ = quantiles_of(table.cells.x)
     estimator.log_likelihood_ = fit.log_likelihood
     estimator._store(curve_of(fit), [fit])
     return estimator

@@ -5,9 +5,7 @@ from typing import Any
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from .._table import Columns, Table, encode
 from .base import VarianceEstimator
-from .named_columns import settled_for
 
 
 def check_estimator(estimator: Any) -> VarianceEstimator:
@@ -31,8 +29,3 @@ def last_step(estimator: Any, table: Any) -> tuple[VarianceEstimator, Any]:
     if hasattr(estimator, "fit"):
         check_is_fitted(estimator)
     return check_estimator(estimator), table
-
-
-def table_for(estimator: VarianceEstimator, X: Any, y: Any) -> Table:
-    """A table as the estimator sees it, with its covariates."""
-    return settled_for(estimator, encode(Columns(X, y)))

@@ -21,7 +21,8 @@ from .._core.types import Bools, Floats
 from .._estimators.base import VarianceEstimator, chose_smoothness, refit, smoothness_of
 from .._estimators.correlated import CorrelatedGenewiseVariance
 from .._estimators.kernel import GenewiseVarianceRegressor
-from .._estimators.unwrap import check_estimator, table_for
+from .._estimators.tables import table_for
+from .._estimators.unwrap import check_estimator
 from .._messages import check_choice, check_count, check_fraction
 from .._table import Table, intensities_of
 
@@ -44,7 +45,7 @@ def confidence_band(
     """A pointwise confidence band for σ²(x).
 
     A smoothness that the data chose trades some bias for a steadier curve. The default band
-    is then drawn around a fit that smooths less, and widened where needed to hold the curve.
+    is then drawn around a fit that smooths less, and widened to hold the curve's own error.
 
     Parameters
     ----------
@@ -97,7 +98,8 @@ def confidence_band(
         error, df = _jackknife_error(fitted, encoded, x, n_groups, n_jobs, random_state)
     # The error is relative, which keeps the band positive and fits a variance's skew.
     factor = np.exp(np.minimum(stats.t.ppf((1 + level) / 2, df) * error, 50))
-    room = factor**0.25
+    # The curve smooths more, so its own error is less: as the root of the window's width.
+    room = factor ** np.sqrt(_UNDERSMOOTHING)
     return np.minimum(centre / factor, curve / room), np.maximum(centre * factor, curve * room)
 
 

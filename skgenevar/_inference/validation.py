@@ -25,7 +25,7 @@ from .._core.smoothing.smoother import density
 from .._core.types import Ints
 from .._estimators.base import VarianceEstimator, refit
 from .._estimators.correlated import CorrelatedGenewiseVariance
-from .._estimators.named_columns import variance_covariates_of
+from .._estimators.tables import intensity_use, with_axes_of
 from .._estimators.unwrap import check_estimator
 from .._messages import advice, check_choice, listing, warn
 from .._table import Columns, Table, encode
@@ -79,7 +79,9 @@ def validation_test(
     [False, False, True, False]
     """
     check_choice("method", method, METHODS)
-    encoded = replicated_spots(encode(Columns(table, y)), estimator)
+    encoded = replicated_spots(
+        encode(Columns(table, y), intensity=intensity_use(estimator)), estimator
+    )
     cells, n_arrays = encoded.cells, len(encoded.arrays)
     n_genes = np.bincount(cells.array, minlength=n_arrays)
     if method == "calibrated" and not prefit and np.count_nonzero(n_genes) < 2:
@@ -109,7 +111,7 @@ def replicated_spots(table: Table, estimator: Any = None) -> Table:
             "this table has none. Check that replicate spots share one 'gene' label; without "
             "them, judge normalisation from an MA plot."
         )
-    table = table.with_variance_covariates(variance_covariates_of(estimator))
+    table = with_axes_of(estimator, table)
     return replace(table, cells=table.cells.replicated())
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from .ordering import sort_rows
 from .table import Table
 from .values import warn_if_unlogged, warn_of_stand_ins
 
+IntensityUse = Literal["needed", "optional", "ignored"]
 _GENES_AT_ONCE = 1024
 
 
@@ -38,9 +39,11 @@ class _Spots:
     y: Floats
 
 
-def encode(columns: Columns, *, needs_intensity: bool = True) -> Table:
+def encode(columns: Columns, *, intensity: IntensityUse = "needed") -> Table:
     gene, genes = columns.codes("gene")
-    x = columns.intensity() if needs_intensity or "intensity" in columns else None
+    needs_intensity = intensity == "needed"
+    is_read = needs_intensity or (intensity == "optional" and "intensity" in columns)
+    x = columns.intensity() if is_read else None
     y = columns.log_ratio()
     if len(columns) == 0:
         raise ValueError("The table has no rows. Pass one row for each spot.")

@@ -58,6 +58,13 @@ class Table:
             terms.append(Term(DYE_EFFECT, np.ones((len(self.arrays), 1)), 1.0))
         return replace(self, design=replace(self.design, terms=tuple(terms)), array_columns=None)
 
+    def at_levels(self) -> Table:
+        """The table with each gene's mean log-ratio in a comparison in the place of intensity."""
+        cells, groups = self.cells, self.cells.comparisons()
+        level = groups.spread(groups.mean(cells.spots.mean(cells.y)))
+        x = cells.spots.spread(level * self.design.orientation()[cells.array])
+        return replace(self, cells=replace(cells, x=x), has_intensity=True)
+
     def model_cells(self) -> Cells:
         """The cells, with `comparison` numbering the rows of `model_matrix`."""
         return replace(self.cells, comparison=self.cells.array) if self.design.terms else self.cells

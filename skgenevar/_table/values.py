@@ -25,6 +25,11 @@ def sample_of(values: Floats) -> Floats:
     return flat[~np.isnan(flat)]
 
 
+def quantiles_of(values: Floats) -> Floats:
+    """Every half percent, from a sample of a large table."""
+    return np.quantile(sample_of(values), np.linspace(0, 1, 201))
+
+
 def looks_like_signals(values: Floats) -> bool:
     sample = sample_of(values)
     return bool(len(sample) and np.median(sample) > _LEAST_SIGNAL and np.mean(sample > 0) > 0.9)

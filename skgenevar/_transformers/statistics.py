@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.curves.moments import z_statistics
-from .._estimators.named_columns import settled_for
+from .._estimators.tables import settled_for
 from .._inference.genes.curves import known_variance_estimator
 from .._inference.genes.model import z_scores
 from .._messages import warn

@@ -10,7 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.types import Floats
 from .._estimators.base import VarianceEstimator
-from .._estimators.unwrap import last_step, table_for
+from .._estimators.tables import table_for
+from .._estimators.unwrap import last_step
 from .._inference.bands import confidence_band
 from .._messages import check_count, quietly
 from .._model_selection import bandwidth_parameters

@@ -12,7 +12,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.types import Floats
 from .._estimators.base import VarianceEstimator
-from .._estimators.unwrap import last_step, table_for
+from .._estimators.tables import table_for
+from .._estimators.unwrap import last_step
 from .._inference.genes.differential import DifferentialExpression
 from .._messages import listing, quietly
 from .._types import TableLike

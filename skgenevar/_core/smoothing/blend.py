@@ -66,10 +66,21 @@ class BlendedAxis:
 
 
 class Smoother:
-    """The local linear smoother of a grid's bins, at a given smoothness."""
+    """The local linear smoother of a grid's bins, at a given smoothness.
 
-    def __init__(self, grid: Grid, counts: Floats, kernel: Kernel, smoothness: Smoothness) -> None:
-        self._axis = BlendedAxis(grid, counts, smoothness.blend) if smoothness.blend else None
+    Ranks are those of the counts, unless `ranked` gives other counts for them.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        counts: Floats,
+        kernel: Kernel,
+        smoothness: Smoothness,
+        ranked: Floats | None = None,
+    ) -> None:
+        ranked = counts if ranked is None else ranked
+        self._axis = BlendedAxis(grid, ranked, smoothness.blend) if smoothness.blend else None
         knots = grid.knots if self._axis is None else self._axis.knots
         self._local = LocalLinear.guarded(knots, self._gather(counts), kernel, smoothness.amount)
 

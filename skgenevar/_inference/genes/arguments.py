@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.types import Ints
-from ..._estimators.named_columns import variance_covariates_of
+from ..._estimators.tables import variance_covariates_of
 from ..._messages import advice, listing, option, show
 from ..._table import Table
 from ..._table.array_columns import public_name

@@ -32,7 +32,7 @@ def default_estimator(table: Table) -> REMLGenewiseVariance:
 def fit_given(estimator: Any, table: Table) -> VarianceEstimator:
     """A clone of the user's estimator, fitted with the test's covariates."""
     own, named = covariate_names(check_estimator(estimator).covariates), _covariates(table)
-    if not table.has_intensity:
+    if not table.has_intensity and not estimator.follows_level:
         raise ValueError("The table has no intensities to fit a curve to. Leave estimator out.")
     if table.array_columns is not None:
         return clone(estimator).fit(table)

@@ -133,7 +133,7 @@ class DifferentialExpression(GeneQueries):
         check_choice("weights", self.weights, WEIGHTS)
         check_choice("missing", self.missing, MISSING)
         check_fraction("level", self.level)
-        table = without_false_intensities(self._encode(X, y, needs_intensity=False))
+        table = without_false_intensities(self._encode(X, y, intensity="optional"))
         if self.missing == "informative":
             require_one_colour(table)
         table = with_variance_covariates(table, self.variance_covariates, self.estimator)

@@ -81,7 +81,8 @@ def fit_genes(
     curve = _fit_curve(table, test, estimator)
     level: Floats = np.ones(len(means))
     if curve is not None:
-        means, level = means.weighed_by(_variance_of_means(curve.curve_, cells, test))
+        placed = table.at_levels().cells if curve.follows_level else cells
+        means, level = means.weighed_by(_variance_of_means(curve.curve_, placed, test))
     elif test != "t" and (scale := Averaging.learn(cells).scale(cells)) is not None:
         means, level = means.weighed_by(scale**2)
 

@@ -38,7 +38,8 @@ def significance_counts(
     table, y
         A long table, with the log-ratios in it or in y.
     contrast, covariates, subject, estimator
-        As for `DifferentialExpression`.
+        As for `DifferentialExpression`. With a `SIMEXVarianceRegressor`, this is the paper's
+        Table 8 or 9.
     tests : sequence of {"t", "z", "moderated"}
     fold_changes, levels : sequences of float
 
@@ -127,7 +128,7 @@ def _run_tests(
 ) -> dict[str, pd.DataFrame]:
     for level in levels:
         check_fraction("Each level", level)
-    encoded = encode(Columns(table, y), needs_intensity=False)
+    encoded = encode(Columns(table, y), intensity="optional")
     return {test: clone(model).set_params(test=test).fit(encoded).results_ for test in tests}
 
 

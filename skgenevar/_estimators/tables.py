@@ -1,0 +1,33 @@
+"""A table as a variance estimator sees it."""
+
+from typing import Any
+
+from .._table import Columns, Table, encode
+from .._table.covariates import covariate_names
+from .._table.encode import IntensityUse
+
+
+def variance_covariates_of(estimator: Any) -> list[Any]:
+    return covariate_names(getattr(estimator, "variance_covariates", None), "variance_covariates")
+
+
+def follows_level(estimator: Any) -> bool:
+    return bool(getattr(estimator, "follows_level", False))
+
+
+def intensity_use(estimator: Any) -> IntensityUse:
+    return "ignored" if follows_level(estimator) else "needed"
+
+
+def with_axes_of(estimator: Any, table: Table) -> Table:
+    """The table with what the estimator's variance is a function of."""
+    table = table.at_levels() if follows_level(estimator) else table
+    return table.with_variance_covariates(variance_covariates_of(estimator))
+
+
+def settled_for(estimator: Any, table: Table) -> Table:
+    return with_axes_of(estimator, table).with_covariates(estimator.covariates)
+
+
+def table_for(estimator: Any, X: Any, y: Any) -> Table:
+    return settled_for(estimator, encode(Columns(X, y), intensity=intensity_use(estimator)))
