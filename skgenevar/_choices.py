@@ -3,5 +3,6 @@
 TESTS = ("moderated", "z", "t")
 WEIGHTS = ("auto", "equal", "condition", "array")
 MISSING = ("ignore", "informative")
+FIGURE_FORMATS = ("png", "svg", "pdf")
 METHODS = ("calibrated", "paper")
 RATIOS = ("ch1/ch2", "ch2/ch1", "Cy5/Cy3", "Cy3/Cy5")

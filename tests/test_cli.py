@@ -371,3 +371,17 @@ def test_genes_can_be_sorted_by_the_posterior(table, column, capsys):
     expected = skgenevar.DifferentialExpression().fit(table).posterior(2)[column].abs()
     assert_allclose(genes[column].abs(), expected.sort_values(ascending=False), atol=1e-6)
     assert selected["gene"].tolist() == genes.query("q_value <= 0.05")["gene"].tolist()
+
+
+@pytest.mark.parametrize(("kind", "start"), [("svg", b"<?xml"), ("pdf", b"%PDF")])
+def test_figures_come_in_vector_formats(kind, start):
+    assert main(["validate", "spots.csv", "--figure-format", kind]) == 0
+    figures = sorted(OUT.glob(f"*.{kind}"))
+    assert [path.stem for path in figures] == ["components", "distributions", "validation"]
+    assert all(path.read_bytes().startswith(start) for path in figures)
+
+
+def test_an_option_that_was_cut_short_keeps_its_meaning():
+    assert main(["fit", "spots.csv", "--rep=arrays", "--no-b", "--fig", "--o", "short"]) == 0
+    assert pd.read_csv("short/fit.csv")["replicates"].item() == "arrays"
+    assert Path("short/curve.png").exists()

@@ -1,15 +1,19 @@
 import sys
 from io import BytesIO
+from itertools import combinations
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.text import Text
 from numpy.testing import assert_allclose
 from sklearn.pipeline import make_pipeline
 
 import skgenevar as sg
 from skgenevar import plot
 from skgenevar.datasets import make_microarray, make_proteomics
+
+from .helpers import arrays, matrix
 
 
 def test_the_curve_runs_through_its_binned_data_inside_its_band():
@@ -79,3 +83,95 @@ def test_the_models_pictures_say_what_they_need(table):
         plot.DetectionDisplay.from_results(model)
     with pytest.raises(ValueError, match="variance_covariates"):
         plot.VarianceCovariateDisplay.from_estimator(model)
+
+
+def test_the_curve_keeps_to_the_data_and_fades_where_they_are_few():
+    table = make_microarray(rho=(0.1, 0.8), intensity_spread=0.25, random_state=0)[0]
+    table = table[~table.groupby("gene")["intensity"].transform("mean").between(9, 12)]
+    table.loc[table["gene"] == table["gene"].iloc[0], "intensity"] = 40
+    model = sg.CorrelatedGenewiseVariance().fit(table)
+    display = plot.VarianceCurveDisplay.from_estimator(model, title="Mine")
+    assert 16 < display.ax_.get_xlim()[1] < 18
+    lightness = display.ax_.collections[0].get_colors()[:, 0]
+    assert lightness[display.intensity.searchsorted(10.5)] > 0.7
+    assert lightness[display.intensity.searchsorted(14)] == 0
+    assert_allclose(
+        display.figure_.axes[1].lines[0].get_ydata(), model.predict_rho(display.intensity)
+    )
+    assert f"ρ = {model.rho_:.2f} overall · bandwidth {model.bandwidth_:.2g}" in display.facts
+    assert display.ax_.get_title() == "Mine"
+
+
+def test_the_curve_stays_clear_of_its_bands_edges():
+    table = make_microarray(rho=0.6, intensity_spread=0.25, prior_df=8, random_state=0)[0]
+    display = plot.VarianceCurveDisplay.from_estimator(
+        sg.CorrelatedGenewiseVariance().fit(table), table
+    )
+    lower, upper = np.log(display.band)
+    assert np.abs((np.log(display.variance) - lower) / (upper - lower) - 0.5).max() < 0.36
+
+
+def test_the_bins_of_a_typical_genes_curve_lie_on_it():
+    table = make_microarray(rho=0.4, prior_df=3, random_state=0)[0]
+    model = sg.REMLGenewiseVariance(prior_df="auto").fit(table)
+    x, observed = plot.VarianceCurveDisplay.from_estimator(model, table, level=None, n_bins=8).bins
+    assert_allclose(observed, model.predict(x), rtol=0.1)
+
+
+def test_the_volcano_names_genes_apart_and_draws_its_threshold():
+    table = make_microarray(random_state=0)[0]
+    table["log_ratio"] += 6 * (table["gene"] > 1990)
+    table["name"] = ("a long name " * 9 + table["gene"].astype(str)).mask(table["gene"] == 1999)
+    model = sg.DifferentialExpression().fit(table.assign(Cy5="mutant " * 30, Cy3="wild type"))
+    display = plot.VolcanoDisplay.from_results(model, n_labels=12, fold_change=2)
+    display.figure_.canvas.draw()
+    ax, top = display.ax_, model.select().index[:12]
+    assert [text.get_text()[-len(str(g)) :] for text, g in zip(ax.texts, top, strict=True)] == list(
+        map(str, top)
+    )
+    assert sum("long" in text.get_text() for text in ax.texts) == 11
+    boxes = [Text.get_window_extent(text) for text in ax.texts]
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+    assert ax.get_position().width > 0.8
+    assert not ax.get_legend().get_window_extent().overlaps(ax.get_window_extent())
+    passes = model.results_["p_value"] <= 10 ** -ax.lines[0].get_ydata()[0]
+    assert (passes == (model.results_["q_value"] <= 0.05)).all()
+    assert len(ax.collections[0].get_offsets()) == 2000 - len(model.select(fold_change=2))
+
+
+def test_validation_allows_for_the_number_of_arrays():
+    results = sg.validation_test(make_microarray(40, n_arrays=400, rho=0.5, random_state=0)[0])
+    assert ((results["t4_ratio"] > 1) == (results["t4"] > 0)).all()
+    assert (results["p4"] < 0.05).sum() > 10 > 1 > (results["p4_adjusted"] < 0.05).sum()
+    ax = plot.ValidationDisplay.from_results(results).ax_
+    limit, passed, flagged = (line.get_xdata() for line in ax.lines[-3:])
+    assert (len(passed), len(flagged)) == (400, 0)
+    assert passed.max() < limit[0]
+    assert "chance alone gives 20" in ax.texts[0].get_text()
+
+
+def test_a_swapped_and_a_failed_sample_stand_out():
+    design = arrays(condition="a" * 10 + "b" * 10)
+    values = matrix(design, 400)
+    values.iloc[:100, 10:] += 3
+    values["s3"], values["s15"] = values["s12"] + values["s3"] - values["s4"], values["s15"][::2]
+    table = sg.io.from_wide(values, design=design)
+    boxes = plot.DistributionsDisplay.from_table(table)
+    assert_allclose(boxes.quantiles, values.quantile([0.025, 0.25, 0.5, 0.75, 0.975]).T)
+    assert boxes.share_missing.tolist() == [0.5 * (array == 15) for array in range(20)]
+    components = plot.PrincipalComponentsDisplay.from_table(table)
+    like_b = components.scores[:, 0] * components.scores[19, 0] > 0
+    assert np.flatnonzero(like_b).tolist() == [3, *range(10, 20)]
+    assert components.ax_.texts[1].get_text() == "s3"
+
+
+def test_components_are_those_of_the_centred_matrix_with_dye_swaps_turned_round():
+    values = matrix(arrays(condition="aaaaa"), 200).to_numpy()
+    left, sizes, _ = np.linalg.svd((values - values.mean(axis=1, keepdims=True)).T)
+    table = sg.io.from_wide(
+        values * [1, 1, -1, 1, -1], condition=list("bbaba"), reference=list("aabab")
+    )
+    display = plot.PrincipalComponentsDisplay.from_table(table)
+    assert_allclose(np.abs(display.scores), np.abs(left * sizes)[:, :2] / np.sqrt(200))
+    assert_allclose(display.shares, sizes[:2] ** 2 / (sizes**2).sum())
+    assert set(display.groups) == {"b − a"}

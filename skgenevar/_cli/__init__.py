@@ -7,18 +7,20 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from .abbreviations import spelled_out
 from .arguments import build_parser
-from .terminal import report
+from .terminal import complain
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     try:
-        options = build_parser().parse_args(argv)
+        words = list(sys.argv[1:] if argv is None else argv)
+        options = build_parser().parse_args(spelled_out(words))
         # The libraries take long enough to load that --help and Ctrl-C must not wait for them.
         from .run import run
 
-        run(options)
+        run(options, words)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
@@ -43,5 +45,5 @@ def _was_interrupted(error: BaseException | None) -> bool:
 
 
 def _fail(error: Any, status: int = 1) -> int:
-    report("error", error)
+    complain("error", error)
     return status

@@ -28,7 +28,7 @@ _READING_OPTIONS = (
 _MIN_SPOTS_PER_BLOCK = 150
 
 
-def load_table(options: Namespace, progress: Progress) -> tuple[pd.DataFrame, str]:
+def load_table(options: Namespace, progress: Progress) -> tuple[pd.DataFrame, list[str]]:
     """The table, and lines that say what it is and what was done to it."""
     progress.stage("reading")
     table, origin = _read(options)
@@ -58,7 +58,7 @@ def load_table(options: Namespace, progress: Progress) -> tuple[pd.DataFrame, st
             "No samples are named, so all arrays count as one comparison. "
             "For dye swaps or groups, add --design.",
         ]
-    return table, "\n".join([f"{origin}: {', '.join(facts)}", *notes])
+    return table, [f"{origin}: {', '.join(facts)}", *notes]
 
 
 def _read(options: Namespace) -> tuple[pd.DataFrame, str]:

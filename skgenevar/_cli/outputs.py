@@ -15,15 +15,17 @@ from typing import Any
 
 import pandas as pd
 
+from .._choices import FIGURE_FORMATS
+from .._messages import warn
 from ..plot._display import pyplot
+from .report.captions import CAPTIONS
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _PROGRESS_SECONDS = 2.0
+_DPI, _REPORT_DPI = 150, 130
 _RESULT_FILES = (
-    *("curve.csv", "fit.csv", "curve.png"),
-    *("genes.csv", "selected.csv", "volcano.png", "ma.png", "p_values.png"),
-    *("detection.png", "variance_covariate.png"),
-    *("validation.csv", "validation.png"),
+    *("curve.csv", "fit.csv", "genes.csv", "selected.csv", "validation.csv", "report.html"),
+    *(f"{name}.{kind}" for name in CAPTIONS for kind in FIGURE_FORMATS),
 )
 
 
@@ -65,8 +67,10 @@ class Outputs:
         self._files: dict[str, bytes] = {}
         if self._folder.exists() and not self._folder.is_dir():
             raise ValueError(f"{self._folder} is a file. Give --output a folder.")
-        if options.figures:
-            pyplot().switch_backend("agg")
+        self._figure_format = options.figure_format or ("png" if options.figures else None)
+        self._has_report = options.report
+        self.pictures: dict[str, bytes] = {}  # For the report.
+        self.takes_figures = bool(self._figure_format or options.report) and self._can_draw()
 
     def add_table(self, name: str, frame: pd.DataFrame) -> None:
         frame = frame.copy()
@@ -75,11 +79,15 @@ class Outputs:
                 frame[column] = frame[column].map(_as_text)
         self._files[name] = frame.to_csv(index=False, lineterminator="\n").encode()
 
+    def add_text(self, name: str, text: str) -> None:
+        self._files[name] = text.encode()
+
     def add_figure(self, name: str, display: Any) -> None:
-        buffer = BytesIO()
-        display.figure_.savefig(buffer, format="png", dpi=150)
+        if kind := self._figure_format:
+            self._files[f"{name}.{kind}"] = _picture(display.figure_, kind, _DPI)
+        if self._has_report:
+            self.pictures[name] = _picture(display.figure_, "png", _REPORT_DPI)
         pyplot().close(display.figure_)
-        self._files[name] = buffer.getvalue()
 
     def commit(self) -> list[Path]:
         paths = [self._folder / name for name in self._files]
@@ -100,6 +108,16 @@ class Outputs:
         """Results of an earlier run that this one does not replace."""
         return [n for n in _RESULT_FILES if n not in self._files and (self._folder / n).is_file()]
 
+    def _can_draw(self) -> bool:
+        try:
+            pyplot().switch_backend("agg")
+        except ImportError as error:
+            if self._figure_format:
+                raise
+            warn(f"The report has no pictures. {error}")
+            return False
+        return True
+
     def _write(self, paths: list[Path]) -> None:
         self._folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=self._folder, prefix=".writing-") as staging:
@@ -110,6 +128,13 @@ class Outputs:
                     os.fsync(file.fileno())
             for path in paths:
                 os.replace(Path(staging, path.name), path)
+
+
+def _picture(figure: Any, kind: str, dpi: int) -> bytes:
+    buffer = BytesIO()
+    # Only the clouds of points are pixels in a vector file, and they should bear enlarging.
+    figure.savefig(buffer, format=kind, dpi=dpi if kind == "png" else 2 * dpi)
+    return buffer.getvalue()
 
 
 def _as_text(value: Any) -> Any:

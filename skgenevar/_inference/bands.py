@@ -45,7 +45,7 @@ def confidence_band(
     """A pointwise confidence band for σ²(x).
 
     A smoothness that the data chose trades some bias for a steadier curve. The default band
-    is then drawn around a fit that smooths less, and widened to hold the curve's own error.
+    is then drawn around a fit that smooths less, and widened to leave the curve a margin.
 
     Parameters
     ----------
@@ -98,8 +98,8 @@ def confidence_band(
         error, df = _jackknife_error(fitted, encoded, x, n_groups, n_jobs, random_state)
     # The error is relative, which keeps the band positive and fits a variance's skew.
     factor = np.exp(np.minimum(stats.t.ppf((1 + level) / 2, df) * error, 50))
-    # The curve smooths more, so its own error is less: as the root of the window's width.
-    room = factor ** np.sqrt(_UNDERSMOOTHING)
+    # The curve keeps half of that margin on either side, for its own, smaller error.
+    room = np.sqrt(factor)
     return np.minimum(centre / factor, curve / room), np.maximum(centre * factor, curve * room)
 
 

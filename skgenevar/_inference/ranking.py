@@ -34,7 +34,7 @@ def rank_normalizations(
     Returns
     -------
     DataFrame
-        A row for each normalisation, best first by `t4`, with `rank` and the columns of
+        A row for each normalisation, best first by `t4`, with `rank` and the statistics of
         `validation_test` over all arrays together. ``attrs["yardstick"]`` names the yardstick.
         The tables share their noise, so the p-values are conservative.
 

@@ -66,8 +66,10 @@ def validation_test(
     -------
     DataFrame
         Indexed by array: `t1` to `t4`, their upper-tail p-values `p1` to `p4`,
-        `scatter_ratio` (T1 over its expectation, a ratio of variances) and `n_genes`. With
-        thousands of genes a trivial excess is significant, so read the ratio too.
+        `scatter_ratio` (T1 over its expectation, a ratio of variances) and `n_genes`. Judge an
+        array by `p4_adjusted`, which allows for the number of arrays (Bonferroni). With thousands
+        of genes a trivial excess is significant, so read `t4_ratio` too: the observed over the
+        expected absolute scatter, which is what T4 tests.
 
     Examples
     --------
@@ -75,7 +77,7 @@ def validation_test(
     >>> from skgenevar.datasets import make_microarray
     >>> table, _ = make_microarray(rho=0.6, random_state=0)
     >>> table.loc[(table["array"] == 2) & (table["replicate"] == 0), "log_ratio"] += 0.3
-    >>> (validation_test(table)["p4"] < 0.001).tolist()
+    >>> (validation_test(table)["p4_adjusted"] < 0.05).tolist()
     [False, False, True, False]
     """
     check_choice("method", method, METHODS)
@@ -101,7 +103,11 @@ def validation_test(
     if not n_genes.all():
         frame[n_genes == 0] = np.nan
         warn(f"Array(s) {listing(encoded.arrays[n_genes == 0])} have no replicate spots to test.")
-    return frame.assign(n_genes=n_genes)
+    return frame.assign(
+        n_genes=n_genes,
+        t4_ratio=np.where(n_genes > 0, verdict.ratio[3], np.nan),
+        p4_adjusted=np.minimum(frame["p4"] * frame["p4"].count(), 1),
+    )
 
 
 def replicated_spots(table: Table, estimator: Any = None) -> Table:
@@ -133,7 +139,7 @@ def against_curve(fitted: VarianceEstimator, cells: Cells, group: Ints, n_groups
 
 
 def verdict_frame(verdict: Verdict, index: pd.Index) -> pd.DataFrame:
-    values = np.vstack([verdict.statistic, verdict.p_value, verdict.scatter_ratio])
+    values = np.vstack([verdict.statistic, verdict.p_value, verdict.ratio[0]])
     names = [f"{letter}{number}" for letter in "tp" for number in (1, 2, 3, 4)]
     return pd.DataFrame(values.T, index=index, columns=[*names, "scatter_ratio"])
 
@@ -159,8 +165,7 @@ def _leave_arrays_out(fitted: VarianceEstimator, table: Table) -> Verdict:
     # Many arrays are held out in groups, dealt by their scatter so that labels play no part.
     scatters = np.bincount(cells.array, cells.spots.sum_of_squares(cells.y), n_arrays)
     fold = np.argsort(np.argsort(scatters)) % _MAX_REFITS
-    statistic, p_value = np.full((2, 4, n_arrays), np.nan)
-    ratio = np.full(n_arrays, np.nan)
+    statistic, p_value, ratio = np.full((3, 4, n_arrays), np.nan)
     for held_out in np.unique(fold[cells.array]):
         own = fold == held_out
         tested = own[cells.array]
@@ -168,7 +173,7 @@ def _leave_arrays_out(fitted: VarianceEstimator, table: Table) -> Verdict:
         terms = Terms.of(cells, others.expected_squares(cells))
         verdict = against_other_arrays(terms, cells, tested, n_arrays)
         statistic[:, own], p_value[:, own] = verdict.statistic[:, own], verdict.p_value[:, own]
-        ratio[own] = verdict.scatter_ratio[own]
+        ratio[:, own] = verdict.ratio[:, own]
     return Verdict(statistic, p_value, ratio)
 
 

@@ -58,6 +58,17 @@ class Table:
             terms.append(Term(DYE_EFFECT, np.ones((len(self.arrays), 1)), 1.0))
         return replace(self, design=replace(self.design, terms=tuple(terms)), array_columns=None)
 
+    def gene_names(self) -> Labels | None:
+        """The `name` on each gene's first usable spot, if the table has that column."""
+        label = None if self.array_columns is None else self.array_columns.find("name")
+        if self.array_columns is None or label is None:
+            return None
+        column, cells = self.array_columns.columns.frame[[label]].iloc[:, 0], self.cells
+        first = column.iloc[cells.gene_spots().first(self.rows)]
+        names = np.full(len(self.genes), None, dtype=object)
+        names[cells.genes().first(cells.gene)] = np.where(first.isna(), None, first.astype(str))
+        return names
+
     def at_levels(self) -> Table:
         """The table with each gene's mean log-ratio in a comparison in the place of intensity."""
         cells, groups = self.cells, self.cells.comparisons()

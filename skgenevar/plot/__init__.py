@@ -1,15 +1,20 @@
 """Displays in the manner of scikit-learn's. Drawing needs matplotlib."""
 
-from ._curve import BandwidthSearchDisplay, VarianceCurveDisplay
+from ._arrays import DistributionsDisplay, PrincipalComponentsDisplay
+from ._curve import VarianceCurveDisplay
 from ._model import DetectionDisplay, VarianceCovariateDisplay
-from ._results import PValueHistogramDisplay, ValidationDisplay, VolcanoDisplay
+from ._results import PValueHistogramDisplay, VolcanoDisplay
+from ._search import BandwidthSearchDisplay
 from ._spots import MADisplay
+from ._validation import ValidationDisplay
 
 __all__ = [
     "BandwidthSearchDisplay",
     "DetectionDisplay",
+    "DistributionsDisplay",
     "MADisplay",
     "PValueHistogramDisplay",
+    "PrincipalComponentsDisplay",
     "ValidationDisplay",
     "VarianceCovariateDisplay",
     "VarianceCurveDisplay",

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from .._core.types import Floats
+from .._messages import listing
+from ._labels import literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,7 +19,10 @@ Self = TypeVar("Self", bound="Display")
 
 # Told apart under the common kinds of colour blindness.
 BLUE, ORANGE, GREY, DARK = "#0072B2", "#D55E00", "#A6A6A6", "#333333"
+PALETTE = (BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", DARK)
 INTENSITY = "log$_2$ intensity"
+_MOST_NAMED_ARRAYS = 40
+_LEGEND_LETTERS = 72
 
 
 def pyplot() -> Any:
@@ -29,7 +36,7 @@ def pyplot() -> Any:
 class Display:
     """The numbers behind a picture. After `plot`, `ax_` and `figure_` hold the picture."""
 
-    default_title: ClassVar[str] = ""
+    default_title: ClassVar[str]
 
     def plot(self: Self, ax: Axes | None = None, *, title: str | None = None) -> Self:
         """Draw on the given axes, or on a new figure. An empty title leaves the title out."""
@@ -37,20 +44,61 @@ class Display:
             ax = pyplot().subplots(figsize=self._size(), layout="constrained")[1]
         self.ax_, self.figure_ = ax, ax.figure
         ax.spines[["top", "right"]].set_visible(False)
+        subtitle = self._subtitle()
+        ax.set_title(self.default_title if title is None else title, pad=20 if subtitle else None)
+        if subtitle:
+            above: dict[str, Any] = {
+                "xycoords": "axes fraction",
+                "textcoords": "offset points",
+                "ha": "center",
+            }
+            ax.annotate(subtitle, (0.5, 1), (0, 6), fontsize=9, color="0.35", **above)
         self._draw(ax)
-        ax.set_title(self.default_title if title is None else title)
         return self
 
     def _size(self) -> tuple[float, float]:
-        return 6.4, 4.6
+        return 6.4, 4.8
+
+    def _subtitle(self) -> str:
+        return ""
 
     def _draw(self, ax: Axes) -> None:
         raise NotImplementedError
 
 
-def literal(label: Any) -> str:
-    """A label that matplotlib will not read as a formula."""
-    return str(label).replace("$", r"\$")
+def require_columns(results: Any, columns: list[str], what: str) -> None:
+    if not isinstance(results, pd.DataFrame) or not set(columns) <= set(results):
+        raise ValueError(f"Pass {what}, with the columns {listing(columns)}.")
+
+
+def legend_below(ax: Axes, *twins: Any, **options: Any) -> None:
+    """Under the axis's label, where it can cover no data."""
+    from matplotlib.transforms import offset_copy
+
+    entries = [each.get_legend_handles_labels() for each in (ax, *twins)]
+    handles = [handle for own, _ in entries for handle in own]
+    labels = [label for _, own in entries for label in own]
+    if not labels:
+        return
+    widths = [len(label) + 5 for label in labels]
+    figure: Any = ax.figure
+    ax.legend(
+        handles,
+        labels,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=offset_copy(ax.transAxes, figure, y=-36, units="points"),
+        ncols=len(labels)
+        if sum(widths) < _LEGEND_LETTERS
+        else max(_LEGEND_LETTERS // max(widths), 1),
+        frameon=False,
+        fontsize=9,
+        borderaxespad=0,
+        columnspacing=1.4,
+        handlelength=1.6,
+        handletextpad=0.5,
+        **options,
+    )
 
 
 def plain_log_axis(axis: Any) -> None:
@@ -64,24 +112,26 @@ def plain_log_axis(axis: Any) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def legend_below(ax: Axes, n_columns: int = 4, **options: Any) -> None:
-    """Under the axis's label, where it can cover no data."""
-    from matplotlib.transforms import offset_copy
+def size_for_rows(n_arrays: int) -> tuple[float, float]:
+    return 6.4, max(3.6, 2 + 0.17 * min(n_arrays, _MOST_NAMED_ARRAYS))
 
-    figure: Any = ax.figure
-    under_label = offset_copy(ax.transAxes, figure, y=-34, units="points")
-    ax.legend(
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        bbox_transform=under_label,
-        ncols=n_columns,
-        frameon=False,
-        fontsize=9,
-        borderaxespad=0,
-        columnspacing=1.4,
-        handletextpad=0.5,
-        **options,
-    )
+
+def name_rows(ax: Axes, arrays: Sequence[Any], notable: Sequence[int] = ()) -> None:
+    """Arrays run down the picture. Of many, the notable ones are named first."""
+    step, named = -(-len(arrays) // _MOST_NAMED_ARRAYS), list[int]()
+    for row in *notable, *range(0, len(arrays), step):
+        if all(abs(row - other) >= step for other in named):
+            named.append(row)
+    ax.set_yticks(sorted(named), [literal(arrays[row], 24) for row in sorted(named)], fontsize=8)
+    margin = max(0.6, len(arrays) / 80)
+    ax.set(ylabel="array", ylim=(len(arrays) - 1 + margin, -margin))
+
+
+def note_rows(ax: Axes, notes: Sequence[str], label: str) -> None:
+    """A figure at the right of each named row."""
+    named, right = np.asarray(ax.get_yticks(), dtype=int), ax.secondary_yaxis("right")
+    right.set_ticks(named, [notes[row] for row in named], fontsize=8)
+    right.set_ylabel(label)
 
 
 def bin_means(x: Floats, edges: Floats, values: Floats) -> Floats:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import digamma
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
@@ -24,9 +25,9 @@ from ._display import (
     Display,
     bin_means,
     legend_below,
-    literal,
     plain_log_axis,
 )
+from ._labels import literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -87,7 +88,7 @@ class VarianceCovariateDisplay(Display):
         cls,
         estimator: BaseEstimator,
         table: TableLike | None = None,
-        y: Any = None,
+        y: ArrayLike | None = None,
         *,
         covariate: str | None = None,
         title: str | None = None,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,108 +11,119 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.types import Bools, Floats
 from .._inference.genes.differential import DifferentialExpression
-from .._inference.genes.results import rank_genes
-from .._messages import check_choice, check_count, check_fraction, listing
+from .._inference.genes.results import log_fold_limit, rank_genes
+from .._messages import check_count, check_fraction
 from .._table.contrasts import describe
-from ._display import BLUE, DARK, GREY, ORANGE, Display, literal
+from ._display import BLUE, DARK, GREY, ORANGE, Display, legend_below, require_columns
+from ._labels import label_points, literal
 
-_MAX_NAMED_ARRAYS = 60
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def gene_results(results: Any) -> pd.DataFrame:
     """The tested genes of a fitted `DifferentialExpression`, or of its `results_`."""
     if isinstance(results, DifferentialExpression):
         check_is_fitted(results)
-        results = results.results_
+        names, results = getattr(results, "gene_names_", None), results.results_
+        results = results if names is None else results.assign(name=names)
     needed = ["log_fold_change", "mean_intensity", "statistic", "p_value", "q_value"]
-    _require(results, needed, "a fitted DifferentialExpression or its results_")
+    require_columns(results, needed, "a fitted DifferentialExpression or its results_")
     return results[results["p_value"].notna()]
-
-
-def _require(results: Any, columns: list[str], what: str) -> None:
-    if not isinstance(results, pd.DataFrame) or not set(columns) <= set(results):
-        raise ValueError(f"Pass {what}, with the columns {listing(columns)}.")
 
 
 def change_label(results: pd.DataFrame) -> str:
     pair = results.attrs.get("contrast")
     words = results.attrs.get("description") or (describe(tuple(pair)) if pair else "")
     return "log$_2$ fold change" + (
-        f", {literal(words).replace(' minus ', ' − ')}" if words else ""
+        f", {literal(words, 50).replace(' minus ', ' − ')}" if words else ""
     )
 
 
-def draw_genes(ax: Any, x: Any, y: Any, change: Any, called: Bools, fdr: float) -> None:
-    ax.scatter(x[~called], y[~called], 5, GREY, lw=0, rasterized=True)
-    for name, colour, chosen in ("up", ORANGE, change > 0), ("down", BLUE, change < 0):
-        chosen = chosen & called
+def draw_genes(
+    ax: Axes, x: Floats, y: Floats, change: Floats, called: Bools, is_bound: Bools | None
+) -> None:
+    dots = np.ones(len(x), dtype=bool) if is_bound is None else ~is_bound
+    kinds = [(~called, GREY, 5, "")]
+    for name, colour, chosen in (
+        ("up", ORANGE, called & (change > 0)),
+        ("down", BLUE, called & (change <= 0)),
+    ):
+        kinds.append((chosen, colour, 10, f"{chosen.sum():,} {name}"))
+    for chosen, colour, size, label in kinds:
         ax.scatter(
-            x[chosen],
-            y[chosen],
-            10,
-            colour,
-            lw=0,
-            rasterized=True,
-            label=f"{chosen.sum():,} {name}",
+            x[chosen & dots], y[chosen & dots], size, colour, lw=0, rasterized=True, label=label
         )
-    ax.legend(
-        title=f"FDR {fdr:g}",
-        frameon=False,
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        markerscale=1.6,
-        handletextpad=0,
-        borderaxespad=0,
-    )
+    if not dots.all():
+        colours = np.where(called, np.where(change > 0, ORANGE, BLUE), GREY)[~dots]
+        ax.scatter(x[~dots], y[~dots], 14, colours, marker="x", lw=0.7, rasterized=True, zorder=0.9)
+        ax.plot([], [], "x", color=DARK, ms=3, label="only a bound")
+
+
+def bounds_of(genes: pd.DataFrame) -> Bools | None:
+    return genes["bound"].notna().to_numpy() if "bound" in genes else None
 
 
 @dataclass(eq=False)
 class VolcanoDisplay(Display):
-    """Significance against fold change, with the top genes named."""
+    """Significance against fold change, with the threshold drawn and the top genes named."""
 
     results: pd.DataFrame
     fdr: float = 0.05
     n_labels: int = 5
+    fold_change: float = 1.0
+
+    default_title = "Significance and fold change"
 
     @classmethod
     def from_results(
-        cls, results: Any, *, fdr: float = 0.05, n_labels: int = 5, ax: Any = None
+        cls,
+        results: DifferentialExpression | pd.DataFrame,
+        *,
+        fdr: float = 0.05,
+        fold_change: float = 1.0,
+        n_labels: int = 5,
+        title: str | None = None,
+        ax: Axes | None = None,
     ) -> VolcanoDisplay:
-        """Draw a fitted `DifferentialExpression`, or its `results_`."""
-        check_fraction("fdr", fdr)
-        check_count("n_labels", n_labels, 0)
-        return cls(gene_results(results), fdr, n_labels).plot(ax)
+        """Draw a fitted `DifferentialExpression`, or its `results_`.
 
-    def _draw(self, ax: Any) -> None:
-        genes = rank_genes(self.results)
-        change, called = (
+        `fdr` and `fold_change` are as for its `select`. Genes go by their `name`, if the fitted
+        table or the given frame has that column.
+        """
+        check_fraction("fdr", fdr, allow_one=True)
+        check_count("n_labels", n_labels, 0)
+        log_fold_limit(fold_change)
+        return cls(gene_results(results), fdr, n_labels, fold_change).plot(ax, title=title)
+
+    def _draw(self, ax: Axes) -> None:
+        genes, limit = rank_genes(self.results), log_fold_limit(self.fold_change)
+        change, significant = (
             genes["log_fold_change"].to_numpy(),
             (genes["q_value"] <= self.fdr).to_numpy(),
         )
+        called = significant & (np.abs(change) >= limit)
         height = -np.log10(np.maximum(genes["p_value"].to_numpy(), 1e-300))
-        draw_genes(ax, change, height, change, called, self.fdr)
+        draw_genes(ax, change, height, change, called, bounds_of(genes))
+        # Benjamini and Hochberg's limit for the last gene called, or else for the first.
+        threshold = -np.log10(self.fdr * max(significant.sum(), 1) / max(len(genes), 1))
+        ax.axhline(threshold, color=DARK, ls="--", lw=0.9, label=f"FDR {self.fdr:g}")
+        for side, label in ((-1, f"{self.fold_change:g}-fold"), (1, None)) if limit else ():
+            ax.axvline(side * limit, color=DARK, ls=":", lw=0.9, label=label)
         ax.set(xlabel=change_label(self.results), ylabel="−log$_{10}$ p")
-        ax.margins(x=0.22)
-        # Labels go outwards from their points, and down where they would overlap.
-        gap, free = 0.045 * height.max(initial=0), {-1: np.inf, 1: np.inf}
-        for i in np.flatnonzero(called)[: self.n_labels]:
-            side = 1 if change[i] > 0 else -1
-            free[side] = min(height[i], free[side] - gap)
-            ax.annotate(
-                literal(genes.index[i])[:20],
-                (change[i], height[i]),
-                (change[i] + 0.025 * side * np.ptp(change), free[side]),
-                ha="left" if side > 0 else "right",
-                va="center",
-                fontsize=8,
-                arrowprops={
-                    "arrowstyle": "-",
-                    "color": GREY,
-                    "lw": 0.6,
-                    "shrinkA": 0,
-                    "relpos": (side < 0, 0.5),
-                },
-            )
+        ax.margins(x=0.12, y=0.08)
+        ax.set_ylim(bottom=-0.02 * max(height.max(initial=0), threshold, 1))
+        legend_below(ax, markerscale=1.6)
+        points, top = np.c_[change, height], np.flatnonzero(called)[: self.n_labels]
+        label_points(ax, _names(genes.iloc[top]), points[top], points)
+
+
+def _names(genes: pd.DataFrame) -> list[str]:
+    labels = genes.get("gene", genes.index)
+    return [
+        literal(label if pd.isna(name) or not str(name).strip() else name, 22)
+        for label, name in zip(labels, genes.get("name", labels), strict=True)
+    ]
 
 
 @dataclass(eq=False)
@@ -122,58 +133,25 @@ class PValueHistogramDisplay(Display):
     p_values: Floats
     n_bins: int = 40
 
+    default_title = "p-values of all genes"
+
     @classmethod
     def from_results(
-        cls, results: Any, *, n_bins: int = 40, ax: Any = None
+        cls,
+        results: DifferentialExpression | pd.DataFrame,
+        *,
+        n_bins: int = 40,
+        title: str | None = None,
+        ax: Axes | None = None,
     ) -> PValueHistogramDisplay:
         """Draw a fitted `DifferentialExpression`, or its `results_`."""
         check_count("n_bins", n_bins, 1)
-        return cls(gene_results(results)["p_value"].to_numpy(), n_bins).plot(ax)
+        return cls(gene_results(results)["p_value"].to_numpy(), n_bins).plot(ax, title=title)
 
-    def _draw(self, ax: Any) -> None:
+    def _draw(self, ax: Axes) -> None:
         ax.hist(self.p_values, self.n_bins, range=(0, 1), color=BLUE, edgecolor="white", lw=0.5)
         ax.axhline(
             len(self.p_values) / self.n_bins, color=DARK, ls="--", lw=1, label="if no gene differed"
         )
         ax.set(xlabel="p-value", ylabel="genes", xlim=(0, 1))
-        ax.legend(frameon=False)
-
-
-@dataclass(eq=False)
-class ValidationDisplay(Display):
-    """Each array's observed over expected scatter, marked where a test rejects it."""
-
-    results: pd.DataFrame
-    test: str = "t4"
-    alpha: float = 0.05
-
-    @classmethod
-    def from_results(
-        cls, results: pd.DataFrame, *, test: str = "t4", alpha: float = 0.05, ax: Any = None
-    ) -> ValidationDisplay:
-        """Draw the frame that `validation_test` returns."""
-        check_choice("test", test, ("t1", "t2", "t3", "t4"))
-        check_fraction("alpha", alpha)
-        _require(results, ["scatter_ratio", "p" + test[1]], "the result of validation_test")
-        return cls(results, test, alpha).plot(ax)
-
-    def _draw(self, ax: Any) -> None:
-        ratio = self.results["scatter_ratio"].to_numpy()
-        rejected = (self.results["p" + self.test[1]] < self.alpha).to_numpy()
-        place = np.arange(len(ratio))
-        ax.axvline(1, color=DARK, lw=0.8)
-        ax.hlines(place, 1, ratio, color=GREY, lw=1)
-        ax.plot(ratio[~rejected], place[~rejected], "o", color=BLUE, label="not rejected")
-        ax.plot(
-            ratio[rejected],
-            place[rejected],
-            "D",
-            color=ORANGE,
-            label=f"{self.test.upper()}: p < {self.alpha:g}",
-        )
-        named = place[:: -(-len(place) // _MAX_NAMED_ARRAYS)]
-        ax.set_yticks(
-            named, map(literal, self.results.index[named]), fontsize=min(9, 240 / len(named))
-        )
-        ax.set(xlabel="observed / expected scatter", ylabel="array", ylim=(len(place) - 0.5, -0.5))
-        ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
+        legend_below(ax)

@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._core.arrays.loess import fit_loess
 from .._core.types import Bools, Floats
+from .._inference.genes.differential import DifferentialExpression
 from .._messages import listing, show
 from .._table import Columns
-from ._display import BLUE, DARK, GREY, INTENSITY, ORANGE, Display
-from ._results import change_label, draw_genes, gene_results
+from .._types import TableLike
+from ._display import BLUE, DARK, GREY, INTENSITY, ORANGE, Display, legend_below
+from ._results import bounds_of, change_label, draw_genes, gene_results
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(eq=False)
@@ -24,10 +32,19 @@ class MADisplay(Display):
     called: Bools | None = None
     fdr: float = 0.05
     ylabel: str = "log$_2$ ratio"
+    is_bound: Bools | None = None
+
+    default_title = "Fold change and intensity"
 
     @classmethod
     def from_table(
-        cls, table: Any, y: Any = None, *, array: Any = None, ax: Any = None
+        cls,
+        table: TableLike,
+        y: ArrayLike | None = None,
+        *,
+        array: Hashable = None,
+        title: str | None = None,
+        ax: Axes | None = None,
     ) -> MADisplay:
         """Draw the spots of one array, or of all, with their loess trend."""
         columns = Columns(table, y)
@@ -44,18 +61,34 @@ class MADisplay(Display):
             raise ValueError(
                 "No spot has both an intensity and a log-ratio, so there is nothing to draw."
             )
-        return cls(x[keep], log_ratio[keep]).plot(ax)
+        return cls(x[keep], log_ratio[keep]).plot(ax, title=title)
 
     @classmethod
-    def from_results(cls, results: Any, *, fdr: float = 0.05, ax: Any = None) -> MADisplay:
+    def from_results(
+        cls,
+        results: DifferentialExpression | pd.DataFrame,
+        *,
+        fdr: float = 0.05,
+        title: str | None = None,
+        ax: Axes | None = None,
+    ) -> MADisplay:
         """Draw the genes of a fitted `DifferentialExpression`, or of its `results_`."""
         genes = gene_results(results)
         if genes["mean_intensity"].isna().all():
             raise ValueError("These genes have no intensities to draw. Use VolcanoDisplay.")
         values = genes["mean_intensity"].to_numpy(), genes["log_fold_change"].to_numpy()
-        return cls(*values, (genes["q_value"] <= fdr).to_numpy(), fdr, change_label(genes)).plot(ax)
+        return cls(
+            *values,
+            (genes["q_value"] <= fdr).to_numpy(),
+            fdr,
+            change_label(genes),
+            bounds_of(genes),
+        ).plot(ax, title=title)
 
-    def _draw(self, ax: Any) -> None:
+    def _subtitle(self) -> str:
+        return "" if self.called is None else f"coloured at FDR {self.fdr:g}"
+
+    def _draw(self, ax: Axes) -> None:
         ax.axhline(0, color=DARK, lw=0.8)
         if self.called is None:
             ax.scatter(
@@ -68,7 +101,9 @@ class MADisplay(Display):
             )
             trend = fit_loess(self.intensity, self.log_ratio, 0.3, 3)
             ax.plot(*trend, color=ORANGE, lw=2, label="loess trend")
-            ax.legend(frameon=False)
         else:
-            draw_genes(ax, self.intensity, self.log_ratio, self.log_ratio, self.called, self.fdr)
-        ax.set(xlabel=INTENSITY, ylabel=self.ylabel)
+            draw_genes(
+                ax, self.intensity, self.log_ratio, self.log_ratio, self.called, self.is_bound
+            )
+        ax.set(xlabel=INTENSITY, ylabel=self.ylabel.replace(", ", ",\n", len(self.ylabel) > 44))
+        legend_below(ax, markerscale=1.6)

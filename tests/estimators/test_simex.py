@@ -18,8 +18,8 @@ def peak(level):
     return 0.15 + np.exp(-((level - 9) ** 2) / 1.5)
 
 
-def draw(n_genes, size=6):
-    random = np.random.default_rng(0)
+def draw(n_genes, size=6, seed=0):
+    random = np.random.default_rng(seed)
     level = random.uniform(6, 12, (n_genes, 1))
     return random.normal(level, np.sqrt(peak(level)), (n_genes, size))
 
@@ -54,10 +54,10 @@ def test_the_curve_is_that_of_literal_random_draws(method, size, degree):
 @pytest.mark.parametrize("bandwidth", [0.4, "auto"])
 @pytest.mark.parametrize(("method", "share"), [("direct", 0.7), ("permutation", 1)])
 def test_it_beats_the_naive_curve_on_a_peak(method, share, bandwidth):
-    table = from_wide(draw(20_000))
+    tables = [from_wide(draw(20_000, seed=seed)) for seed in range(5)]
     naive = sg.NaiveVarianceRegressor(method="gene_mean", bandwidth=bandwidth)
     errors = [
-        np.mean((model.fit(table).predict(LEVELS) - peak(LEVELS)) ** 2)
+        np.mean([(model.fit(table).predict(LEVELS) - peak(LEVELS)) ** 2 for table in tables])
         for model in (SIMEXVarianceRegressor(method, bandwidth=bandwidth), naive)
     ]
     assert errors[0] < share * errors[1]

@@ -51,7 +51,7 @@ class Verdict:
 
     statistic: Floats
     p_value: Floats
-    scatter_ratio: Floats
+    ratio: Floats  # Of the observed to the expected sum.
 
 
 def paper_test(totals: Terms) -> Verdict:
@@ -59,7 +59,7 @@ def paper_test(totals: Terms) -> Verdict:
     z = (totals.observed - totals.expected) / np.sqrt(totals.variance)
     p_value = stats.norm.sf(z)
     p_value[0] = stats.chi2.sf(totals.observed[0], totals.expected[0])
-    ratio = totals.observed[0] / totals.expected[0]
+    ratio = totals.observed / totals.expected
     return Verdict(np.vstack([totals.observed[:2], z[2:]]), p_value, ratio)
 
 
@@ -70,7 +70,7 @@ def yardstick_test(totals: Terms, yardstick_variance: Floats) -> Verdict:
     # Both sums are near scaled χ², so their ratio is near F.
     df = 2 * expected**2 / totals.variance, 2 * expected**2 / yardstick_variance
     p_value = stats.f.sf(observed / expected, *df)
-    return Verdict(np.vstack([observed[:2], z[2:]]), p_value, observed[0] / expected[0])
+    return Verdict(np.vstack([observed[:2], z[2:]]), p_value, observed / expected)
 
 
 def against_other_arrays(terms: Terms, cells: Cells, tested: Bools, n_arrays: int) -> Verdict:

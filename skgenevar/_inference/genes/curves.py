@@ -66,10 +66,14 @@ def known_variance_estimator(estimator: Any, table: Table) -> VarianceEstimator:
 
 def without_false_intensities(table: Table) -> Table:
     """A matrix of log-ratios gets its rows' means for intensities, which they are not."""
-    if table.design.one_colour or looks_one_colour(table) or not _is_own_mean(table):
+    if is_one_colour(table) or not _is_own_mean(table):
         return table
     cells = replace(table.cells, x=np.zeros(len(table.cells.x)))
     return replace(table, cells=cells, has_intensity=False)
+
+
+def is_one_colour(table: Table) -> bool:
+    return table.design.one_colour or looks_one_colour(table)
 
 
 def looks_one_colour(table: Table) -> bool:

@@ -74,6 +74,8 @@ class DifferentialExpression(GeneQueries):
         `log_fold_change` the largest of the contrasts, with no standard error. With
         informative missing values, `bound` is "lower bound" or "upper bound" where a group has
         no value, so that `log_fold_change` is only that.
+    gene_names_ : ndarray or None
+        The table's `name` for each row of `results_`, if it has that column.
     contrast_ : pair, dict, name or list
         Of a pair, fold changes are the first minus the second.
     estimator_ : fitted variance estimator; None for "t", or without intensities
@@ -147,6 +149,7 @@ class DifferentialExpression(GeneQueries):
         fitted = fit_genes(table, subject, self.test, self.estimator, weights, self.missing)
         self._model = model = fitted.model
         self._count_rows(table)
+        self.gene_names_ = unsettled.gene_names()
         self.contrast_, self.estimator_ = contrast.label, fitted.estimator
         self.prior_df_, self.detection_ = fitted.prior_df, model.detection
         self.weights_ = weights.replace("auto", "condition") if fitted.has_factors else "equal"

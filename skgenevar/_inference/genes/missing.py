@@ -13,13 +13,13 @@ from ..._core.segments import Segments
 from ..._core.types import Floats
 from ..._messages import option, warn
 from ..._table import Table
-from .curves import looks_one_colour
+from .curves import is_one_colour
 
 Missing = Literal["ignore", "informative"]
 
 
 def require_one_colour(table: Table) -> None:
-    if not _is_one_colour(table):
+    if not is_one_colour(table):
         raise ValueError(
             f"{option('missing', 'informative')} is for one-colour signals, where a missing value "
             "suggests a low one. A missing log-ratio does not say which sample was low. Pass "
@@ -40,7 +40,7 @@ def learn_detection(table: Table, means: ArrayMeans, intensity: Floats) -> Detec
 
 
 def suggest_informative(table: Table, means: ArrayMeans, intensity: Floats) -> None:
-    if len(means.y) == len(means) * means.n_arrays or not _is_one_colour(table):
+    if len(means.y) == len(means) * means.n_arrays or not is_one_colour(table):
         return
     level = intensity if table.has_intensity else Segments(means.n_values).mean(means.y)
     if shares := shares_missing(means, level):
@@ -50,7 +50,3 @@ def suggest_informative(table: Table, means: ArrayMeans, intensity: Floats) -> N
             "changes, and skips genes that one group lacks. To read them as low values, pass "
             f"{option('missing', 'informative')}."
         )
-
-
-def _is_one_colour(table: Table) -> bool:
-    return table.design.one_colour or looks_one_colour(table)
