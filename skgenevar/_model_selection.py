@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.model_selection import BaseCrossValidator, GridSearchCV
 from sklearn.utils import check_random_state
 
@@ -15,6 +16,7 @@ from ._estimators.tables import table_for
 from ._estimators.unwrap import last_step
 from ._messages import check_count, listing
 from ._table import Columns
+from ._types import Seed, TableLike
 
 _BANDWIDTHS = (0.125, 0.18, 0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0)
 
@@ -43,7 +45,7 @@ class GeneKFold(BaseCrossValidator):
     """
 
     def __init__(
-        self, n_splits: int = 5, *, shuffle: bool = False, random_state: Any = None
+        self, n_splits: int = 5, *, shuffle: bool = False, random_state: Seed = None
     ) -> None:
         check_count("n_splits", n_splits, 2)
         if random_state is not None and not shuffle:
@@ -54,11 +56,18 @@ class GeneKFold(BaseCrossValidator):
         self.shuffle = shuffle
         self.random_state = random_state
 
-    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+    def get_n_splits(
+        self,
+        X: TableLike | None = None,
+        y: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> int:
         """The number of folds."""
         return self.n_splits
 
-    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Ints, Ints]]:
+    def split(
+        self, X: TableLike, y: ArrayLike | None = None, groups: ArrayLike | None = None
+    ) -> Iterator[tuple[Ints, Ints]]:
         """Yield the training and test rows of each fold; `y` and `groups` are ignored."""
         gene, genes = Columns(X).codes("gene")
         if len(genes) < self.n_splits:
@@ -76,10 +85,10 @@ class GeneKFold(BaseCrossValidator):
 
 
 def bandwidth_search(
-    estimator: Any,
+    estimator: BaseEstimator,
     bandwidths: Iterable[float] | None = None,
     *,
-    cv: Any = 5,
+    cv: int | BaseCrossValidator = 5,
     n_jobs: int | None = None,
 ) -> GridSearchCV:
     """An unfitted grid search over an estimator's bandwidth, with genes kept whole.
@@ -130,7 +139,7 @@ def bandwidth_parameters(names: Iterable[str]) -> list[str]:
     return [name for name in names if name.rpartition("__")[2] == "bandwidth"]
 
 
-def full_score(estimator: Any, X: Any, y: Any = None) -> float:
+def full_score(estimator: BaseEstimator, X: TableLike, y: ArrayLike | None = None) -> float:
     """The Gaussian log-likelihood of all residual contrasts, per degree of freedom.
 
     An estimator's own `score` sees the scatter within cells. This one also sees that between

@@ -32,3 +32,7 @@ Aggregate: TypeAlias = Literal["pooled", "replicate", "array"]
 Replicates: TypeAlias = Literal["auto", "spots", "arrays"]
 OutOfBounds: TypeAlias = Literal["clip", "nan", "raise"]
 TestName: TypeAlias = Literal["moderated", "z", "t"]
+
+# Genes × arrays, and what names the samples on the arrays: one for each, by label, or one for all.
+MatrixLike: TypeAlias = pd.DataFrame | IntoFrame | ArrayLike
+SampleNames: TypeAlias = Sequence[Hashable] | Mapping[Any, Hashable] | pd.Series | str

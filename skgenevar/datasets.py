@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import expit
 
 from ._core.curves.moments import lowest_rho
 from ._core.types import Floats
 from ._messages import check_count, check_fraction, is_number, show
+from ._types import Seed
 
 __all__ = ["Truth", "make_microarray", "make_proteomics"]
 
@@ -39,18 +41,18 @@ class Truth:
     prior_df: float
     rho_function: Callable[[Floats], Any] | None = None
 
-    def correlation(self, x: Any) -> Floats:
+    def correlation(self, x: ArrayLike) -> Floats:
         """The true ρ at each intensity."""
         x = np.asarray(x, dtype=float)
         return np.zeros(x.shape) + (self.rho if self.rho_function is None else self.rho_function(x))
 
     @staticmethod
-    def variance(x: Any) -> Floats:
+    def variance(x: ArrayLike) -> Floats:
         """The true curve: 0.15, plus 0.015 (12 − x)² below 12."""
         return 0.15 + 0.015 * np.maximum(12 - np.asarray(x, dtype=float), 0) ** 2
 
     @staticmethod
-    def density(x: Any) -> Floats:
+    def density(x: ArrayLike) -> Floats:
         """The density of the intensities, or of the genes' centres if they are clustered."""
         x = np.asarray(x, dtype=float)
         return np.where((x >= 6) & (x <= 16), 0.7 * 0.0004 * (x - 6) ** 3 + 0.03, 0.0)
@@ -65,7 +67,7 @@ def make_microarray(
     n_changed: int | None = None,
     intensity_spread: float | None = None,
     prior_df: float = np.inf,
-    random_state: Any = None,
+    random_state: Seed | np.random.Generator = None,
 ) -> tuple[pd.DataFrame, Truth]:
     """Simulate the design of Fan, Feng and Niu (2010), section 3.1, or a realistic variant.
 
@@ -163,7 +165,7 @@ def make_proteomics(
     n_changed: int | None = None,
     share_missing: float = 0.2,
     steepness: float = 1.5,
-    random_state: int | np.random.Generator | None = None,
+    random_state: Seed = None,
 ) -> tuple[pd.DataFrame, pd.Series]:
     """Simulate label-free proteomics, in which dim values go missing.
 

@@ -104,10 +104,12 @@ def _normalised(table: pd.DataFrame, by: str, raw: bool) -> tuple[pd.DataFrame, 
     """The table, and what "auto" came to."""
     if by == "none" or (by == "auto" and not raw):
         return table, "none"
-    if by in ("median", "quantile"):
-        return BetweenArrayNormalizer(cast(Any, by)).fit_transform(table), by
     if by != "auto":
-        return LoessNormalizer(by=by).fit_transform(table), by
+        between = by in ("median", "quantile")
+        step = (
+            BetweenArrayNormalizer(cast(Any, by)) if between else LoessNormalizer(by=cast(Any, by))
+        )
+        return step.fit_transform(table), by
     usable = table["log_ratio"].notna().groupby([table["array"], table["block"]]).sum()
     one_colour = table["red"].isna().all() or table["green"].isna().all()
     if one_colour and table["array"].nunique() == 1:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -20,6 +21,7 @@ from .._messages import check_choice, quietly
 from .._table import Columns, Table, choose_replicates
 from .._table.doubts import warn_of_channels
 from .._table.values import quantiles_of
+from .._types import TableLike
 from .advice import ALL_EQUAL, SPLIT_BY_GENE, no_replicates, one_place
 from .bounds import RULES, read_within_bounds
 from .tables import intensity_use, settled_for, table_for
@@ -44,7 +46,7 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
     # A window's width is this root of the amount of smoothing.
     _WIDTH_POWER = 1
 
-    def fit(self: Self, X: Any, y: Any = None) -> Self:
+    def fit(self: Self, X: TableLike, y: ArrayLike | None = None) -> Self:
         """Fit the variance curve.
 
         Parameters
@@ -65,7 +67,7 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
             warn_of_channels(table, table.array_columns.columns)
         return self
 
-    def predict(self, X: Any) -> Floats:
+    def predict(self, X: TableLike) -> Floats:
         """The variance σ²(x) at each intensity.
 
         Parameters
@@ -87,7 +89,7 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
                 variance *= np.exp(term.read(values))
         return variance
 
-    def predict_rho(self, X: Any) -> Floats:
+    def predict_rho(self, X: TableLike) -> Floats:
         """The correlation ρ(x) between replicate spots of each intensity.
 
         Parameters
@@ -103,7 +105,7 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
         check_is_fitted(self)
         return self._predict_curve(self.curve_.rho_at_knots(), self._places(Columns(X)))
 
-    def score(self, X: Any, y: Any = None, sample_weight: None = None) -> float:
+    def score(self, X: TableLike, y: ArrayLike | None = None, sample_weight: None = None) -> float:
         """The Gaussian log-likelihood of within-cell contrasts, per degree of freedom.
 
         It needs no gene means, so it applies to held-out genes, and it compares across

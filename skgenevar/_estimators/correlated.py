@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,15 @@ from .._core.smoothing.grid import Grid
 from .._core.smoothing.kernels import KERNELS
 from .._messages import check_choice, listing, warn
 from .._table import Table, intensities_of
+from .._types import (
+    Aggregate,
+    Bandwidth,
+    ColumnNames,
+    KernelName,
+    OutOfBounds,
+    Replicates,
+    TableLike,
+)
 from .advice import spent_on_covariates, the_likelihood
 from .base import Settled
 from .correlation import (
@@ -103,16 +112,16 @@ class CorrelatedGenewiseVariance(KernelEstimator):
     def __init__(
         self,
         *,
-        bandwidth: float | str = "auto",
-        kernel: str = "tricube",
+        bandwidth: Bandwidth = "auto",
+        kernel: KernelName = "tricube",
         rho: float | None = None,
         correlation: Correlation = "auto",
-        correction: str = "observed",
-        aggregate: str = "pooled",
+        correction: Literal["observed", "marginal"] = "observed",
+        aggregate: Aggregate = "pooled",
         per_array: bool = False,
-        covariates: str | Sequence[str] | None = None,
-        replicates: str = "auto",
-        out_of_bounds: str = "clip",
+        covariates: ColumnNames | None = None,
+        replicates: Replicates = "auto",
+        out_of_bounds: OutOfBounds = "clip",
     ) -> None:
         self.bandwidth = bandwidth
         self.kernel = kernel
@@ -125,7 +134,7 @@ class CorrelatedGenewiseVariance(KernelEstimator):
         self.replicates = replicates
         self.out_of_bounds = out_of_bounds
 
-    def predict_arrays(self, X: Any) -> pd.DataFrame:
+    def predict_arrays(self, X: TableLike) -> pd.DataFrame:
         """Each array's own variance curve; needs ``per_array=True``.
 
         Parameters

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +16,7 @@ from .._core.smoothing.grid import Grid
 from .._core.smoothing.kernels import KERNELS
 from .._messages import check_choice, is_number, show, warn
 from .._table import Table
+from .._types import Aggregate, Bandwidth, ColumnNames, KernelName, OutOfBounds, Replicates
 from .advice import the_likelihood
 from .base import Settled, VarianceEstimator
 
@@ -24,8 +24,8 @@ from .base import Settled, VarianceEstimator
 class KernelEstimator(VarianceEstimator):
     """A variance estimator that smooths by local linear regression."""
 
-    bandwidth: float | str
-    kernel: str
+    bandwidth: Bandwidth
+    kernel: KernelName
     bandwidth_: float
 
     def _given_smoothness(self) -> Smoothness | None:
@@ -132,12 +132,12 @@ class GenewiseVarianceRegressor(KernelEstimator):
     def __init__(
         self,
         *,
-        bandwidth: float | str = "auto",
-        kernel: str = "tricube",
-        aggregate: str = "pooled",
-        covariates: str | Sequence[str] | None = None,
-        replicates: str = "auto",
-        out_of_bounds: str = "clip",
+        bandwidth: Bandwidth = "auto",
+        kernel: KernelName = "tricube",
+        aggregate: Aggregate = "pooled",
+        covariates: ColumnNames | None = None,
+        replicates: Replicates = "auto",
+        out_of_bounds: OutOfBounds = "clip",
     ) -> None:
         self.bandwidth = bandwidth
         self.kernel = kernel

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from typing import Literal
 
 from .._core.cells import Cells
 from .._core.curves.curve import Curve
@@ -10,6 +10,7 @@ from .._core.curves.naive import fit_naive
 from .._core.smoothing.kernels import KERNELS
 from .._messages import check_choice
 from .._table import Table
+from .._types import Bandwidth, ColumnNames, KernelName, OutOfBounds, Replicates
 from .base import Settled
 from .kernel import KernelEstimator
 
@@ -45,12 +46,12 @@ class NaiveVarianceRegressor(KernelEstimator):
     def __init__(
         self,
         *,
-        method: str = "residual",
-        bandwidth: float | str = "auto",
-        kernel: str = "tricube",
-        covariates: str | Sequence[str] | None = None,
-        replicates: str = "auto",
-        out_of_bounds: str = "clip",
+        method: Literal["residual", "gene_mean"] = "residual",
+        bandwidth: Bandwidth = "auto",
+        kernel: KernelName = "tricube",
+        covariates: ColumnNames | None = None,
+        replicates: Replicates = "auto",
+        out_of_bounds: OutOfBounds = "clip",
     ) -> None:
         self.method = method
         self.bandwidth = bandwidth

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -27,6 +26,7 @@ from .._core.types import Floats
 from .._messages import is_number, listing, option, show, warn
 from .._table import Table
 from .._table.values import quantiles_of
+from .._types import ColumnNames, OutOfBounds, Replicates
 from .advice import ALL_EQUAL, no_replicates, spent_on_covariates
 from .base import Settled, VarianceEstimator
 from .correlation import (
@@ -109,12 +109,12 @@ class REMLGenewiseVariance(VarianceEstimator):
         *,
         rho: float | None = None,
         correlation: Correlation = "auto",
-        prior_df: float | str = np.inf,
-        smoothing: float | str = "auto",
-        covariates: str | Sequence[str] | None = None,
-        variance_covariates: str | Sequence[str] | None = None,
-        replicates: str = "auto",
-        out_of_bounds: str = "clip",
+        prior_df: float | Literal["auto"] = np.inf,
+        smoothing: float | Literal["auto", "bic"] = "auto",
+        covariates: ColumnNames | None = None,
+        variance_covariates: ColumnNames | None = None,
+        replicates: Replicates = "auto",
+        out_of_bounds: OutOfBounds = "clip",
     ) -> None:
         self.rho = rho
         self.correlation = correlation

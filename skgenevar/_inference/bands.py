@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils import check_random_state
 from sklearn.utils.parallel import Parallel, delayed
@@ -25,22 +26,23 @@ from .._estimators.tables import table_for
 from .._estimators.unwrap import check_estimator
 from .._messages import check_choice, check_count, check_fraction
 from .._table import Table, intensities_of
+from .._types import Seed, TableLike
 
 MIN_GENES = 5
 _UNDERSMOOTHING = 0.45
 
 
 def confidence_band(
-    estimator: Any,
-    table: Any,
-    at: Any,
+    estimator: BaseEstimator,
+    table: TableLike,
+    at: TableLike,
     level: float = 0.95,
     *,
-    y: Any = None,
-    method: str = "jackknife",
+    y: ArrayLike | None = None,
+    method: Literal["jackknife", "asymptotic"] = "jackknife",
     n_groups: int = 40,
     n_jobs: int | None = None,
-    random_state: Any = 0,
+    random_state: Seed = 0,
 ) -> tuple[Floats, Floats]:
     """A pointwise confidence band for σ²(x).
 
@@ -103,7 +105,9 @@ def confidence_band(
     return np.minimum(centre / factor, curve / room), np.maximum(centre * factor, curve * room)
 
 
-def asymptotic_variance(estimator: Any, table: Any, at: Any, *, y: Any = None) -> Floats:
+def asymptotic_variance(
+    estimator: BaseEstimator, table: TableLike, at: TableLike, *, y: ArrayLike | None = None
+) -> Floats:
     """The variance of the fitted curve by the paper's Theorems 1 and 3 and the delta method.
 
     The theorems assume normal errors, independent intensities, three or more replicates, and

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
 from .._messages import listing, plain, show, warn
 from .._table import Columns, Table, encode
+from .._types import TableLike
 from .validation import against_curve, fit_yardstick, replicated_spots, verdict_frame
 
 
 def rank_normalizations(
-    tables: Mapping[Any, Any], *, estimator: Any = None, yardstick: Any = None
+    tables: Mapping[Any, TableLike],
+    *,
+    estimator: BaseEstimator | None = None,
+    yardstick: Hashable = None,
 ) -> pd.DataFrame:
     """Rank normalisations of the same arrays by the scatter that they leave among spots.
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import check_is_fitted
 
 from .._choices import METHODS
@@ -29,16 +30,17 @@ from .._estimators.tables import intensity_use, with_axes_of
 from .._estimators.unwrap import check_estimator
 from .._messages import advice, check_choice, listing, warn
 from .._table import Columns, Table, encode
+from .._types import TableLike
 
 _MAX_REFITS = 10
 
 
 def validation_test(
-    table: Any,
-    method: str = "calibrated",
+    table: TableLike,
+    method: Literal["calibrated", "paper"] = "calibrated",
     *,
-    y: Any = None,
-    estimator: Any = None,
+    y: ArrayLike | None = None,
+    estimator: BaseEstimator | None = None,
     prefit: bool = False,
 ) -> pd.DataFrame:
     """Test each array for more scatter among replicate spots than the variance curve allows.

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn import get_config
 from sklearn.base import TransformerMixin
 from sklearn.utils import Tags
@@ -17,6 +18,7 @@ from .._core.segments import Segments
 from .._core.types import Ints, Labels
 from .._messages import check_choice
 from .._table import Columns
+from .._types import TableLike
 
 Self = TypeVar("Self", bound="TableTransformer")
 
@@ -28,16 +30,16 @@ class TableTransformer(TransformerMixin, TableEstimator, auto_wrap_output_keys=N
 
     _container: str | None = None
 
-    def fit(self: Self, X: Any, y: Any = None) -> Self:
+    def fit(self: Self, X: TableLike, y: ArrayLike | None = None) -> Self:
         """Fit to a long table X, with the log-ratios in it or in y."""
         self._fit_transform(X, y)
         return self
 
-    def fit_transform(self, X: Any, y: Any = None) -> pd.DataFrame:
+    def fit_transform(self, X: TableLike, y: ArrayLike | None = None) -> pd.DataFrame:
         """Fit to a long table, and return it transformed."""
         return self._contain(self._fit_transform(X, y))
 
-    def transform(self, X: Any, y: Any = None) -> pd.DataFrame:
+    def transform(self, X: TableLike, y: ArrayLike | None = None) -> pd.DataFrame:
         """The table under its standard names, in the same row order, with this step's columns.
 
         Input that has no log-ratios, such as bare intensities on their way to a pipeline's
@@ -55,7 +57,7 @@ class TableTransformer(TransformerMixin, TableEstimator, auto_wrap_output_keys=N
             frame = frame.reindex(columns=self.columns_out_) if frame.columns.is_unique else frame
         return self._contain(frame)
 
-    def get_feature_names_out(self, input_features: Any = None) -> Labels:
+    def get_feature_names_out(self, input_features: Sequence[str] | Labels | None = None) -> Labels:
         """The columns that the fitted table has after transformation."""
         check_is_fitted(self)
         known = getattr(self, "feature_names_in_", None)
@@ -66,7 +68,9 @@ class TableTransformer(TransformerMixin, TableEstimator, auto_wrap_output_keys=N
             raise ValueError("input_features is not equal to feature_names_in_. Leave it out.")
         return self.columns_out_.copy()
 
-    def set_output(self: Self, *, transform: str | None = None) -> Self:
+    def set_output(
+        self: Self, *, transform: Literal["default", "pandas", "polars"] | None = None
+    ) -> Self:
         """Return "pandas" frames (also the "default") or "polars" frames."""
         if transform is not None:
             check_choice("transform", transform, ("default", "pandas", "polars"))

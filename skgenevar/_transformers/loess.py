@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -66,7 +66,9 @@ class LoessNormalizer(TableTransformer):
     True
     """
 
-    def __init__(self, *, by: str = "array", span: float = 0.3, n_iter: int = 3) -> None:
+    def __init__(
+        self, *, by: Literal["array", "block"] = "array", span: float = 0.3, n_iter: int = 3
+    ) -> None:
         self.by = by
         self.span = span
         self.n_iter = n_iter

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
 from .._core.curves.moments import z_statistics
 from .._estimators.tables import settled_for
@@ -14,6 +13,7 @@ from .._inference.genes.model import z_scores
 from .._messages import warn
 from .._table import Columns, Table, choose_replicates, encode
 from .._table.contrasts import read_contrast
+from .._types import ContrastLike, Replicates
 from .base import TableTransformer
 
 
@@ -42,7 +42,7 @@ class ZStatisticTransformer(TableTransformer):
     [2.0, -1.0, 2.0]
     """
 
-    def __init__(self, *, replicates: str = "auto") -> None:
+    def __init__(self, *, replicates: Replicates = "auto") -> None:
         self.replicates = replicates
 
     def _fit_apply(self, columns: Columns, frame: pd.DataFrame) -> None:
@@ -97,7 +97,9 @@ class GeneZScoreTransformer(TableTransformer):
     1.0
     """
 
-    def __init__(self, estimator: Any = None, *, contrast: Any = None) -> None:
+    def __init__(
+        self, estimator: BaseEstimator | None = None, *, contrast: ContrastLike | None = None
+    ) -> None:
         self.estimator = estimator
         self.contrast = contrast
 

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -31,12 +31,12 @@ def read_arrays(
     paths: FilePath | Iterable[FilePath],
     gal: FilePath | None = None,
     *,
-    gal_match: str | None = None,
-    background: str = "subtract",
+    gal_match: Literal["position", "order"] | None = None,
+    background: Literal["subtract", "normexp", "none"] = "subtract",
     offset: float | None = None,
-    signal: str | None = None,
+    signal: Literal["mean", "median", "processed"] | None = None,
     wavelengths: Sequence[int] | None = None,
-    gene: str = "id",
+    gene: Literal["id", "name"] = "id",
     controls: Collection[str] = (),
     min_flag: int = 0,
     encoding: str | None = None,

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import pandas as pd
+from narwhals.stable.v2.typing import IntoFrame
 
+from .._types import MatrixLike, SampleNames
 from ._design import DesignSheet
 from ._labelled import Matrix
 from ._long import long_table
@@ -13,14 +15,14 @@ from ._signals import count_missing, log_signal, warn_of_missing
 
 
 def from_wide(
-    values: Any,
-    intensity: Any = None,
+    values: MatrixLike,
+    intensity: MatrixLike | None = None,
     *,
-    genes: Any = None,
-    arrays: Any = None,
-    condition: Any = None,
-    reference: Any = None,
-    design: Any = None,
+    genes: Sequence[Hashable] | pd.Index | None = None,
+    arrays: Sequence[Hashable] | pd.Index | None = None,
+    condition: SampleNames | None = None,
+    reference: SampleNames | None = None,
+    design: pd.DataFrame | IntoFrame | None = None,
 ) -> pd.DataFrame:
     """Make a long table from a genes × arrays matrix of log2 values.
 
@@ -62,15 +64,15 @@ def from_wide(
 
 
 def from_channels(
-    red: Any,
-    green: Any,
+    red: MatrixLike,
+    green: MatrixLike,
     *,
-    red_background: Any = 0.0,
-    green_background: Any = 0.0,
-    genes: Any = None,
-    arrays: Any = None,
-    condition: Any = None,
-    reference: Any = None,
+    red_background: MatrixLike = 0.0,
+    green_background: MatrixLike = 0.0,
+    genes: Sequence[Hashable] | pd.Index | None = None,
+    arrays: Sequence[Hashable] | pd.Index | None = None,
+    condition: SampleNames | None = None,
+    reference: SampleNames | None = None,
 ) -> pd.DataFrame:
     """Make a long table from raw Cy5 and Cy3 signals.
 

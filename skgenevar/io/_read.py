@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
@@ -22,26 +22,29 @@ from ._formats.scanners import find_scanner
 from ._formats.table import read_design, read_plain
 from ._formats.targets import is_targets
 
+if TYPE_CHECKING:
+    from anndata import AnnData
+
 _SCANNER_OPTIONS = ("gal", "gal_match", "background", "offset", "signal", "wavelengths", "min_flag")
 _MATRIX_OPTIONS = ("log", "base", "ratio", "quantity", "platform", "layer")
 
 
 def read(
     path: FilePath | Iterable[FilePath],
-    design: Any = None,
+    design: FilePath | pd.DataFrame | None = None,
     *,
     condition: str | None = None,
     log: bool | None = None,
     base: float | None = None,
-    ratio: str | None = None,
+    ratio: Literal["ch1/ch2", "ch2/ch1", "Cy5/Cy3", "Cy3/Cy5"] | None = None,
     quantity: str | None = None,
     platform: str | None = None,
     layer: str | None = None,
-    gene: str | None = None,
+    gene: Literal["id", "name"] | None = None,
     controls: Iterable[str] = (),
     sheet: str | int | None = None,
     encoding: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     categorical: bool = False,
     **scanner_options: Any,
 ) -> pd.DataFrame:
@@ -132,7 +135,11 @@ def read(
 
 
 def from_anndata(
-    adata: Any, layer: str | None = None, *, condition: str | None = None, log: bool | None = None
+    adata: AnnData,
+    layer: str | None = None,
+    *,
+    condition: str | None = None,
+    log: bool | None = None,
 ) -> pd.DataFrame:
     """Make a long table from an AnnData object of samples × genes.
 

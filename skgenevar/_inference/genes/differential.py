@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, Literal
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 
 from ..._choices import MISSING, TESTS, WEIGHTS
 from ..._messages import check_choice, check_fraction
 from ..._table.contrasts import read_contrast
 from ..._table.doubts import warn_of_channels, warn_of_normalisation
+from ..._types import ColumnNames, ContrastLike, TableLike, TestName
 from .arguments import check_contrast, settle_terms, subject_codes, with_variance_covariates
 from .changes import Changes
 from .curves import without_false_intensities
 from .missing import Missing, require_one_colour, suggest_informative
 from .model import fit_genes
 from .omitted import warn_of_omitted
-from .queries import GeneQueries, OneContrast
+from .queries import GeneQueries
 from .weights import Weights
 
 
@@ -104,17 +105,17 @@ class DifferentialExpression(GeneQueries):
 
     def __init__(
         self,
-        contrast: OneContrast | None = None,
+        contrast: ContrastLike | None = None,
         *,
-        covariates: str | Sequence[str] | None = None,
+        covariates: ColumnNames | None = None,
         subject: str | None = None,
         dye_effect: bool = False,
         weights: Weights = "auto",
-        variance_covariates: str | Sequence[str] | None = None,
+        variance_covariates: ColumnNames | None = None,
         missing: Missing = "ignore",
         fold_change: float = 1.0,
-        test: Literal["moderated", "z", "t"] = "moderated",
-        estimator: Any = None,
+        test: TestName = "moderated",
+        estimator: BaseEstimator | None = None,
         level: float = 0.95,
     ) -> None:
         self.contrast = contrast
@@ -129,7 +130,7 @@ class DifferentialExpression(GeneQueries):
         self.estimator = estimator
         self.level = level
 
-    def fit(self, X: Any, y: Any = None) -> DifferentialExpression:
+    def fit(self, X: TableLike, y: ArrayLike | None = None) -> DifferentialExpression:
         """Test every gene of a long table X, with the log-ratios in it or in y."""
         check_choice("test", self.test, TESTS)
         check_choice("weights", self.weights, WEIGHTS)

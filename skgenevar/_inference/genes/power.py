@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import stats
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 
 from ..._core.types import Floats
 from ..._messages import check_fraction
 from ..._table import Columns, encode
+from ..._types import ColumnNames, ContrastLike, TableLike, TestName
 from .differential import DifferentialExpression
 from .results import log_fold_limit
 
@@ -20,14 +22,14 @@ _LEVELS = (0.05, 0.01, 0.005, 0.001)
 
 
 def significance_counts(
-    table: Any,
+    table: TableLike,
     *,
-    y: Any = None,
-    contrast: Any = None,
-    covariates: Any = None,
-    subject: Any = None,
-    estimator: Any = None,
-    tests: Sequence[str] = ("t", "z"),
+    y: ArrayLike | None = None,
+    contrast: ContrastLike | None = None,
+    covariates: ColumnNames | None = None,
+    subject: str | None = None,
+    estimator: BaseEstimator | None = None,
+    tests: Sequence[TestName] = ("t", "z"),
     fold_changes: Sequence[float] = (1.5, 2, 4),
     levels: Sequence[float] = _LEVELS,
 ) -> pd.DataFrame:
@@ -75,13 +77,13 @@ def significance_counts(
 
 
 def power_gain(
-    table: Any,
+    table: TableLike,
     *,
-    y: Any = None,
-    contrast: Any = None,
-    covariates: Any = None,
-    subject: Any = None,
-    estimator: Any = None,
+    y: ArrayLike | None = None,
+    contrast: ContrastLike | None = None,
+    covariates: ColumnNames | None = None,
+    subject: str | None = None,
+    estimator: BaseEstimator | None = None,
     levels: Sequence[float] = _LEVELS,
 ) -> pd.DataFrame:
     """The gain in power of the z-test over the t-test (the paper's Table 7).

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -11,14 +10,13 @@ from sklearn.utils.validation import check_is_fitted
 from ..._base import TableEstimator
 from ..._messages import check_fraction
 from ..._table.contrasts import read_contrast
+from ..._types import ContrastLike
 from .arguments import check_contrast
 from .changes import Changes
 from .missing import Missing
 from .model import GeneModel
 from .posterior import posterior_columns
 from .results import log_fold_limit, rank_genes, result_columns, results_frame
-
-OneContrast = str | Sequence[Any] | Mapping[Any, float]
 
 
 class GeneQueries(TableEstimator):
@@ -32,7 +30,7 @@ class GeneQueries(TableEstimator):
     _model: GeneModel
     _changes: Changes | None = None  # Of the fitted contrast. They are not saved.
 
-    def results_for(self, contrast: OneContrast) -> pd.DataFrame:
+    def results_for(self, contrast: ContrastLike) -> pd.DataFrame:
         """The results for another contrast, on the variances that are already fitted.
 
         Parameters
@@ -50,7 +48,7 @@ class GeneQueries(TableEstimator):
         return self._test(changes, self.results_.index)
 
     def posterior(
-        self, fold_change: float = 1.1, *, contrast: OneContrast | None = None
+        self, fold_change: float = 1.1, *, contrast: ContrastLike | None = None
     ) -> pd.DataFrame:
         """Shrunken fold changes, under a prior on their sizes that is learned from all genes.
 
@@ -124,7 +122,7 @@ class GeneQueries(TableEstimator):
             genes, columns = state["results_"]
             self.results_ = results_frame(genes, columns, self.contrast_)
 
-    def _changes_for(self, contrast: OneContrast | None) -> Changes:
+    def _changes_for(self, contrast: ContrastLike | None) -> Changes:
         check_is_fitted(self)
         if not hasattr(self, "_model"):
             raise ValueError("This model was saved with its results alone. Fit it again.")
