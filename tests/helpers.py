@@ -26,6 +26,12 @@ needs_data = pytest.mark.skipif(
 GRID = np.linspace(6, 16, 101)
 INTERIOR = np.linspace(7, 15, 17)
 
+ONE_OF_EACH_KIND = [
+    GenewiseVarianceRegressor(),
+    CorrelatedGenewiseVariance(),
+    REMLGenewiseVariance(),
+    NaiveVarianceRegressor(method="gene_mean"),
+]
 VARIANCE_ESTIMATORS = [
     GenewiseVarianceRegressor(),
     GenewiseVarianceRegressor(aggregate="replicate"),

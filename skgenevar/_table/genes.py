@@ -1,8 +1,8 @@
-"""Gene labels that are on too many spots to be genes."""
+"""Genes' labels that are no genes, and the intensity that one-colour genes get."""
 
 import numpy as np
 
-from .._core.types import Bools, Ints, Labels
+from .._core.types import Bools, Floats, Ints, Labels
 from .._messages import advice, listing, warn
 
 PLACEHOLDERS = frozenset(
@@ -40,3 +40,19 @@ def without_placeholders(gene: Ints, genes: Labels, n_arrays: int) -> tuple[Ints
     )
     renumbered = np.where(placeholder, -1, np.cumsum(~placeholder) - 1)
     return np.append(renumbered, -1).astype(np.int32)[gene], genes[~placeholder]
+
+
+def gene_means(gene: Ints, y: Floats) -> Floats:
+    """One-colour intensities: each gene's mean value in all its places, and a control's own.
+
+    `y` is a column or a matrix, with a row for each code. The result may be a read-only view.
+    """
+    rows = y.reshape(len(gene), -1)
+    seen = ~np.isnan(rows)
+    sums = rows.sum(axis=1) if seen.all() else np.where(seen, rows, 0.0).sum(axis=1)
+    with np.errstate(invalid="ignore"):
+        means = np.bincount(gene + 1, sums) / np.bincount(gene + 1, seen.sum(axis=1))
+    spread = np.broadcast_to(means[gene + 1][:, None], rows.shape)
+    return (spread if gene.min() >= 0 else np.where(gene[:, None] < 0, rows, spread)).reshape(
+        y.shape
+    )

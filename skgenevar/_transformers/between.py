@@ -12,6 +12,7 @@ from .._core.types import Floats, Ints
 from .._messages import check_choice, warn
 from .._table import Columns
 from .._table.design import read_arrays_and_design
+from .._table.genes import gene_means
 from .._table.names import PENDING_TREND, RAW_LOG_RATIO
 from .._table.values import warn_if_unlogged
 from .base import TableTransformer, rows_by_label
@@ -111,8 +112,8 @@ class BetweenArrayNormalizer(TableTransformer):
             warn(f"{lost} spot(s) lack their 'array', so their 'log_ratio' is now missing.")
         if "gene" in columns:
             gene = columns.codes("gene")[0]
-            if np.allclose(frame["intensity"], _gene_means(gene, y), equal_nan=True):
-                frame["intensity"] = _gene_means(gene, normalised)
+            if np.allclose(frame["intensity"], gene_means(gene, y), equal_nan=True):
+                frame["intensity"] = gene_means(gene, normalised).copy()
         frame["log_ratio"] = normalised
         if RAW_LOG_RATIO not in frame:
             frame[RAW_LOG_RATIO] = y.copy()
@@ -129,11 +130,3 @@ def _arrays(columns: Columns) -> list[tuple[Any, Ints]]:
 
 def _seen(values: Floats) -> Floats:
     return values[~np.isnan(values)]
-
-
-def _gene_means(gene: Ints, y: Floats) -> Floats:
-    """Each row's gene's mean, and a control's own value."""
-    seen = ~np.isnan(y)
-    with np.errstate(invalid="ignore"):
-        means = np.bincount(gene + 1, np.where(seen, y, 0.0)) / np.bincount(gene + 1, seen)
-    return np.where(gene < 0, y, means[gene + 1])

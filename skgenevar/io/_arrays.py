@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._messages import advice, check_choice, is_number, listing, option, show, warn
+from .._table.genes import gene_means
 from .._table.names import DESIGN_PREFIX
 from ._cells.rows import Source
 from ._cells.text import FilePath, file_error
@@ -20,7 +21,7 @@ from ._formats.gal import POSITION, disagreement, find_gal, label_spots, read_ga
 from ._formats.scanners import find_scanner
 from ._formats.targets import array_names, is_targets, read_targets
 from ._labels import warn_if_damaged
-from ._signals import count_missing, gene_means, log_signal, replicate_numbers, warn_of_missing
+from ._signals import count_missing, log_signal, replicate_numbers, warn_of_missing
 
 _NORMEXP_OFFSET = 50.0
 _CHANNELS = ["red", "green", "red_background", "green_background"]
@@ -206,7 +207,8 @@ def _combine(frames: list[pd.DataFrame], targets: pd.DataFrame) -> pd.DataFrame:
     # Numbering by position gives a spot one label, whatever the order of a file's rows.
     table["replicate"] = replicate_numbers(table.sort_values(POSITION, kind="stable"))
     if not two_colour[0]:
-        table["intensity"] = gene_means(table["gene"], table["log_ratio"])
+        codes = pd.factorize(table["gene"])[0]
+        table["intensity"] = gene_means(codes, table["log_ratio"].to_numpy()).copy()
         if "condition" not in table:
             table = table.rename(columns={"reference": "condition"})
     elif "condition" in table and "reference" not in table:

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.types import Floats, Ints
+from .._core.types import Floats
 from .._messages import advice, warn
+from .._table.genes import gene_means
 from .._table.samples import in_order
 from .._table.values import stand_ins, warn_if_unlogged
 from ._signals import warn_of_missing
@@ -48,7 +49,7 @@ def long_table(
         if not is_logged:
             warn_if_unlogged(y, "values")
         _warn_if_ratios(y)
-        x = _gene_means(gene, y)
+        x = gene_means(gene, y)
     columns: dict[Any, Any] = {
         "gene": pd.concat([genes["gene"]] * n_arrays, ignore_index=True),
         "replicate": np.tile(replicate.to_numpy(), n_arrays),
@@ -95,16 +96,6 @@ def _without_false_values(values: Floats, name: str) -> Floats:
         )
         values = np.where(is_stand_in, np.nan, values)
     return values
-
-
-def _gene_means(gene: Ints, y: Floats) -> Floats:
-    """Each gene's mean value in all its places, and a control spot's own."""
-    seen = ~np.isnan(y)
-    sums = y.sum(axis=1) if seen.all() else np.where(seen, y, 0.0).sum(axis=1)
-    with np.errstate(invalid="ignore"):
-        means = np.bincount(gene + 1, sums) / np.bincount(gene + 1, seen.sum(axis=1))
-    spread = np.broadcast_to(means[gene + 1][:, None], y.shape)
-    return spread if gene.min() >= 0 else np.where(gene[:, None] < 0, y, spread)
 
 
 def _repeated(values: pd.Index | pd.Series, times: int) -> pd.Series:

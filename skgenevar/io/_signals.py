@@ -61,12 +61,6 @@ def warn_of_missing(n_spots: int, counts: dict[str, Any]) -> None:
         )
 
 
-def gene_means(genes: Any, values: Any) -> Floats:
-    """One-colour intensities: each gene's mean value, and a control spot's own."""
-    codes, series = pd.factorize(np.asarray(genes))[0], pd.Series(np.asarray(values))
-    return np.where(codes < 0, series, series.groupby(codes).transform("mean"))
-
-
 def replicate_numbers(frame: pd.DataFrame) -> Any:
     """1, 2, ... for the rows of each gene on each array."""
     return frame.groupby(["array", "gene"], dropna=False, sort=False).cumcount() + 1

@@ -8,7 +8,6 @@ from skgenevar import (
     CorrelatedGenewiseVariance,
     DifferentialExpression,
     GenewiseVarianceRegressor,
-    NaiveVarianceRegressor,
     REMLGenewiseVariance,
     confidence_band,
     full_score,
@@ -17,7 +16,7 @@ from skgenevar import (
 from skgenevar.datasets import Truth, make_microarray
 from skgenevar.plot import VarianceCurveDisplay
 
-from ..helpers import GRID, INTERIOR, arrays, contrast_model, ise, one_colour
+from ..helpers import GRID, INTERIOR, ONE_OF_EACH_KIND, arrays, contrast_model, ise, one_colour
 
 BOTH = ["batch", "age"]
 
@@ -33,16 +32,7 @@ def confounded(n_genes, n_spots, rho=0.0, size=1.0):
     return table.assign(log_ratio=table["log_ratio"] + size * effects)
 
 
-@pytest.mark.parametrize(
-    "model",
-    [
-        GenewiseVarianceRegressor(),
-        CorrelatedGenewiseVariance(),
-        REMLGenewiseVariance(),
-        NaiveVarianceRegressor(method="gene_mean"),
-    ],
-    ids=repr,
-)
+@pytest.mark.parametrize("model", ONE_OF_EACH_KIND, ids=repr)
 @pytest.mark.parametrize("share", [1, 0.7])
 def test_covariates_do_not_count_as_noise(model, share):
     table = confounded(8000, 1).sample(frac=share, random_state=0)

@@ -7,15 +7,13 @@ from numpy.testing import assert_allclose
 
 from skgenevar import (
     CorrelatedGenewiseVariance,
-    GenewiseVarianceRegressor,
-    NaiveVarianceRegressor,
     REMLGenewiseVariance,
 )
 from skgenevar._core.smoothing.blend import Smoother, Smoothness, median_width
 from skgenevar._core.smoothing.grid import Grid
 from skgenevar._core.smoothing.kernels import KERNELS
 
-from ..helpers import load, needs_data
+from ..helpers import ONE_OF_EACH_KIND, load, needs_data
 
 
 def truth(x):
@@ -30,16 +28,7 @@ def skewed(seed):
     return pd.DataFrame({"gene": gene, "array": array, "intensity": x[gene], "log_ratio": y})
 
 
-@pytest.mark.parametrize(
-    "model",
-    [
-        GenewiseVarianceRegressor(),
-        CorrelatedGenewiseVariance(),
-        REMLGenewiseVariance(),
-        NaiveVarianceRegressor(method="gene_mean"),
-    ],
-    ids=repr,
-)
+@pytest.mark.parametrize("model", ONE_OF_EACH_KIND, ids=repr)
 def test_the_curve_holds_in_the_heap_and_in_the_tail(model):
     worst = []
     for seed in range(30):

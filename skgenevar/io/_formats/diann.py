@@ -47,7 +47,7 @@ def read(source: Source, choices: Choices) -> Export | None:
     }
     samples = choose_quantity(sheet, found, None)[1]
     kind = f"DIA-NN matrix by {level}"
-    return protein_export(kind, sheet, samples, pd.DataFrame(genes), ("n sequences",))
+    return protein_export(kind, sheet, samples, pd.DataFrame(genes), ("n sequences",), takes=())
 
 
 def _is_text(sheet: Sheet, name: str) -> bool:

@@ -29,7 +29,7 @@ def read(source: Source, choices: Choices) -> Export | None:
     ids = labels(sheet, "accession")
     in_description = labels(sheet, "description").fillna("").astype(str).str.extract(r"\bGN=(\S+)")
     names = labels(sheet, "gene symbol").where(lambda each: each.notna(), in_description[0])
-    export = protein_export(
+    return protein_export(
         f"Proteome Discoverer proteins ({quantity})",
         sheet,
         {header: _short_name(rest) for header, rest in samples.items()},
@@ -37,8 +37,6 @@ def read(source: Source, choices: Choices) -> Export | None:
         _PEPTIDES,
         contaminant=is_marked(labels(sheet, "contaminant")),
     )
-    export.takes = ("quantity",)
-    return export
 
 
 def _is_header(keys: list[str]) -> bool:

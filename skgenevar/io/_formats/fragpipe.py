@@ -35,9 +35,7 @@ def read(source: Source, choices: Choices) -> Export | None:
         "id": ids,
     }
     kind = f"FragPipe proteins ({quantity})"
-    export = protein_export(kind, sheet, samples, pd.DataFrame(genes), _PEPTIDES)
-    export.takes = ("quantity",)
-    return export
+    return protein_export(kind, sheet, samples, pd.DataFrame(genes), _PEPTIDES)
 
 
 def _samples(sheet: Sheet, pattern: str) -> dict[str, str]:

@@ -28,7 +28,7 @@ def read(source: Source, choices: Choices) -> Export | None:
     ids = labels(sheet, "majority protein ids", "protein ids")
     # A group goes by its leading protein, which leads no other.
     leading = ids.map(lambda group: group.partition(";")[0], na_action="ignore")
-    export = protein_export(
+    return protein_export(
         f"MaxQuant protein groups ({quantity})",
         sheet,
         samples,
@@ -37,8 +37,6 @@ def read(source: Source, choices: Choices) -> Export | None:
         decoy=is_marked(labels(sheet, "reverse", "decoy")),
         contaminant=is_marked(labels(sheet, "potential contaminant", "contaminant")),
     )
-    export.takes = ("quantity",)
-    return export
 
 
 def _is_header(keys: list[str]) -> bool:

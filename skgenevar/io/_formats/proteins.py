@@ -20,6 +20,7 @@ def protein_export(
     genes: pd.DataFrame,
     peptides: tuple[str, ...],
     *,
+    takes: tuple[str, ...] = ("quantity",),
     decoy: Any = False,
     contaminant: Any = False,
 ) -> Export:
@@ -31,7 +32,7 @@ def protein_export(
     if (counts := column(sheet, *peptides)) is not None:
         genes["n_peptides"] = sheet.numbers(counts)
     export = from_sheet(kind, sheet, samples, genes)
-    export.is_abundance = True
+    export.is_abundance, export.takes = True, takes
     if decoy.any() or contaminant.any():
         export.notes.append(
             f"{decoy.sum():,} decoy(s) and {contaminant.sum():,} contaminant(s) keep their rows, "

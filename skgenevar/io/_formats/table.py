@@ -72,6 +72,8 @@ def read_table(
         check_choice("decimal", decimal, (".", ","))
     arrays = None if design is None else read_design(design, encoding)
     source = Source(path, encoding, sheet)
+    if find_scanner(source) is not None:
+        raise ValueError(f"{source.path} is a scanner's file. Read it with read_arrays.")
     frame, is_matrix, labels = _read_frame(source, decimal, arrays)
     if arrays is None:
         return frame
@@ -111,8 +113,6 @@ def _read_frame(
     source: Source, decimal: str | None, design: DesignSheet | None
 ) -> tuple[pd.DataFrame, bool, str | None]:
     """The table, whether it is a matrix, and a matrix's column of gene labels."""
-    if find_scanner(source) is not None:
-        raise ValueError(f"{source.path} is a scanner's file. Read it with read_arrays.")
     sheet = Sheet(source, *find_header(source), decimal=decimal)
     samples = [] if design is None else design.lists(list(sheet.columns))
     lists_columns = len(samples) > 1 and "array" not in map(standard_name, sheet.columns)
