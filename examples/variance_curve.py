@@ -1,17 +1,21 @@
-"""Normalise, tune and fit in one pipeline, then put a band around the curve."""
+"""Normalise, tune and fit in one pipeline; then predict, with a confidence band."""
 
 import pandas as pd
-from sklearn.pipeline import make_pipeline
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import Pipeline
 
 import skgenevar as sg
 
 table, truth = sg.datasets.make_microarray(rho=0.6, intensity_spread=0.25, random_state=0)
 table["log_ratio"] += 0.1 * (table["intensity"] - 12)  # A dye bias for the normaliser to remove.
 
-pipeline = make_pipeline(sg.LoessNormalizer(), sg.CorrelatedGenewiseVariance())
-search = sg.bandwidth_search(pipeline, [0.25, 0.5, 1, 2, 4]).fit(table)
-model = search.best_estimator_[-1]
-print(f"bandwidth {model.bandwidth_:g}, rho {model.rho_:.3f} (true: {truth.rho})")
+pipeline = Pipeline([("loess", sg.LoessNormalizer()), ("curve", sg.CorrelatedGenewiseVariance())])
+grid = {"loess__span": [0.3, 0.6], "curve__bandwidth": [0.25, 1, 2, 8]}
+# GeneKFold holds out whole genes. The default score is a held-out log-likelihood.
+search = GridSearchCV(pipeline, grid, cv=sg.GeneKFold(3)).fit(table)
+model = search.best_estimator_["curve"]
+print(search.best_params_)
+print(f"Correlation between replicate spots: {model.rho_:.3f} (true: {truth.rho})")
 
 at = [7.0, 9.0, 11.0, 13.0, 15.0]
 lower, upper = sg.confidence_band(search, table, at)

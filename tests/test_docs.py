@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import shutil
 import sys
 
 import pytest
@@ -24,6 +25,7 @@ def blocks(page, language):
 def lab_folder(tmp_path, monkeypatch, table):
     """The files that the manual's examples name."""
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples/data", "examples/data")
     table.to_csv("spots.csv", index=False)
     targets = "FileName\tCy3\tCy5\n"
     for array, spots in table.groupby("array"):
@@ -80,6 +82,22 @@ def test_the_curve_example_finds_rho(monkeypatch):
     )
 
 
+def test_the_paired_example_gains_by_the_pairs(monkeypatch):
+    found = run_example("paired_design.py", monkeypatch)
+    assert len(found["found"]) > 1.5 * len(found["unpaired"]) > 0
+
+
+def test_the_proteomics_example_keeps_its_fdr(monkeypatch):
+    found = run_example("proteomics.py", monkeypatch)["found"]
+    assert found["bound"].count() > 0
+    assert (found["truth"] == 0).mean() < 0.08
+
+
+def test_the_weights_example_gains_by_them(monkeypatch):
+    errors = run_example("curve_as_weights.py", monkeypatch)["errors"]
+    assert errors["weighted"] < 0.7 * errors["unweighted"]
+
+
 def test_the_applications_example_finds_the_biased_array(monkeypatch):
     validation = run_example("paper_applications.py", monkeypatch)["validation"]
     assert validation.index[validation["p4"] < 0.01].tolist() == [2]
@@ -92,3 +110,4 @@ def test_the_applications_example_runs_on_ccl4(monkeypatch):
     found = run_example("paper_applications.py", monkeypatch, *files)
     assert found["genes"].contrast_ == ("CCl4", "DMSO")
     assert len(found["validation"].dropna()) == 18
+    assert [gain.notna().all(axis=None) for gain in found["gains"].values()] == [True] * 3

@@ -17,6 +17,7 @@ from .outputs import Outputs, Progress
 from .words import contrast_of, covariates_of, variance_covariates_of
 
 _GENES_SHOWN = 10
+_COLUMNS_SHOWN = ("name", "log_fold_change", "mean_intensity", "p_value", "q_value")
 _VARIANCES = {
     "moderated": "its own variance shrunk towards that of similar genes",
     "z": "the variance that the curve gives it",
@@ -51,7 +52,7 @@ def select(
 
     direction, details = describe(model.contrast_), list(_details(model))
     headline = _headline(genes, genes[is_selected], options)
-    shown = dict.fromkeys(["log_fold_change", "mean_intensity", "p_value", "q_value", options.sort])
+    shown = [name for name in dict.fromkeys([*_COLUMNS_SHOWN, options.sort]) if name in genes]
     untested = genes["reason"].value_counts().items()
     return Findings(
         title=f"Genes: {direction}",
@@ -61,7 +62,7 @@ def select(
             *details,
             f"{headline} Top genes:",
         ],
-        table=genes[list(shown)].head(_GENES_SHOWN).reset_index(),
+        table=genes[shown].head(_GENES_SHOWN).reset_index(),
         headline=headline,
         left_out=[
             spots_left_out(model),

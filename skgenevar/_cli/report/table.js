@@ -24,7 +24,11 @@ function show(start) {
   const rows = matches.slice(first, first + PAGE).map((row) => {
     const line = document.createElement("tr");
     line.classList.toggle("selected", selected[row] === 1);
-    for (const { values } of columns) line.insertCell().textContent = format(values[row]);
+    for (const { values } of columns) {
+      const cell = line.insertCell();
+      cell.textContent = format(values[row]);
+      cell.className = typeof values[row];
+    }
     return line;
   });
   table.tBodies[0].replaceChildren(...rows);
