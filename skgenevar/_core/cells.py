@@ -53,11 +53,15 @@ class Cells:
 
     def gene_spots(self) -> Segments:
         """The spots of each gene."""
-        return Segments(self.genes().sum(self.spots.sizes))
+        genes, width = self.genes(), self.spots.width
+        return Segments(genes.sizes * width if width else genes.sum(self.spots.sizes))
 
     def mean_covariates(self, runs: Segments) -> tuple[Floats, ...]:
         """The variance covariates of each run of spots."""
         return tuple(map(runs.mean_of_known, self.variance_covariates))
+
+    def gene_covariates(self) -> tuple[Floats, ...]:
+        return self.mean_covariates(self.gene_spots()) if self.variance_covariates else ()
 
     def genes_are_alike_within(self) -> bool:
         """Whether all spots of a gene have one intensity and the same variance covariates."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._core.cells import Cells
 from .._messages import advice, listing, option
 from .._table import Table
 
@@ -37,6 +38,16 @@ def no_replicates(table: Table, replicates: str) -> str:
 def spent_on_covariates(table: Table) -> str:
     names = [term.name for term in table.design.terms]
     return f" The covariates ({listing(names)}) use up arrays too: give fewer." if names else ""
+
+
+def require_replicated(cells: Cells, table: Table, replicates: str) -> Cells:
+    """The cells of two or more spots, checked for what a curve needs."""
+    replicated = cells.replicated()
+    if len(replicated) == 0:
+        raise ValueError(no_replicates(table, replicates))
+    if not any(batch.spots.centre(batch.y).any() for batch in replicated.batches()):
+        raise ValueError(ALL_EQUAL)
+    return replicated
 
 
 def one_place(x: float, is_level: bool) -> str:

@@ -22,7 +22,7 @@ from .._table import Columns, Table, choose_replicates
 from .._table.doubts import warn_of_channels
 from .._table.values import quantiles_of
 from .._types import TableLike
-from .advice import ALL_EQUAL, SPLIT_BY_GENE, no_replicates, one_place
+from .advice import SPLIT_BY_GENE, one_place
 from .bounds import RULES, read_within_bounds
 from .tables import intensity_use, settled_for, table_for
 
@@ -199,18 +199,6 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
 
     def _array_averaging(self) -> Averaging | None:
         return None if self._averaging is None else Averaging(*self._averaging)
-
-    def _replicated(self, cells: Cells, table: Table) -> Cells:
-        """The cells of two or more spots, checked for what a curve needs."""
-        replicated = cells.replicated()
-        if len(replicated) == 0:
-            raise ValueError(no_replicates(table, self.replicates_))
-        if not any(batch.spots.centre(batch.y).any() for batch in replicated.batches()):
-            raise ValueError(ALL_EQUAL)
-        self.n_unreplicated_ = len(cells) - len(replicated)
-        self.n_genes_ = len(replicated.genes())
-        self.df_ = replicated.df
-        return replicated
 
     def _predict_curve(self, values: Floats, x: Floats) -> Floats:
         return read_within_bounds(self.knots_, values, x, self.out_of_bounds)

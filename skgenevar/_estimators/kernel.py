@@ -17,7 +17,7 @@ from .._core.smoothing.kernels import KERNELS
 from .._messages import check_choice, is_number, show, warn
 from .._table import Table
 from .._types import Aggregate, Bandwidth, ColumnNames, KernelName, OutOfBounds, Replicates
-from .advice import the_likelihood
+from .advice import require_replicated, the_likelihood
 from .base import Settled, VarianceEstimator
 
 
@@ -38,6 +38,12 @@ class KernelEstimator(VarianceEstimator):
                 f"bandwidth must be 'auto' or a positive number; got {show(bandwidth)}."
             )
         return Smoothness(float(bandwidth))
+
+    def _replicated(self, cells: Cells, table: Table) -> Cells:
+        replicated = require_replicated(cells, table, self.replicates_)
+        self.n_unreplicated_ = len(cells) - len(replicated)
+        self.n_genes_, self.df_ = len(replicated.genes()), replicated.df
+        return replicated
 
     def _bin(self, cells: Cells, aggregate: str) -> BinnedCells:
         check_choice("aggregate", aggregate, ("pooled", "replicate", "array"))

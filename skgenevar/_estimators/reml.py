@@ -27,7 +27,7 @@ from .._messages import is_number, listing, option, show, warn
 from .._table import Table
 from .._table.values import quantiles_of
 from .._types import ColumnNames, OutOfBounds, Replicates
-from .advice import ALL_EQUAL, no_replicates, spent_on_covariates
+from .advice import ALL_EQUAL, no_replicates, require_replicated, spent_on_covariates
 from .base import Settled, VarianceEstimator
 from .correlation import (
     Correlation,
@@ -191,7 +191,7 @@ class REMLGenewiseVariance(VarianceEstimator):
     def _informative(self, cells: Cells, table: Table, design: Floats) -> Cells:
         """The cells of genes that have residual scatter."""
         if self.replicates_ == "spots":
-            self._replicated(cells, table)
+            require_replicated(cells, table, self.replicates_)
         has_df, varies = residual_genes(cells, design)
         if not has_df.any():
             raise ValueError(no_replicates(table, self.replicates_))

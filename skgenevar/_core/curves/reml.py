@@ -102,5 +102,5 @@ def likelihood_of(
         return RestrictedLikelihood(cells, design, grid)
     genes = Curve(grid.knots, np.ones(len(grid)), 0.0).gene_scatter(cells, design)
     q, df = genes.q_within + genes.q_between, genes.df_within + genes.df_between
-    x, covariates = spots.first(cells.x), cells.mean_covariates(spots)
+    x, covariates = spots.first(cells.x), cells.gene_covariates()
     return GeneLikelihood(q, df.astype(float), x, grid, genes.log_det.sum(), covariates)

@@ -95,7 +95,8 @@ class _Bins:
         self._roots = roots + _LEAST_RISE * np.linspace(-1, 1, len(edges))
         self._below = self._cdf(self._roots)
         # Taken from the nearer tail, a small area keeps its digits.
-        area = np.diff(self._below, axis=1) + np.diff(self._roots > 0, axis=1)
+        holds_estimate = (self._roots[:, :-1] <= 0) & (self._roots[:, 1:] > 0)
+        area = np.diff(self._below, axis=1) + holds_estimate
         at_zero = self._density(roots[:, [len(edges) // 2]])
         in_bins = np.maximum(area, 0) / np.maximum(np.diff(self._roots, axis=1), 1e-12)
         self._area, self.likelihood = area, np.c_[in_bins, at_zero] + 1e-300
@@ -105,6 +106,7 @@ class _Bins:
         return (mass[:, :-1] * self._inside(None, 0.5)).sum(axis=1)
 
     def mass_beyond(self, mass: Floats, direction: Floats, threshold: float) -> Floats:
+        """The bins past the threshold, and the share of the one that holds it."""
         low, high = self._edges[:, :-1], self._edges[:, 1:]
         cut = (direction * threshold)[:, None]
         held = np.clip((low <= cut).sum(axis=1, keepdims=True) - 1, 0, low.shape[1] - 1)
@@ -120,6 +122,7 @@ class _Bins:
         return np.clip(1 - mass[:, -1] - (mass[:, :-1] * (1 - beyond)).sum(axis=1), 0, 1)
 
     def quantile(self, mass: Floats, share: float) -> Floats:
+        # The mass at zero takes its place between the negative bins and the positive ones.
         middle = self._area.shape[1] // 2
         in_order = np.c_[mass[:, :middle], mass[:, -1], mass[:, middle:-1]]
         total = np.cumsum(in_order, axis=1)
