@@ -14,7 +14,7 @@ from skgenevar._cli.arguments import build_parser
 from .helpers import DATA, ROOT, needs_data
 from .io.scanner_files import genepix
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -40,7 +40,7 @@ def lab_folder(tmp_path, monkeypatch, table):
 
 
 @pytest.mark.usefixtures("lab_folder")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_the_code_of_a_page_runs(page):
     namespace = {}
     for block in blocks(page, "python"):
@@ -50,7 +50,7 @@ def test_the_code_of_a_page_runs(page):
             assert skgenevar._cli.main(shlex.split(line, comments=True)[1:]) == 0
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_resolve(page):
     for target, anchor in re.findall(
         r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
