@@ -47,6 +47,12 @@ def test_a_report_holds_all_that_was_said(table, command, n_pictures, capsys):
     assert not list(REPORT.parent.glob("*.png"))
 
 
+@pytest.mark.parametrize(("method", "is_assumed"), [("none", True), ("array", False)])
+def test_a_report_says_if_normalisation_was_taken_on_trust(method, is_assumed):
+    assert main(["validate", "spots.csv", "--report", "--normalize", method]) == 0
+    assert ("already normalised" in REPORT.read_text(encoding="utf-8")) == is_assumed
+
+
 def test_without_matplotlib_a_report_says_why_it_has_no_pictures(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     assert main(["select", "spots.csv", "--report"]) == 0

@@ -13,6 +13,7 @@ import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from .._messages import DataWarning, in_command
+from .._table.names import RAW_LOG_RATIO
 from ..plot import DistributionsDisplay, PrincipalComponentsDisplay
 from .fit import fit
 from .inputs import load_table
@@ -40,6 +41,8 @@ def run(options: Namespace, words: Sequence[str]) -> None:
             _draw_arrays(table, outputs)
         progress.stage("writing")
         if options.report:
+            if RAW_LOG_RATIO not in table:
+                findings.assumed.append("The values were already normalised when they were read.")
             page = report_page(findings, table, description, warned, outputs.pictures, words)
             outputs.add_text("report.html", page)
         written = outputs.commit()

@@ -85,6 +85,7 @@ class ValidationDisplay(Display):
         if np.nanmax(np.abs(score), initial=0) > 2 * _LINEAR_RANGE:
             ax.set_xscale("symlog", linthresh=_LINEAR_RANGE, linscale=1)
             ax.set_xticks([-8, -4, 0, 4, 8, 16, 32])
+            ax.set_xticks([], minor=True)
             ax.xaxis.set_major_formatter("{x:g}")
         ax.set_xlabel(f"excess scatter by {self.test.upper()}, in standard errors")
         name_rows(ax, self.results.index, np.argsort(p)[: flagged.sum()].tolist())
