@@ -1,10 +1,9 @@
-"""Save one small fitted model of each kind, with its output, in a new folder.
+"""Save one small fitted model of each kind, with its output, in new folders.
 
-Usage: python -m tests.saved_models.save [FOLDER [CLASS ...]]
-The folder is named after the version by default.
+Usage: python -m tests.saved_models.save
+The folders are named after the version.
 """
 
-import sys
 from pathlib import Path
 
 import joblib
@@ -14,16 +13,33 @@ import pandas as pd
 import skgenevar as sg
 
 FOLDER = Path(__file__).parent
-MODELS = [
+ARRAY_MODELS = [
     sg.GenewiseVarianceRegressor(),
     sg.CorrelatedGenewiseVariance(per_array=True),
     sg.REMLGenewiseVariance(prior_df="auto"),
     sg.NaiveVarianceRegressor(),
+    sg.SIMEXVarianceRegressor(),
     sg.DifferentialExpression(),
     sg.ZStatisticTransformer(),
     sg.GeneZScoreTransformer(),
     sg.LoessNormalizer(),
     sg.BetweenArrayNormalizer(method="quantile"),
+]
+# These hold fitted state that the defaults do not.
+RISING_RHO_MODELS = [
+    sg.CorrelatedGenewiseVariance(correlation="intensity"),
+    sg.REMLGenewiseVariance(correlation="intensity"),
+]
+PROTEIN_MODELS = [
+    sg.REMLGenewiseVariance(variance_covariates=["n_peptides"], covariates=["age"]),
+    sg.DifferentialExpression(
+        ("treated", "control"),
+        covariates=["age"],
+        subject="patient",
+        weights="condition",
+        variance_covariates=["n_peptides"],
+        missing="informative",
+    ),
 ]
 
 
@@ -35,22 +51,40 @@ def output(model, table):
     return model.select(1).select_dtypes("number").to_numpy()
 
 
-def main(version=sg.__version__, *kinds):
-    folder = FOLDER / version
+def worked_out_anew(genes):
+    """What a gene test computes from its saved state, rather than stores."""
+    results = genes.results_for(genes.contrast_)[["log_fold_change", "p_value"]]
+    return results.join(genes.posterior()).to_numpy()
+
+
+def arrays(n_genes, **design):
+    table, _ = sg.datasets.make_microarray(n_genes, n_arrays=3, random_state=0, **design)
+    return table.assign(gene="g" + table["gene"].astype(str), Cy5="a", Cy3="b")
+
+
+def proteins():
+    table, _ = sg.datasets.make_proteomics(60, n_samples=(8, 8), random_state=0)
+    patient = (table["array"].str[1:].astype(int) - 1) // 2
+    return table.assign(patient="p" + patient.astype(str), age=30 + 17 * patient % 40)
+
+
+def save(name, table, models):
+    folder = FOLDER / name
     folder.mkdir()
-    table, _ = sg.datasets.make_microarray(30, n_arrays=3, rho=0.4, prior_df=5, random_state=0)
-    table = table.round(4).assign(gene="g" + table["gene"].astype(str), Cy5="a", Cy3="b")
-    table.to_csv(folder / "table.csv", index=False)
+    table.round(4).to_csv(folder / "table.csv", index=False)
     table = pd.read_csv(folder / "table.csv")
     outputs = {}
-    for model in MODELS:
-        name = type(model).__name__
-        if kinds and name not in kinds:
-            continue
-        joblib.dump(model.fit(table), folder / f"{name}.joblib", compress=3)
-        outputs[name] = output(model, table)
+    for model in models:
+        kind = type(model).__name__
+        joblib.dump(model.fit(table), folder / f"{kind}.joblib", compress=3)
+        outputs[kind] = output(model, table)
+        if hasattr(model, "posterior"):
+            outputs["worked_out_anew"] = worked_out_anew(model)
     np.savez_compressed(folder / "outputs.npz", **outputs)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    version = sg.__version__
+    save(version, arrays(30, rho=0.4, prior_df=5), ARRAY_MODELS)
+    save(f"{version}-rho", arrays(60, rho=(0.1, 0.85), intensity_spread=0.25), RISING_RHO_MODELS)
+    save(f"{version}-proteins", proteins(), PROTEIN_MODELS)

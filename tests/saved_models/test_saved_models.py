@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, clone
 
 import skgenevar
 
-from .save import FOLDER, output
+from .save import FOLDER, output, worked_out_anew
 
 SAVED = sorted(FOLDER.glob("*/*.joblib"))
 
@@ -24,14 +24,21 @@ def test_a_saved_model_gives_what_it_gave(path):
     assert not any(name in pickle.dumps(model) for name in (b"pandas", b"scipy", b"sklearn."))
 
 
-def test_every_estimator_has_a_saved_model():
+@pytest.mark.parametrize("folder", ["0.2.0", "0.2.0-proteins"])
+def test_a_saved_test_works_out_the_same_contrast_and_posterior(folder):
+    model = joblib.load(FOLDER / folder / "DifferentialExpression.joblib")
+    with np.load(FOLDER / folder / "outputs.npz") as outputs:
+        assert_allclose(worked_out_anew(model), outputs["worked_out_anew"], rtol=1e-4, atol=1e-6)
+
+
+def test_every_estimator_has_a_saved_model_of_this_release():
     public = (getattr(skgenevar, name) for name in skgenevar.__all__)
     kinds = {
         kind.__name__
         for kind in public
         if isinstance(kind, type) and issubclass(kind, BaseEstimator)
     }
-    assert kinds == {path.stem for path in SAVED}
+    assert kinds == {path.stem for path in SAVED if path.parent.name == skgenevar.__version__}
 
 
 def test_a_saved_curve_has_what_later_releases_added():
