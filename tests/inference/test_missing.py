@@ -78,6 +78,22 @@ def test_the_detection_curve_is_found_for_each_array():
     assert curve.weight > 0.95
 
 
+def test_incomplete_genes_with_heavier_tails_get_a_prior_of_their_own():
+    random, incomplete = np.random.default_rng(0), np.arange(20_000) < 6000
+    prior_df = np.where(incomplete, 2.5, 12)
+    sd = 0.2 * np.sqrt(prior_df / random.chisquare(prior_df))
+    y = random.normal(random.uniform(18, 30, (20_000, 1)), sd[:, None], (20_000, 6))
+    y[np.flatnonzero(incomplete), random.integers(6, size=6000)] = np.nan
+    table = from_wide(y, condition=list("aaabbb"))
+    plain, results = ignoring(table).results_, informative(table).results_
+    assert_allclose(results["df"][incomplete], 2.5 + 3, atol=0.2)
+    assert (plain["p_value"][incomplete] < 0.01).mean() > 0.018
+    assert (results["p_value"][incomplete] < 0.01).mean() == pytest.approx(0.01, abs=0.003)
+    assert_allclose(results["p_value"][~incomplete], plain["p_value"][~incomplete])
+    given = informative(table, estimator=sg.REMLGenewiseVariance(prior_df=7)).results_
+    assert_allclose(given["df"][incomplete], 7 + 3)
+
+
 def test_clustered_missing_values_count_for_less():
     table = make_proteomics(n_samples=(3, 3), random_state=0)[0]
     twice = pd.concat([table, table.assign(array=table["array"] + "x")])

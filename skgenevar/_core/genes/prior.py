@@ -6,17 +6,21 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from ..curves.gene_likelihood import GeneLikelihood
 from ..curves.reml import RemlFit, fit_reml, spline_grid
 from ..curves.terms import variance_factor
 from ..smoothing.grid import Grid
-from ..types import Floats
+from ..types import Bools, Floats
 
 # Each fitted parameter widens the prior by this much of 1/d₀, shared among the genes. The
 # figure comes from simulated nulls of 5 to 100 genes.
 _DOUBT_PER_PARAMETER = 1.25
 _PLENTY_OF_GENES = 1000
+_FEW_GENES = 30
+_CLEARLY_BETTER = stats.chi2.isf(0.001, 2)
+_NEARLY_INFINITE = 1e6
 
 
 class Traits(NamedTuple):
@@ -61,3 +65,31 @@ def allow_for_doubt(prior_df: float, n_parameters: float, n_genes: int) -> float
     """A smaller d₀, which covers the error of a prior that was learned from few genes."""
     doubt = _DOUBT_PER_PARAMETER * n_parameters * (1 / n_genes - 1 / _PLENTY_OF_GENES)
     return prior_df if doubt <= 0 else 1 / (1 / prior_df + doubt)
+
+
+def moderate(
+    q: Floats, df: Floats, scale: Floats, prior_df: float, incomplete: Bools | None
+) -> MeanSquare:
+    """Pool with the prior; the `incomplete` genes get one of their own if it clearly fits better.
+
+    On real data, genes that lack values differ more in variance than the others do.
+    """
+    pooled = MeanSquare.moderated(q, df, scale, prior_df)
+    if incomplete is None or np.count_nonzero(used := incomplete & (q > 0)) < _FEW_GENES:
+        return pooled
+    squares, own_df = q[used] / scale[used], df[used]
+    factors, fit = fit_prior(squares, own_df, Traits(np.zeros(len(squares))), None)
+    as_shared = _log_likelihood(squares, own_df, 1.0, prior_df)
+    as_own = _log_likelihood(squares, own_df, factors[0], fit.prior_df)
+    if not 2 * (as_own - as_shared) > _CLEARLY_BETTER:
+        return pooled
+    own_prior_df = allow_for_doubt(fit.prior_df, 1, len(squares))
+    own = MeanSquare.moderated(q, df, scale * factors[0], own_prior_df)
+    return MeanSquare(
+        np.where(incomplete, own.value, pooled.value), np.where(incomplete, own.df, pooled.df)
+    )
+
+
+def _log_likelihood(q: Floats, df: Floats, scale: float, prior_df: float) -> float:
+    """Under the prior, a mean square over its scale has an F distribution."""
+    return float(stats.f.logpdf(q / df, df, min(prior_df, _NEARLY_INFINITE), scale=scale).sum())

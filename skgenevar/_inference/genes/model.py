@@ -94,16 +94,19 @@ def fit_genes(
     if with_factors is not None:
         linear, strata = _residuals(means, with_factors)
 
+    incomplete = means.n_values < means.n_arrays_in_use() if missing == "informative" else None
     # The curve can be the prior itself only if it was fitted under this very model.
     is_same_model = subject is None and with_factors is None and _has_terms(curve, table)
-    from_curve = curve_variances(strata, level, curve, test) if is_same_model else None
+    from_curve = curve_variances(strata, level, curve, test, incomplete) if is_same_model else None
     if test == "t":
         variances, prior_df = own_variances(strata), 0.0
     elif from_curve is not None:
         variances, prior_df = from_curve
     else:
         traits = Traits(intensity, cells.gene_covariates())
-        variances, prior_df, prior = learned_variances(strata, level, traits, curve, test)
+        variances, prior_df, prior = learned_variances(
+            strata, level, traits, curve, test, incomplete
+        )
         if curve is None and table.has_intensity:
             q, df = strata.q_within, strata.df_within
             curve = reml_from_genes(default_estimator(table), prior, table, q, df)

@@ -6,10 +6,10 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from ..._core.curves.reml import RemlFit
-from ..._core.genes.prior import MeanSquare, Traits, allow_for_doubt, fit_prior
+from ..._core.genes.prior import MeanSquare, Traits, allow_for_doubt, fit_prior, moderate
 from ..._core.genes.statistics import Variances
 from ..._core.genes.subjects import Strata
-from ..._core.types import Floats
+from ..._core.types import Bools, Floats
 from ..._estimators.advice import ALL_EQUAL
 from ..._estimators.base import VarianceEstimator
 from ..._estimators.reml import REMLGenewiseVariance
@@ -26,23 +26,34 @@ def own_variances(strata: Strata) -> Variances:
 
 
 def curve_variances(
-    strata: Strata, level: Floats, curve: VarianceEstimator | None, test: str
+    strata: Strata,
+    level: Floats,
+    curve: VarianceEstimator | None,
+    test: str,
+    incomplete: Bools | None,
 ) -> tuple[Variances, float] | None:
     """The variances and d₀ where the fitted curve is the prior itself, and otherwise None."""
+    is_learned = False
     if curve is not None and test == "z":
         prior_df = np.inf
     elif isinstance(curve, REMLGenewiseVariance) and _is_prior_for_arrays(curve):
-        prior_df = curve.prior_df_
-        if curve.prior_df == "auto":
+        prior_df, is_learned = curve.prior_df_, curve.prior_df == "auto"
+        if is_learned:
             prior_df = allow_for_doubt(prior_df, curve.effective_df_, curve.n_genes_)
     else:
         return None
-    within = MeanSquare.moderated(strata.q_within, strata.df_within, level, prior_df)
+    apart = incomplete if is_learned else None
+    within = moderate(strata.q_within, strata.df_within, level, prior_df, apart)
     return Variances(within), prior_df
 
 
 def learned_variances(
-    strata: Strata, level: Floats, traits: Traits, curve: VarianceEstimator | None, test: str
+    strata: Strata,
+    level: Floats,
+    traits: Traits,
+    curve: VarianceEstimator | None,
+    test: str,
+    incomplete: Bools | None,
 ) -> tuple[Variances, float, RemlFit]:
     """Fit a prior to each stratum; return the variances, and d₀ and the fit within subjects.
 
@@ -52,17 +63,23 @@ def learned_variances(
     given = np.inf if test == "z" else None
     if isinstance(curve, REMLGenewiseVariance) and _is_prior_for_arrays(curve):
         given = given if curve.prior_df == "auto" else curve.prior_df_
-    within, prior_df, fit = _pool(strata.q_within, strata.df_within, level, traits, given)
+    apart = incomplete if given is None else None
+    within, prior_df, fit = _pool(strata.q_within, strata.df_within, level, traits, given, apart)
     if not strata.df_between.any():
         return Variances(within), prior_df, fit
     # A gene with more arrays for each subject expects more scatter between them.
     exposed = level * (1 + strata.k * strata.ratio())
-    between = _pool(strata.q_between, strata.df_between, exposed, traits, given)[0]
+    between = _pool(strata.q_between, strata.df_between, exposed, traits, given, apart)[0]
     return Variances(within, between, strata.k), prior_df, fit
 
 
 def _pool(
-    q: Floats, df: Floats, level: Floats, traits: Traits, given_df: float | None
+    q: Floats,
+    df: Floats,
+    level: Floats,
+    traits: Traits,
+    given_df: float | None,
+    incomplete: Bools | None,
 ) -> tuple[MeanSquare, float, RemlFit]:
     if not q.any():
         raise ValueError(ALL_EQUAL)
@@ -74,7 +91,7 @@ def _pool(
             ConvergenceWarning,
         )
     prior_df = given_df or allow_for_doubt(fit.prior_df, fit.effective_df, int((q > 0).sum()))
-    return MeanSquare.moderated(q, df, level * scale, prior_df), prior_df, fit
+    return moderate(q, df, level * scale, prior_df, incomplete), prior_df, fit
 
 
 def _is_prior_for_arrays(curve: REMLGenewiseVariance) -> bool:
