@@ -13,7 +13,7 @@ import pandas as pd
 import skgenevar as sg
 
 FOLDER = Path(__file__).parent
-ARRAY_MODELS = [
+MODELS = [
     sg.GenewiseVarianceRegressor(),
     sg.CorrelatedGenewiseVariance(per_array=True),
     sg.REMLGenewiseVariance(prior_df="auto"),
@@ -85,6 +85,6 @@ def save(name, table, models):
 
 if __name__ == "__main__":
     version = sg.__version__
-    save(version, arrays(30, rho=0.4, prior_df=5), ARRAY_MODELS)
+    save(version, arrays(30, rho=0.4, prior_df=5), MODELS)
     save(f"{version}-rho", arrays(60, rho=(0.1, 0.85), intensity_spread=0.25), RISING_RHO_MODELS)
     save(f"{version}-proteins", proteins(), PROTEIN_MODELS)
