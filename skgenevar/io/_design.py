@@ -76,8 +76,15 @@ class DesignSheet:
         counts = [int((_places(arrays, aliases, c.unique()) >= 0).sum()) for _, c in candidates]
         if named and counts[0] and frame[named[0]].is_unique:
             return candidates[0]
+        is_numbered = isinstance(frame.index, pd.RangeIndex)
+        if is_numbered and not named and counts[-1] == len(frame) == len(arrays):
+            # Row numbers fit. Only a full set of labels in another order can say more: numbers
+            # that fit in part are patients, doses or times.
+            full = (each for each, n in zip(candidates, counts, strict=True) if n == len(arrays))
+            reordered = (each for each in full if not each[1].equals(frame.index))
+            return next(reordered, candidates[-1])
         # Row numbers stand for arrays only where no column names half as many.
-        if isinstance(frame.index, pd.RangeIndex) and (named or 2 * max(counts[:-1]) > counts[-1]):
+        if is_numbered and (named or 2 * max(counts[:-1]) > counts[-1]):
             counts[-1] = -1
         return candidates[int(np.argmax(counts))]
 

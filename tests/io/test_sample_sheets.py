@@ -178,3 +178,18 @@ def test_numbered_samples_are_matched_by_their_column_not_their_rows(read):
     assert found["condition"].tolist() == CLEAN["condition"].tolist()
     with pytest.raises(ValueError, match="lists array 'A 1' twice"):
         read(sheet=pd.concat([SHEET, SHEET.head(1)]).rename(columns={"array": "sample"}))
+
+
+@pytest.mark.parametrize(
+    "patient", [[1, 2, 3, 4] * 2, list("12341234"), list(range(1, 9)), list(range(8))]
+)
+def test_numbered_patients_are_not_taken_for_an_unlabelled_matrix_s_arrays(patient):
+    design = pd.DataFrame({"condition": list("aaaabbbb"), "patient": patient})
+    table = from_wide(np.arange(8.0)[None, :], design=design)
+    assert table["log_ratio"].tolist() == list(range(8))
+    assert table["patient"].tolist() == patient
+
+
+def test_a_full_set_of_array_numbers_overrules_the_order_of_the_rows():
+    design = pd.DataFrame({"run": [3, 2, 1, 0], "condition": list("aabb")})
+    assert from_wide(np.ones((1, 4)), design=design)["condition"].tolist() == list("bbaa")
