@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 import skgenevar as sg
 
 from .helpers import GRID
-from .saved_models.save import MODELS, output
+from .saved_models.save import MODELS, PROTEIN_MODELS, output, proteins
 
 
 def test_a_search_scores_its_pipelines_under_metadata_routing(table):
@@ -46,9 +46,10 @@ def test_feature_names_are_the_columns_with_y_or_without(table, steps):
     assert names == list(with_y) == list(pipeline[:-1].transform(X))
 
 
-@pytest.mark.parametrize("model", MODELS, ids=repr)
+@pytest.mark.parametrize("model", MODELS + PROTEIN_MODELS, ids=repr)
 def test_skops_saves_every_estimator(table, model):
     skops = pytest.importorskip("skops.io")
+    table = proteins() if model in PROTEIN_MODELS else table
     fitted = clone(model).fit(table)
     saved = skops.dumps(fitted)
     loaded = skops.loads(saved, trusted=skops.get_untrusted_types(data=saved))
