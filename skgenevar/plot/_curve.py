@@ -160,7 +160,7 @@ class VarianceCurveDisplay(Display):
         (first, last), x = self._range(), self.intensity
         inside = (first <= x) & (x <= last)
         solid = inside & (self._strength(x) > 0.5)
-        solid = solid if solid.any() else x == x
+        solid = solid if solid.any() else np.ones(len(x), dtype=bool)
         core, extras = self.variance[solid], [self.variance[inside]]
         extras += [limit[solid] for limit in self.band or []]
         if self.bins is not None:

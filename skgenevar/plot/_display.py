@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from math import ceil
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
@@ -118,7 +119,7 @@ def size_for_rows(n_arrays: int) -> tuple[float, float]:
 
 def name_rows(ax: Axes, arrays: Sequence[Any], notable: Sequence[int] = ()) -> None:
     """Arrays run down the picture. Of many, the notable ones are named first."""
-    step, named = -(-len(arrays) // _MOST_NAMED_ARRAYS), list[int]()
+    step, named = ceil(len(arrays) / _MOST_NAMED_ARRAYS), list[int]()
     for row in *notable, *range(0, len(arrays), step):
         if all(abs(row - other) >= step for other in named):
             named.append(row)

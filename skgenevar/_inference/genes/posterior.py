@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.genes.effects import Evidence, fit_effect_prior, summarise
+from ..._core.genes.effect_bins import Evidence
+from ..._core.genes.effects import fit_effect_prior, summarise
 from .changes import Changes
 
 COLUMNS = ("shrunk_log_fold_change", "probability", "shrunk_ci_low", "shrunk_ci_high")
