@@ -50,6 +50,10 @@ class ArrayMeans:
     def n_arrays_in_use(self) -> int:
         return int(np.count_nonzero(np.bincount(self.array)))
 
+    def incomplete(self) -> Bools:
+        """For each gene, whether it lacks a value on an array that is in use."""
+        return self.n_values < self.n_arrays_in_use()
+
     def weighed_by(self, variance: Floats) -> tuple[ArrayMeans, Floats]:
         """These means with the given variances, and each gene's mean variance."""
         genes = Segments(self.n_values)

@@ -151,7 +151,7 @@ def incomplete_genes(
     detection: Detection,
 ) -> Iterator[IncompleteGenes]:
     """Blocks of the genes that lack a value and have a variance. `contrasts` are rows."""
-    chosen = (means.n_values < detection.counts.in_use.sum()) & (variance > 0)
+    chosen = means.incomplete() & (variance > 0)
     if not chosen.any():
         return
     numbers, means = np.flatnonzero(chosen), means.select(chosen)

@@ -20,7 +20,6 @@ _DOUBT_PER_PARAMETER = 1.25
 _PLENTY_OF_GENES = 1000
 _FEW_GENES = 30
 _CLEARLY_BETTER = stats.chi2.isf(0.001, 2)
-_NEARLY_INFINITE = 1e6
 
 
 class Traits(NamedTuple):
@@ -78,18 +77,14 @@ def moderate(
     if incomplete is None or np.count_nonzero(used := incomplete & (q > 0)) < _FEW_GENES:
         return pooled
     squares, own_df = q[used] / scale[used], df[used]
-    factors, fit = fit_prior(squares, own_df, Traits(np.zeros(len(squares))), None)
-    as_shared = _log_likelihood(squares, own_df, 1.0, prior_df)
-    as_own = _log_likelihood(squares, own_df, factors[0], fit.prior_df)
-    if not 2 * (as_own - as_shared) > _CLEARLY_BETTER:
+    flat = np.zeros(len(squares))
+    factors, fit = fit_prior(squares, own_df, Traits(flat), None)
+    likelihood = GeneLikelihood(squares, own_df, flat, Grid(fit.knots))
+    as_shared = likelihood.evaluate(np.zeros(len(fit.knots)), 0.0, 1 / prior_df)
+    if not as_shared.deviance + 2 * fit.log_likelihood > _CLEARLY_BETTER:
         return pooled
     own_prior_df = allow_for_doubt(fit.prior_df, 1, len(squares))
     own = MeanSquare.moderated(q, df, scale * factors[0], own_prior_df)
     return MeanSquare(
         np.where(incomplete, own.value, pooled.value), np.where(incomplete, own.df, pooled.df)
     )
-
-
-def _log_likelihood(q: Floats, df: Floats, scale: float, prior_df: float) -> float:
-    """Under the prior, a mean square over its scale has an F distribution."""
-    return float(stats.f.logpdf(q / df, df, min(prior_df, _NEARLY_INFINITE), scale=scale).sum())

@@ -30,7 +30,7 @@ def require_one_colour(table: Table) -> None:
 
 def learn_detection(table: Table, means: ArrayMeans, intensity: Floats) -> Detection | None:
     """None if no value is missing."""
-    if means.n_values.min() == means.n_arrays_in_use():
+    if not means.incomplete().any():
         return None
     own_level = Segments(means.n_values).mean(means.y)
     # Loess centres each gene's signals on 0, and leaves their level in the intensity.

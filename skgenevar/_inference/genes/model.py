@@ -94,7 +94,7 @@ def fit_genes(
     if with_factors is not None:
         linear, strata = _residuals(means, with_factors)
 
-    incomplete = means.n_values < means.n_arrays_in_use() if missing == "informative" else None
+    incomplete = means.incomplete() if missing == "informative" else None
     # The curve can be the prior itself only if it was fitted under this very model.
     is_same_model = subject is None and with_factors is None and _has_terms(curve, table)
     from_curve = curve_variances(strata, level, curve, test, incomplete) if is_same_model else None
