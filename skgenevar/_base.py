@@ -4,6 +4,7 @@ import inspect
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
@@ -14,22 +15,30 @@ from ._table.encode import IntensityUse
 class TableEstimator(BaseEstimator):
     """An estimator whose X is a long table of spots."""
 
-    def _read(self, X: Any, y: Any) -> Columns:
+    _fitted_shape: tuple[int, ...] | None = None  # Of Y, if X and Y were matrices.
+
+    def _read(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Columns:
         """Begin a fit: forget the last one, and note the input's columns."""
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
-        columns = Columns(X, y)
+        columns = Columns(X, y, sample_weight)
+        self._fitted_shape = columns.shape
+        if columns.shape:
+            self.n_features_in_ = columns.shape[1]
+            return columns
         labels = list(columns.frame.columns)
         self.n_features_in_ = len(labels)
         if columns.named and all(isinstance(label, str) for label in labels):
             self.feature_names_in_ = np.array(labels, dtype=object)
         return columns
 
-    def _encode(self, X: Any, y: Any, *, intensity: IntensityUse = "needed") -> Table:
+    def _encode(
+        self, X: Any, y: Any, sample_weight: ArrayLike | None, intensity: IntensityUse
+    ) -> Table:
         """Begin a fit. Code in this package may pass a table that it has encoded already."""
         if isinstance(X, Table):
             return X
-        return encode(self._read(X, y), intensity=intensity)
+        return encode(self._read(X, y, sample_weight), intensity=intensity)
 
     def _count_rows(self, table: Table) -> None:
         self.n_missing_ = table.n_missing

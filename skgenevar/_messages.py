@@ -32,6 +32,14 @@ def warn(message: str, category: type[Warning] = DataWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def called_from(package: str) -> bool:
+    """Whether a function of that module or package is among the callers."""
+    frame = inspect.currentframe()
+    while frame is not None and not frame.f_globals.get("__name__", "").startswith(package):
+        frame = frame.f_back
+    return frame is not None
+
+
 @contextmanager
 def quietly() -> Iterator[None]:
     """Hold back this package's warnings. Unlike a warning filter, this is thread-safe."""

@@ -9,13 +9,16 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.model_selection import BaseCrossValidator, GridSearchCV
 from sklearn.utils import check_random_state
+from sklearn.utils.metadata_routing import MetadataRequest
 
 from ._core.types import Ints
-from ._estimators.advice import SPLIT_BY_GENE
+from ._estimators.folds import unscorable
+from ._estimators.queries import scored_prior_df
 from ._estimators.tables import table_for
 from ._estimators.unwrap import last_step
 from ._messages import check_count, listing
 from ._table import Columns
+from ._table.wide import gene_labels, is_long_table, wide_shape
 from ._types import Seed, TableLike
 
 _BANDWIDTHS = (0.125, 0.18, 0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0)
@@ -68,8 +71,12 @@ class GeneKFold(BaseCrossValidator):
     def split(
         self, X: TableLike, y: ArrayLike | None = None, groups: ArrayLike | None = None
     ) -> Iterator[tuple[Ints, Ints]]:
-        """Yield the training and test rows of each fold; `y` and `groups` are ignored."""
-        gene, genes = Columns(X).codes("gene")
+        """Yield the training and test rows of each fold. Beside a matrix y, rows are genes."""
+        gene: Ints
+        if (shape := wide_shape(y)) and not is_long_table(X):
+            gene, genes = np.arange(shape[0]), gene_labels(shape[0], y, X).to_numpy()
+        else:
+            gene, genes = Columns(X).codes("gene")
         if len(genes) < self.n_splits:
             raise ValueError(
                 f"n_splits={self.n_splits} needs as many genes, but the table has {len(genes)}. "
@@ -139,8 +146,13 @@ def bandwidth_parameters(names: Iterable[str]) -> list[str]:
     return [name for name in names if name.rpartition("__")[2] == "bandwidth"]
 
 
-def full_score(estimator: BaseEstimator, X: TableLike, y: ArrayLike | None = None) -> float:
-    """The Gaussian log-likelihood of all residual contrasts, per degree of freedom.
+def full_score(
+    estimator: BaseEstimator,
+    X: TableLike,
+    y: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
+) -> float:
+    """The log-likelihood of all residual contrasts, per degree of freedom.
 
     An estimator's own `score` sees the scatter within cells. This one also sees that between
     arrays, so it can judge `correlation` and `rho`. Genes' means are projected out, so it
@@ -149,7 +161,7 @@ def full_score(estimator: BaseEstimator, X: TableLike, y: ArrayLike | None = Non
     Parameters
     ----------
     estimator : fitted variance estimator, or a pipeline or search that ends in one
-    X, y
+    X, y, sample_weight
         As for `fit`.
 
     Returns
@@ -168,8 +180,18 @@ def full_score(estimator: BaseEstimator, X: TableLike, y: ArrayLike | None = Non
     {'rho': 0.6}
     """
     final, prepared = last_step(estimator, X)
-    table, curve = table_for(final, prepared, y), final.curve_
+    table, curve = table_for(final, prepared, y, sample_weight), final.curve_
     scatter = curve.gene_scatter(curve.replicate_cells(table.model_cells()), table.model_matrix())
     if scatter.df == 0:
-        raise ValueError(f"No gene has replicates here, so nothing can be scored. {SPLIT_BY_GENE}")
-    return scatter.log_likelihood() / scatter.df
+        return unscorable("No gene has replicates here")
+    return scatter.log_likelihood(scored_prior_df(final)) / scatter.df
+
+
+def _request_weights() -> MetadataRequest:
+    request = MetadataRequest(owner="full_score")
+    request.score.add_request(param="sample_weight", alias=True)
+    return request
+
+
+# Metadata routing passes nothing to a plain function, unless it has this.
+full_score.get_metadata_routing = _request_weights  # type: ignore[attr-defined]

@@ -18,6 +18,9 @@ OneContrast: TypeAlias = str | Sequence[Hashable] | Mapping[Any, float]
 ContrastLike: TypeAlias = OneContrast | Sequence[OneContrast]
 
 Bandwidth: TypeAlias = float | Literal["auto"]
+PriorDf: TypeAlias = float | Literal["auto"]
+# One correlation, or a matrix with a row and a column for each replicate.
+RhoLike: TypeAlias = float | pd.DataFrame | ArrayLike
 KernelName: TypeAlias = Literal[
     "tricube",
     "epanechnikov",

@@ -30,6 +30,7 @@ class Cells:
     array: Ints
     scale: Floats | None = None  # A known factor on each spot's standard deviation.
     variance_covariates: tuple[Floats, ...] = ()  # Of each spot; NaN where unknown.
+    weighted: bool = False  # Whether a cell's mean weighs its spots by their scale.
 
     def __len__(self) -> int:
         return len(self.gene)
@@ -38,6 +39,35 @@ class Cells:
     def df(self) -> int:
         """The number of within-cell contrasts."""
         return len(self.x) - len(self)
+
+    def weigh(self, values: Floats) -> Floats:
+        """Each spot's value times its weight."""
+        return values / self.scale**2 if self.weighted and self.scale is not None else values
+
+    def total_weights(self) -> Floats | float:
+        """Of each cell; one number where they are known to agree."""
+        if not self.weighted:
+            return self.spots.size
+        return self.spots.sum(self.weigh(np.ones(len(self.y))))
+
+    def means(self) -> Floats:
+        if not self.weighted:
+            return self.spots.mean(self.y)
+        return self.spots.sum(self.weigh(self.y)) / self.total_weights()
+
+    def residuals(self) -> Floats:
+        """From each cell's mean."""
+        centred = self.spots.centre(self.y)
+        if not self.weighted:
+            return centred
+        return centred - self.spots.spread(replace(self, y=centred).means())
+
+    def sums_of_squares(self) -> Floats:
+        return self.spots.sum(self.weigh(self.residuals() ** 2))
+
+    def scaled(self, sd: Floats) -> Floats:
+        """Each spot's standard deviation, from what it would be at a scale of 1."""
+        return sd if self.scale is None else sd * self.scale
 
     def genes(self) -> Segments:
         """The cells of each gene."""
@@ -49,6 +79,10 @@ class Cells:
 
     def comparisons(self) -> Segments:
         """The cells of each gene within one comparison."""
+        return self._comparisons
+
+    @cached_property
+    def _comparisons(self) -> Segments:
         return Segments.of_runs(self.gene, self.comparison)
 
     def gene_spots(self) -> Segments:
@@ -90,7 +124,7 @@ class Cells:
         groups = self.comparisons()
         return Cells(
             x=self.spots.mean(self.x),
-            y=self.spots.mean(self.y),
+            y=self.means(),
             replicate=self.array,
             spots=groups,
             gene=groups.first(self.gene),
@@ -98,6 +132,7 @@ class Cells:
             array=groups.first(self.array),
             scale=mean_scale,
             variance_covariates=self.mean_covariates(self.spots),
+            weighted=self.weighted and mean_scale is not None,
         )
 
     def with_own_means(self) -> tuple[Cells, Floats]:
@@ -116,6 +151,7 @@ class Cells:
             array=self.array[cell],
             scale=None if self.scale is None else self.scale[spot],
             variance_covariates=tuple(values[spot] for values in self.variance_covariates),
+            weighted=self.weighted,
         )
 
 

@@ -22,7 +22,9 @@ def differences_recur(cells: Cells) -> bool:
 
 def _excess(cells: Cells) -> Floats:
     """Sums over genes: the explained share less its mean, the most that can be, its variance."""
-    genes, residual = cells.genes(), cells.spots.centre(cells.y)
+    genes, residual = cells.genes(), cells.residuals()
+    if cells.scale is not None:
+        residual /= cells.scale
     probe, gene_of_probe = _probes(cells, residual)
     count = np.bincount(probe, minlength=len(gene_of_probe))
     explained = np.bincount(probe, residual, len(count)) ** 2 / np.maximum(count, 1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -10,15 +10,13 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.cells import Cells
-from .._core.curves.binned import BinnedCells
-from .._core.curves.corrections import KernelFit, fit_observed, rough_curve
-from .._core.curves.curve import Curve
-from .._core.curves.marginal import fit_marginal
+from .._core.curves.correlations import Rho
+from .._core.curves.kernel_curve import KernelSettings, LogScale, PlainScale, fit_two_kernel_curves
+from .._core.curves.kernel_fit import KernelFit
 from .._core.curves.moments import scatter
-from .._core.curves.varying_rho import fit_two_curves, rejects_constant_rho
+from .._core.curves.varying_rho import NoScatterError, rejects_constant_rho, spread_of_spots
 from .._core.smoothing.blend import Smoothness
 from .._core.smoothing.grid import Grid
-from .._core.smoothing.kernels import KERNELS
 from .._messages import check_choice, listing, warn
 from .._table import Table, intensities_of
 from .._types import (
@@ -27,28 +25,26 @@ from .._types import (
     ColumnNames,
     KernelName,
     OutOfBounds,
+    PriorDf,
     Replicates,
+    RhoLike,
     TableLike,
 )
 from .advice import spent_on_covariates, the_likelihood
 from .base import Settled
 from .correlation import (
     Correlation,
+    RhoArguments,
+    check_marginal,
     copied_arrays,
-    resolve_correlation,
-    resolve_rho,
     rho_needs_arrays,
+    warn_if_no_root,
     warn_if_rho_at_bound,
 )
-from .kernel import KernelEstimator
-
-_CORRECTIONS: dict[str, Callable[..., KernelFit]] = {
-    "observed": fit_observed,
-    "marginal": fit_marginal,
-}
+from .kernel_base import GenewiseEstimator
 
 
-class CorrelatedGenewiseVariance(KernelEstimator):
+class CorrelatedGenewiseVariance(RhoArguments, GenewiseEstimator):
     """The variance curve of spots that share a correlation ρ within an array.
 
     With ``s_i = σ(X_i)``, ``S = Σ s_i`` and ``Q = Σ s_i²`` over a cell of I spots, a squared
@@ -63,10 +59,11 @@ class CorrelatedGenewiseVariance(KernelEstimator):
 
     Parameters
     ----------
-    bandwidth, kernel
+    bandwidth, kernel, prior_df
         As for `GenewiseVarianceRegressor`.
-    rho : float, optional
-        The correlation, if known. Estimating it needs two arrays of one comparison.
+    rho : float or matrix, optional
+        The correlation, if known. Estimating it needs two arrays of one comparison. A matrix has
+        that of each two replicates, in the order of their labels; a data frame may name them.
     correlation : {"auto", "constant", "intensity"}, default="auto"
         One ρ, or ρ(x). "auto" keeps one unless the data clearly reject it, and always if
         `rho`, `correction` or `aggregate` is set.
@@ -84,7 +81,9 @@ class CorrelatedGenewiseVariance(KernelEstimator):
     Attributes
     ----------
     rho_ : float
-        The correlation between replicate spots, pooled over all intensities.
+        The correlation between replicate spots, pooled over all intensities, or all pairs.
+    correlations_, replicate_labels_ : ndarray
+        If `rho` is a matrix: that matrix, and the replicate of each row.
     correlation_ : {"constant", "intensity"}
     rhos_ : ndarray of shape (n_knots,)
         ρ at the knots, for `predict_rho`.
@@ -114,11 +113,12 @@ class CorrelatedGenewiseVariance(KernelEstimator):
         *,
         bandwidth: Bandwidth = "auto",
         kernel: KernelName = "tricube",
-        rho: float | None = None,
+        rho: RhoLike | None = None,
         correlation: Correlation = "auto",
         correction: Literal["observed", "marginal"] = "observed",
         aggregate: Aggregate = "pooled",
         per_array: bool = False,
+        prior_df: PriorDf = np.inf,
         covariates: ColumnNames | None = None,
         replicates: Replicates = "auto",
         out_of_bounds: OutOfBounds = "clip",
@@ -130,6 +130,7 @@ class CorrelatedGenewiseVariance(KernelEstimator):
         self.correction = correction
         self.aggregate = aggregate
         self.per_array = per_array
+        self.prior_df = prior_df
         self.covariates = covariates
         self.replicates = replicates
         self.out_of_bounds = out_of_bounds
@@ -149,16 +150,18 @@ class CorrelatedGenewiseVariance(KernelEstimator):
         if not hasattr(self, "array_variances_"):
             raise ValueError("The arrays' own curves were not kept. Fit with per_array=True.")
         x = intensities_of(X)
-        curves = np.column_stack([self._predict_curve(row, x) for row in self.array_variances_])
+        curves = np.column_stack([self._predict_line(row, x, {}) for row in self.array_variances_])
         return pd.DataFrame(curves, columns=pd.Index(self.arrays_, name="array"))
 
     def _prefers_spots(self) -> bool:
-        return bool(self.rho) or self.per_array or self.correlation == "intensity"
+        return super()._prefers_spots() or self.per_array
 
     def _fit_cells(self, cells: Cells, table: Table, smoothness: Settled) -> None:
         cells = self._replicated(cells, table)
-        given, sums = resolve_rho(self.rho, cells, self.replicates_), scatter(cells)
-        correlation = self._resolve_correlation(given)
+        (given, correlation), sums = self._resolve_rho(cells, table), scatter(cells)
+        check_choice("correction", self.correction, ("observed", "marginal"))
+        if marginal := self.correction == "marginal":
+            check_marginal(given, correlation, cells)
         rho = sums if given is None else given
         if rho is None:
             loops = f" For a loop design, use {the_likelihood()}." if len(table.arrays) > 2 else ""
@@ -167,70 +170,47 @@ class CorrelatedGenewiseVariance(KernelEstimator):
             raise ValueError("per_array=True needs replicate spots within arrays. Leave it out.")
         self.rho0_ = np.nan if sums is None else sums.rho()
 
-        binned, guess = self._bin(cells, self.aggregate), None
-        if correlation == "auto":
-            guess, groups = rough_curve(binned, rho), np.eye(int(cells.comparison.max()) + 1)
-            correlation = "intensity" if rejects_constant_rho(guess, cells, groups) else "constant"
+        settings = self._settings(marginal=marginal, with_spread=smoothness.with_spread)
+        smoother, guess = self._smoother(settings, cells, rho), None
+        is_open = correlation == "auto" and not marginal and self.aggregate == "pooled"
+        if is_open and rejects_constant_rho(*smoother.rough_squares()):
+            correlation, guess = "intensity", smoother.rough_curve
         if correlation == "intensity":
-            fit = self._fit_two_curves(binned, smoothness, guess)
-        elif self.correction == "marginal":
-            self._store(fit := fit_marginal(binned, smoothness[0], rho))
+            fit = self._fit_two_curves(self._smoother(settings, cells, 0.0, guess), smoothness)
         else:
-            # A given bandwidth starts flat, so that "auto" and "constant" agree to the last digit.
-            guess = None if smoothness[0] else guess
-            self._store(fit := fit_observed(binned, smoothness[0], rho, guess=guess))
+            self._store(fit := smoother.fit(smoothness.within))
         if given is None:
             warn_if_rho_at_bound(self.rho_, cells)
-        if fit.no_root_share > 0:
-            warn(
-                f"The marginal correction has no real root at {100 * fit.no_root_share:.2g}% of "
-                "the spots, where the curve is held at its least value. This is usual when a "
-                "gene's spots have similar intensities; use correction='observed'."
-            )
+        warn_if_no_root(fit.no_root_share, cells)
         if self.per_array:
-            self._fit_arrays(cells, table, fit.smoothness)
+            self._fit_arrays(replace(settings, with_spread=False), cells, table, fit.smoothness)
 
-    def _resolve_correlation(self, rho: float | None) -> str:
-        check_choice("correction", self.correction, _CORRECTIONS)
-        correlation = resolve_correlation(self.correlation, rho, self.replicates_)
-        if correlation == "intensity" and self.correction == "marginal":
-            raise ValueError(
-                "The marginal correction has one rho, so it cannot go with "
-                "correlation='intensity'. Leave one of them out."
-            )
-        as_in_the_paper = self.correction == "marginal" or self.aggregate != "pooled"
-        return "constant" if correlation == "auto" and as_in_the_paper else correlation
-
-    def _fit_two_curves(
-        self, binned: BinnedCells, smoothness: Settled, guess: Curve | None
-    ) -> KernelFit:
+    def _fit_two_curves(self, smoother: PlainScale | LogScale, smoothness: Settled) -> KernelFit:
         """Store the sum of the two curves, and return the one within cells."""
-
-        def fit_means(means: Cells, last: KernelFit | None) -> KernelFit:
-            means = means.replicated()
-            if not means.spots.centre(means.y).any():
-                raise ValueError(copied_arrays())
-            placed = BinnedCells(means, Grid.covering(means.x), KERNELS[self.kernel], None)
-            if last is None:
-                return fit_observed(placed, smoothness[1], 0.0)
-            return fit_observed(placed, last.smoothness, 0.0, guess=last.curve)
-
-        within = fit_observed(binned, smoothness[0], 0.0, guess=guess)
-        curve, between = fit_two_curves(binned.cells, within, fit_means)
+        try:
+            curve, (within, between) = fit_two_kernel_curves(smoother, smoothness[:2])
+        except NoScatterError:
+            raise ValueError(copied_arrays()) from None
+        cells = smoother.binned.cells
         self._store_curve(curve, within.smoothness, between.smoothness)
-        variance = curve.variance(binned.cells.x)
+        if within.spread is not None and between.spread is not None:
+            self._store_spread(spread_of_spots(cells, within.spread, between.spread))
+        variance = curve.variance(cells.x)
         self.sigma1_, self.sigma2_ = float(np.sqrt(variance).mean()), float(variance.mean())
         self._report(within, between)
         return within
 
-    def _fit_arrays(self, cells: Cells, table: Table, smoothness: Smoothness) -> None:
+    def _fit_arrays(
+        self, settings: KernelSettings, cells: Cells, table: Table, smoothness: Smoothness
+    ) -> None:
         # Under ρ(x), an array's own spots tell (1 − ρ)σ² and nothing else.
         rho = 0.0 if self.correlation_ == "intensity" else self.rho_
+        known: Rho = getattr(self, "correlations_", rho)
         curves = np.full((len(table.arrays), len(self.knots_)), np.nan)
         for code in range(len(table.arrays)):
             own = cells.select(cells.array == code)
-            if own.spots.centre(own.y).any():
-                fit = _CORRECTIONS[self.correction](self._bin(own, self.aggregate), smoothness, rho)
+            if own.residuals().any():
+                fit = self._smoother(settings, own, known).fit(smoothness)
                 curves[code] = Grid(fit.knots).interpolate(fit.variances, self.knots_)
         empty = np.isnan(curves[:, 0])
         if empty.any():

@@ -1,81 +1,26 @@
-"""The paper's estimator for uncorrelated replicates, and the base of all kernel estimators."""
+"""The paper's estimator for uncorrelated replicates."""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
 from .._core.cells import Cells
-from .._core.curves.binned import BinnedCells, strata
-from .._core.curves.corrections import KernelFit, fit_observed
-from .._core.smoothing.blend import Smoothness
-from .._core.smoothing.grid import Grid
-from .._core.smoothing.kernels import KERNELS
-from .._messages import check_choice, is_number, show, warn
 from .._table import Table
-from .._types import Aggregate, Bandwidth, ColumnNames, KernelName, OutOfBounds, Replicates
-from .advice import require_replicated, the_likelihood
-from .base import Settled, VarianceEstimator
+from .._types import Aggregate, Bandwidth, ColumnNames, KernelName, OutOfBounds, PriorDf, Replicates
+from .base import Settled
+from .kernel_base import GenewiseEstimator
 
 
-class KernelEstimator(VarianceEstimator):
-    """A variance estimator that smooths by local linear regression."""
-
-    bandwidth: Bandwidth
-    kernel: KernelName
-    bandwidth_: float
-
-    def _given_smoothness(self) -> Smoothness | None:
-        check_choice("kernel", self.kernel, KERNELS)
-        bandwidth: Any = self.bandwidth
-        if isinstance(bandwidth, str) and bandwidth == "auto":
-            return None
-        if not is_number(bandwidth) or not 0 < bandwidth < np.inf:
-            raise ValueError(
-                f"bandwidth must be 'auto' or a positive number; got {show(bandwidth)}."
-            )
-        return Smoothness(float(bandwidth))
-
-    def _replicated(self, cells: Cells, table: Table) -> Cells:
-        replicated = require_replicated(cells, table, self.replicates_)
-        self.n_unreplicated_ = len(cells) - len(replicated)
-        self.n_genes_, self.df_ = len(replicated.genes()), replicated.df
-        return replicated
-
-    def _bin(self, cells: Cells, aggregate: str) -> BinnedCells:
-        check_choice("aggregate", aggregate, ("pooled", "replicate", "array"))
-        stratum = strata(cells, aggregate, self.replicates_ == "arrays")
-        # The paper's estimators take all replicates for alike.
-        cells = replace(cells, scale=None)
-        return BinnedCells(cells, Grid.covering(cells.x), KERNELS[self.kernel], stratum)
-
-    def _store(self, fit: KernelFit) -> None:
-        self._store_curve(fit.curve, fit.smoothness)
-        self.sigma1_, self.sigma2_ = fit.sigma1, fit.sigma2
-        self._report(fit)
-
-    def _report(self, *fits: KernelFit) -> None:
-        self.bandwidth_, self.n_iter_ = fits[0].bandwidth, sum(fit.n_iter for fit in fits)
-        self.converged_ = all(fit.converged for fit in fits)
-        if not self.converged_:
-            warn(
-                "The kernel iteration found no good solution, as can happen with rho near 1, so "
-                "the fit fell back on the likelihood estimate. To have that estimate directly, "
-                f"use {the_likelihood()}.",
-                ConvergenceWarning,
-            )
-
-
-class GenewiseVarianceRegressor(KernelEstimator):
+class GenewiseVarianceRegressor(GenewiseEstimator):
     """The variance curve of uncorrelated replicates.
 
     For a cell of I ≥ 3 spots with squared residuals r, the statistics
     ``Z_i = (I (I − 1) r_i − Σ r) / ((I − 1)(I − 2))`` have mean σ²(X_i) whatever the gene's
-    level. The curve is their local linear regression on intensity. Cells of two spots give
-    ``σ²(X_i) r_i / E[r_i]`` instead, iterated with the curve.
+    level. At a given bandwidth the curve is their local linear regression on intensity. Cells of
+    two spots, or of unequal weights, give ``σ²(X_i) r_i / E[r_i]`` instead, iterated with it.
+
+    By default it is fitted in a steadier way: first a typical gene's curve, on the log scale and
+    with wild genes held down, and then the mean over genes as a slowly changing multiple of it.
 
     Where spots are correlated this estimates about (1 − ρ)σ², not σ²: use
     `CorrelatedGenewiseVariance`.
@@ -84,14 +29,17 @@ class GenewiseVarianceRegressor(KernelEstimator):
     ----------
     bandwidth : float or "auto", default="auto"
         The kernel's half-width in log2 intensity (the standard deviation, for "gaussian").
-        "auto" cross-validates, over genes, a window that is narrow where spots crowd and wide
-        where they are sparse.
+        "auto" chooses a window that is narrow where spots crowd and wide where they are sparse.
     kernel : str, default="tricube"
         Or "epanechnikov", "biweight", "triweight", "triangular", "cosine", "uniform",
         "gaussian".
     aggregate : {"pooled", "replicate", "array"}, default="pooled"
         Smooth all spots together, or average one curve per replicate or per array,
         weighted by their numbers of spots.
+    prior_df : float or "auto", default=inf
+        With inf, `predict` gives the mean variance over genes. With a number d₀, or "auto" to
+        learn it, a gene's own variance is ``σ²(x) d₀ / χ²(d₀)``, and `predict` gives a typical
+        gene's, σ²(x), which outliers hardly move. Bands, `score` and the z-test follow it.
     covariates : list of column names, optional
         Columns with one value for each array, such as a batch, whose effect on each gene is
         not to count as noise. Numbers enter as slopes, and anything else as factors.
@@ -106,6 +54,10 @@ class GenewiseVarianceRegressor(KernelEstimator):
     ----------
     knots_, variances_ : ndarray of shape (n_knots,)
         The curve, which is linear between knots.
+    mean_variances_, typical_variances_ : ndarray of shape (n_knots,)
+        The mean over genes, and a typical gene's. `variances_` is one of the two.
+    prior_df_, spread_df_ : float
+        The d₀ of `variances_`, which is inf for the mean; and that of `predict_quantile`.
     quantiles_ : ndarray of shape (201,)
         Of the fitted intensities, which show where the curve rests on few spots.
     bandwidth_ : float
@@ -118,7 +70,10 @@ class GenewiseVarianceRegressor(KernelEstimator):
     n_genes_, df_ : int
         The genes and the degrees of freedom behind the curve.
     n_missing_, n_controls_, n_unreplicated_ : int
-        What was left out: rows with a missing value, rows with no gene, and lone replicates.
+        What was left out: rows with a missing value or no weight, rows with no gene, and lone
+        replicates.
+    n_constant_genes_ : int
+        Genes left out because their replicates are identical, which has no logarithm.
     n_iter_ : int
     converged_ : bool
         False if the iteration had no stable solution, as happens with ρ near 1. The curve is
@@ -141,6 +96,7 @@ class GenewiseVarianceRegressor(KernelEstimator):
         bandwidth: Bandwidth = "auto",
         kernel: KernelName = "tricube",
         aggregate: Aggregate = "pooled",
+        prior_df: PriorDf = np.inf,
         covariates: ColumnNames | None = None,
         replicates: Replicates = "auto",
         out_of_bounds: OutOfBounds = "clip",
@@ -148,10 +104,12 @@ class GenewiseVarianceRegressor(KernelEstimator):
         self.bandwidth = bandwidth
         self.kernel = kernel
         self.aggregate = aggregate
+        self.prior_df = prior_df
         self.covariates = covariates
         self.replicates = replicates
         self.out_of_bounds = out_of_bounds
 
     def _fit_cells(self, cells: Cells, table: Table, smoothness: Settled) -> None:
-        binned = self._bin(self._replicated(cells, table), self.aggregate)
-        self._store(fit_observed(binned, smoothness[0], 0.0, use_z=True))
+        settings = self._settings(use_z=True, with_spread=smoothness.with_spread)
+        smoother = self._smoother(settings, self._replicated(cells, table), 0.0)
+        self._store(smoother.fit(smoothness.within))

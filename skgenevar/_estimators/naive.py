@@ -12,7 +12,7 @@ from .._messages import check_choice
 from .._table import Table
 from .._types import Bandwidth, ColumnNames, KernelName, OutOfBounds, Replicates
 from .base import Settled
-from .kernel import KernelEstimator
+from .kernel_base import KernelEstimator
 
 
 class NaiveVarianceRegressor(KernelEstimator):
@@ -66,6 +66,6 @@ class NaiveVarianceRegressor(KernelEstimator):
         if self.method == "residual":
             self.n_unreplicated_, self.n_genes_, self.df_ = 0, len(cells.genes()), len(cells.x)
         knots, variances, chosen, self.bandwidth_ = fit_naive(
-            cells, self.method, KERNELS[self.kernel], smoothness[0]
+            cells, self.method, KERNELS[self.kernel], smoothness.within
         )
         self._store_curve(Curve(knots, variances, 0.0), chosen)

@@ -8,39 +8,36 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._core.cells import Cells
+from .._core.curves.correlations import mean_rho
 from .._core.curves.curve import Curve
 from .._core.curves.gene_means import residual_genes
 from .._core.curves.reml import RemlFit, likelihood_of
-from .._core.curves.reml_curve import (
-    NoScatterError,
-    RemlSettings,
-    curve_of,
-    fit_two_splines,
-    guess_rho,
-)
+from .._core.curves.reml_curve import RemlSettings, curve_of, fit_two_splines, guess_rho
 from .._core.curves.terms import VarianceTerm
-from .._core.curves.varying_rho import rejects_constant_rho
+from .._core.curves.varying_rho import NoScatterError, rejects_constant_rho, spread_of_spots
 from .._core.segments import Segments
 from .._core.smoothing.blend import Smoothness
 from .._core.types import Floats
-from .._messages import is_number, listing, option, show, warn
+from .._messages import option, warn
 from .._table import Table
 from .._table.values import quantiles_of
-from .._types import ColumnNames, OutOfBounds, Replicates
+from .._types import ColumnNames, OutOfBounds, PriorDf, Replicates, RhoLike
 from .advice import ALL_EQUAL, no_replicates, require_replicated, spent_on_covariates
 from .base import Settled, VarianceEstimator
 from .correlation import (
     Correlation,
+    RhoArguments,
     copied_arrays,
-    resolve_correlation,
-    resolve_rho,
+    given_prior_df,
+    positive_or_rule,
     rho_needs_arrays,
     warn_if_rho_at_bound,
 )
+from .queries import QuantileQueries
 from .tables import variance_covariates_of
 
 
-class REMLGenewiseVariance(VarianceEstimator):
+class REMLGenewiseVariance(RhoArguments, QuantileQueries, VarianceEstimator):
     """The variance curve and ρ by restricted maximum likelihood.
 
     log σ²(x) is a penalised cubic spline. Each gene's means are projected out under the
@@ -49,11 +46,11 @@ class REMLGenewiseVariance(VarianceEstimator):
 
     With finite `prior_df` = d₀, a gene's own variance is ``σ²(x) d₀ / χ²(d₀)``. `predict` then
     returns the scale σ²(x): the variance of a typical gene (the harmonic mean over genes).
-    The mean over genes is larger, by d₀ / (d₀ − 2). `score` is Gaussian in either case.
+    The mean over genes is larger, by about d₀ / (d₀ − 2). `score` is Gaussian in either case.
 
     Parameters
     ----------
-    rho : float, optional
+    rho : float or matrix, optional
         The correlation between replicate spots, if known.
     correlation : {"auto", "constant", "intensity"}, default="auto"
         As for `CorrelatedGenewiseVariance`. With "intensity" there are two splines, for the
@@ -88,7 +85,7 @@ class REMLGenewiseVariance(VarianceEstimator):
         Genes left out because their replicates are identical, which the model rules out.
     n_iter_ : int
         Evaluations of the likelihood.
-    knots_, variances_, replicates_
+    knots_, variances_, mean_variances_, typical_variances_, spread_df_, replicates_
         As for `GenewiseVarianceRegressor`, with its counts of genes and rows.
 
     Examples
@@ -107,9 +104,9 @@ class REMLGenewiseVariance(VarianceEstimator):
     def __init__(
         self,
         *,
-        rho: float | None = None,
+        rho: RhoLike | None = None,
         correlation: Correlation = "auto",
-        prior_df: float | Literal["auto"] = np.inf,
+        prior_df: PriorDf = np.inf,
         smoothing: float | Literal["auto", "bic"] = "auto",
         covariates: ColumnNames | None = None,
         variance_covariates: ColumnNames | None = None,
@@ -132,7 +129,7 @@ class REMLGenewiseVariance(VarianceEstimator):
         return {name: VarianceTerm(*term) for name, term in self.variance_terms_.items()}
 
     def _given_smoothness(self) -> Smoothness | None:
-        smoothing = _positive_or_rule("smoothing", self.smoothing, ("auto", "bic"))
+        smoothing = positive_or_rule("smoothing", self.smoothing, ("auto", "bic"))
         if smoothing == np.inf:
             raise ValueError("smoothing must be finite; 10 already gives a straight line.")
         return None if isinstance(smoothing, str) else Smoothness(smoothing)
@@ -140,44 +137,47 @@ class REMLGenewiseVariance(VarianceEstimator):
     def _cells_to_fit(self, table: Table) -> Cells:
         return table.model_cells()
 
-    def _prefers_spots(self) -> bool:
-        return bool(self.rho) or self.correlation == "intensity"
+    def _scored_prior_df(self) -> float:
+        return np.inf
 
     def _fit_cells(self, cells: Cells, table: Table, smoothness: Settled) -> None:
         design = table.model_matrix()
         cells = self._informative(cells, table, design)
-        rho = resolve_rho(self.rho, cells, self.replicates_)
-        correlation = resolve_correlation(self.correlation, rho, self.replicates_)
-        likelihood = likelihood_of(cells, design, rho, smoothness[0])
+        known, correlation = self._resolve_rho(cells, table)
+        likelihood = likelihood_of(cells, design, known, smoothness.within)
+        rho = None if known is None else mean_rho(known)
         if rho is None and likelihood.df == cells.df:
             raise ValueError(rho_needs_arrays() + spent_on_covariates(table))
         self.df_, varies = likelihood.df, correlation == "intensity"
-        prior_df = _positive_or_rule("prior_df", self.prior_df, ("auto",))
-        settings = RemlSettings(None if prior_df == "auto" else prior_df, str(self.smoothing))
+        settings = RemlSettings(given_prior_df(self.prior_df), str(self.smoothing))
         terms: tuple[VarianceTerm, ...] = ()
         if not varies or cells.variance_covariates:
             guess = guess_rho(cells) if rho is None else rho
-            fit = settings.maximise(likelihood, smoothness[0], rho, guess)
+            fit = settings.maximise(likelihood, smoothness.within, rho, guess)
             curve, fits, terms = curve_of(fit), [fit], fit.terms
             self.log_likelihood_ = fit.log_likelihood
-            varies |= correlation == "auto" and rejects_constant_rho(curve, cells, design)
+            if correlation == "auto":
+                varies = rejects_constant_rho(cells, curve.gene_scatter(cells, design))
         if varies:
             try:
-                curve, fits = fit_two_splines(cells, design, settings, smoothness, terms)
+                curve, fits = fit_two_splines(cells, design, settings, smoothness[:2], terms)
             except NoScatterError:
                 raise ValueError(copied_arrays()) from None
             scatter = curve.gene_scatter(cells, design)
-            self.log_likelihood_ = scatter.log_likelihood(fits[-1].prior_df)
-        self._store(curve, fits)
+            self.log_likelihood_ = scatter.log_likelihood(curve.prior_df)
+        self._store(curve, fits, cells, with_spread=smoothness.with_spread)
         if rho is None:
             warn_if_rho_at_bound(self.rho_, cells)
 
-    def _store(self, curve: Curve, fits: list[RemlFit]) -> None:
+    def _store(self, curve: Curve, fits: list[RemlFit], cells: Cells, *, with_spread: bool) -> None:
         self._store_curve(curve, *(fit.smoothness for fit in fits))
+        if with_spread:
+            spreads = [fit.spread() for fit in fits]
+            self._store_spread(spread_of_spots(cells, *spreads) if curve.rho_varies else spreads[0])
         self.variance_terms_ = dict(
             zip(variance_covariates_of(self), map(tuple, curve.terms), strict=False)
         )
-        self.prior_df_, self.smoothing_ = fits[-1].prior_df, fits[-1].smoothness.amount
+        self.smoothing_ = fits[-1].smoothness.amount
         self.effective_df_ = sum(fit.effective_df for fit in fits)
         self.n_iter_ = sum(fit.n_iter for fit in fits)
         self.converged_ = all(fit.converged for fit in fits)
@@ -226,15 +226,5 @@ def reml_from_genes(
     estimator.n_unreplicated_ = int(table.cells.genes().sizes[df == 0].sum())
     estimator.quantiles_ = quantiles_of(table.cells.x)
     estimator.log_likelihood_ = fit.log_likelihood
-    estimator._store(curve_of(fit), [fit])
+    estimator._store(curve_of(fit), [fit], table.cells, with_spread=True)
     return estimator
-
-
-def _positive_or_rule(name: str, value: Any, rules: tuple[str, ...]) -> Any:
-    if isinstance(value, str) and value in rules:
-        return value
-    if not is_number(value) or not value > 0:
-        raise ValueError(
-            f"{name} must be {listing(rules)} or a positive number; got {show(value)}."
-        )
-    return float(value)

@@ -16,7 +16,7 @@ from .._messages import check_choice, quietly, warn
 from .._table import Columns, Table, encode
 from .._types import Bandwidth, ColumnNames, KernelName, OutOfBounds, Replicates
 from .base import Settled
-from .kernel import KernelEstimator
+from .kernel_base import KernelEstimator
 
 
 class SIMEXVarianceRegressor(KernelEstimator):
@@ -117,6 +117,6 @@ class SIMEXVarianceRegressor(KernelEstimator):
             self.n_unreplicated_ = len(cells.x) - len(used.x)
             self.n_genes_, self.df_ = len(used.genes()), used.df
         knots, variances, chosen, self.bandwidth_ = fit_simex(
-            used, self.method, DEGREES[self.extrapolant], KERNELS[self.kernel], smoothness[0]
+            used, self.method, DEGREES[self.extrapolant], KERNELS[self.kernel], smoothness.within
         )
         self._store_curve(Curve(knots, variances, 0.0), chosen)

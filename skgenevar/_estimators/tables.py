@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from .._table import Columns, Table, encode
 from .._table.covariates import covariate_names
 from .._table.encode import IntensityUse
@@ -22,6 +24,8 @@ def intensity_use(estimator: Any) -> IntensityUse:
 def with_axes_of(estimator: Any, table: Table) -> Table:
     """The table with what the estimator's variance is a function of."""
     table = table.at_levels() if follows_level(estimator) else table
+    if (labels := getattr(estimator, "replicate_labels_", None)) is not None:
+        table = table.with_replicates(labels)
     return table.with_variance_covariates(variance_covariates_of(estimator))
 
 
@@ -29,5 +33,6 @@ def settled_for(estimator: Any, table: Table) -> Table:
     return with_axes_of(estimator, table).with_covariates(estimator.covariates)
 
 
-def table_for(estimator: Any, X: Any, y: Any) -> Table:
-    return settled_for(estimator, encode(Columns(X, y), intensity=intensity_use(estimator)))
+def table_for(estimator: Any, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Table:
+    columns = Columns(X, y, sample_weight)
+    return settled_for(estimator, encode(columns, intensity=intensity_use(estimator)))

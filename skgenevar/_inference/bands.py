@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils import check_random_state
 from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import has_fit_parameter
 
 from .._core.cells import deal_genes
 from .._core.curves.asymptotics import curve_variance
@@ -20,8 +21,7 @@ from .._core.smoothing.kernels import KERNELS
 from .._core.smoothing.smoother import density
 from .._core.types import Bools, Floats
 from .._estimators.base import VarianceEstimator, chose_smoothness, refit, smoothness_of
-from .._estimators.correlated import CorrelatedGenewiseVariance
-from .._estimators.kernel import GenewiseVarianceRegressor
+from .._estimators.kernel_base import GenewiseEstimator
 from .._estimators.tables import table_for
 from .._estimators.unwrap import check_estimator
 from .._messages import check_choice, check_count, check_fraction
@@ -39,6 +39,7 @@ def confidence_band(
     level: float = 0.95,
     *,
     y: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
     method: Literal["jackknife", "asymptotic"] = "jackknife",
     n_groups: int = 40,
     n_jobs: int | None = None,
@@ -58,7 +59,9 @@ def confidence_band(
         The intensities.
     level : float, default=0.95
     y : array of shape (n_spots,), optional
-        The log-ratios, if the table does not hold them.
+        The log-ratios, if the table does not hold them; or the matrix Y beside a matrix X.
+    sample_weight : array like y, optional
+        As for `fit`.
     method : {"jackknife", "asymptotic"}, default="jackknife"
         "jackknife" refits with groups of whole genes left out, so it holds where a gene's
         intensities are alike and tails are heavy. "asymptotic" uses `asymptotic_variance`,
@@ -88,7 +91,7 @@ def confidence_band(
     check_choice("method", method, ("jackknife", "asymptotic"))
     check_count("n_groups", n_groups, MIN_GENES)
     x = intensities_of(at)
-    fitted, encoded, tuned = _fit(estimator, table, y)
+    fitted, encoded, tuned = _fit(estimator, table, y, sample_weight)
     curve = centre = fitted.predict(x)
     error: Floats
     if method == "asymptotic":
@@ -138,16 +141,25 @@ def asymptotic_variance(
     return _theorem_variance(fitted, encoded, intensities_of(at))
 
 
-def _fit(estimator: Any, table: Any, y: Any) -> tuple[VarianceEstimator, Table, bool]:
+def _fit(
+    estimator: Any, table: Any, y: Any, weights: ArrayLike | None = None
+) -> tuple[VarianceEstimator, Table, bool]:
     """The fitted variance estimator, its table, and whether the data chose its smoothness."""
     if hasattr(estimator, "refit") and hasattr(estimator, "estimator"):
-        search = estimator if hasattr(estimator, "best_params_") else clone(estimator).fit(table, y)
+        search = estimator
+        if not hasattr(search, "best_params_"):
+            if weights is not None:
+                raise ValueError("Fit the search with its sample_weight first, and pass it fitted.")
+            search = clone(estimator).fit(table, y)
         best = clone(search.estimator).set_params(**search.best_params_)
-        return *_fit(best, table, y)[:2], True
+        return *_fit(best, table, y, weights)[:2], True
     if isinstance(estimator, Pipeline):
-        prepared = clone(estimator[:-1]).fit_transform(table, y) if len(estimator) > 1 else table
-        return _fit(estimator[-1], prepared, y)
-    encoded = table_for(check_estimator(estimator), table, y)
+        for step in (step for _, step in estimator.steps[:-1] if step not in (None, "passthrough")):
+            takes_weights = weights is not None and has_fit_parameter(step, "sample_weight")
+            options = {"sample_weight": weights} if takes_weights else {}
+            table = clone(step).fit_transform(table, y, **options)
+        return _fit(estimator[-1], table, y, weights)
+    encoded = table_for(clone(check_estimator(estimator)), table, y, weights)
     fitted = clone(estimator).fit(encoded)
     return fitted, encoded, chose_smoothness(fitted)
 
@@ -184,11 +196,18 @@ def _log_curve(fitted: VarianceEstimator, table: Table, keep: Bools, x: Floats) 
 
 
 def _theorem_variance(fitted: VarianceEstimator, table: Table, x: Floats) -> Floats:
-    if not isinstance(fitted, GenewiseVarianceRegressor | CorrelatedGenewiseVariance):
+    uncovered = {
+        "a finite prior_df": fitted.prior_df_ < np.inf,
+        "a matrix for rho": fitted.curve_.correlations is not None,
+        "sample_weight": table.cells.weighted,
+    }
+    is_covered = isinstance(fitted, GenewiseEstimator)
+    if not is_covered or any(uncovered.values()):
+        what = next(filter(uncovered.get, uncovered)) if is_covered else type(fitted).__name__
         raise ValueError(
-            f"The theorems do not cover {type(fitted).__name__}. Use confidence_band with "
-            "method='jackknife'."
+            f"The theorems do not cover {what}. Use confidence_band with method='jackknife'."
         )
+    assert isinstance(fitted, GenewiseEstimator)
     cells = fitted.curve_.replicate_cells(table.adjusted_cells()).replicated()
     size = int(np.median(cells.spots.sizes))
     if size < 3:

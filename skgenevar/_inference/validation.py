@@ -182,7 +182,8 @@ def _leave_arrays_out(fitted: VarianceEstimator, table: Table) -> Verdict:
 def _refit_within(fitted: VarianceEstimator, table: Table, cells: Cells) -> Curve:
     """A curve for the scatter within these cells, which may all be of one array."""
     if not fitted.curve_.rho_varies:
-        return refit(fitted, table, cells, rho=fitted.rho_).curve_
+        is_given = fitted.get_params().get("rho") is not None
+        return refit(fitted, table, cells, **({} if is_given else {"rho": fitted.rho_})).curve_
     # Under ρ(x) that scatter is as at ρ = 0. As genes of their own, cells tell nothing else.
     apart = replace(cells, gene=np.arange(len(cells)))
     return refit(fitted, table, apart, rho=0.0, correlation="constant").curve_

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from math import prod
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._core.types import Floats, Ints, Labels
 from .._messages import advice, listing, show, warn
@@ -13,13 +15,36 @@ from .containers import as_array, as_frame
 from .names import ALIASES, PENDING_TREND, RAW_LOG_RATIO, column_called, find_columns
 from .ordering import factorize
 from .samples import find_sample_columns
+from .wide import is_long_table, spots_of, spread_over, wide_shape
+
+_LOG_OF_ZERO = (
+    "The log of a zero signal is the usual cause; set such values to NaN to leave those spots out."
+)
 
 
 class Columns:
-    """A read-only view of a data frame, a plain array or bare intensities."""
+    """A read-only view of a data frame, a plain array, matrices X and Y, or bare intensities."""
 
-    def __init__(self, X: Any, y: Any = None) -> None:
-        self.frame, self.named = as_frame(X)
+    def __init__(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: ArrayLike | None = None,
+        *,
+        fitted_shape: tuple[int, ...] | None = None,
+    ) -> None:
+        """`fitted_shape` is that of a Y seen in `fit`, by which a matrix X is known without y."""
+        self._given = X, y, sample_weight
+        self.y_shape = wide_shape(y)
+        # The shape of the spots, if X is a matrix.
+        self.shape = None if y is None else self.y_shape
+        if y is None and fitted_shape and (own := wide_shape(X)) and own[1] == fitted_shape[1]:
+            self.shape = own if len(own) > 2 else (own[0], *fitted_shape[1:])
+        if self.shape and is_long_table(X):
+            self.shape = None
+        self.frame, self.named = as_frame(spots_of(X, self.shape, y) if self.shape else X)
+        if self.y_shape and prod(self.y_shape) == len(self.frame):
+            y = spread_over(y, self.y_shape, "Y")
         self._position = find_columns(self.frame.columns)
         if self.frame.shape[1] == 1 and not self._position:
             self._position = {"intensity": 0}
@@ -65,7 +90,7 @@ class Columns:
     def log_ratio(self) -> Floats:
         if self._y is None:
             return self._numbers(self["log_ratio"], "log_ratio")
-        self._check_y_labels()
+        self._check_labels(self._given[1], "y")
         y = as_array(self._y)
         if y.shape not in {(len(self),), (len(self), 1)}:
             raise ValueError(
@@ -85,6 +110,21 @@ class Columns:
                 "is read as gene, replicate, intensity, log_ratio, array.)"
             )
         return own
+
+    def given_weights(self) -> Floats | None:
+        given = self._given[2]
+        if given is None:
+            return None
+        self._check_labels(given, "sample_weight")
+        shape = self.shape or self.y_shape
+        weights = spread_over(given, shape, "sample_weight") if shape else as_array(given)
+        if weights.shape not in {(), (len(self),), (len(self), 1)}:
+            raise ValueError(
+                f"sample_weight has shape {weights.shape}, but the table has {len(self)} rows. "
+                "Pass one weight for each row."
+            )
+        column = pd.Series(np.broadcast_to(weights.ravel(), len(self)))
+        return self._numbers(column, "sample_weight", "Give such spots a finite weight.")
 
     def y_is_apart(self) -> bool:
         return self._y is not None and "log_ratio" not in self._position
@@ -108,14 +148,20 @@ class Columns:
         gene = f" (gene {show(self['gene'].iloc[row])})" if "gene" in self else ""
         return f"row {row}{gene}"
 
-    def _check_y_labels(self) -> None:
-        own, theirs = self.frame.index, getattr(self._y, "index", None)
-        if not isinstance(theirs, pd.Index) or len(own) != len(theirs) or own.equals(theirs):
+    def _check_labels(self, values: object, name: str) -> None:
+        own = getattr(self._given[0], "index", None) if self.shape else self.frame.index
+        theirs = getattr(values, "index", None)
+        if not isinstance(own, pd.Index) or not isinstance(theirs, pd.Index) or own.equals(theirs):
             return
-        if own.is_unique and theirs.is_unique and theirs.isin(own).all():
+        if (
+            len(own) == len(theirs)
+            and own.is_unique
+            and theirs.is_unique
+            and theirs.isin(own).all()
+        ):
             warn(
-                "y has the table's row labels in another order, and is matched by position. To "
-                "match it by label, pass y.loc[table.index]."
+                f"{name} has the table's row labels in another order, and is matched by position. "
+                f"To match it by label, pass {name}.loc[table.index]."
             )
 
     def _less_pending_trend(self, given: Floats) -> Floats:
@@ -131,7 +177,7 @@ class Columns:
             )
         return given - trend
 
-    def _numbers(self, column: pd.Series, name: str) -> Floats:
+    def _numbers(self, column: pd.Series, name: str, if_infinite: str = _LOG_OF_ZERO) -> Floats:
         if column.dtype.kind in "cmM":
             raise ValueError(f"{name!r} holds {column.dtype} values. It must hold real numbers.")
         if column.dtype.kind not in "fiub":
@@ -146,15 +192,14 @@ class Columns:
                     f"{self.describe_row(unread[0])}. Correct it, or set it to NaN if the value "
                     "is missing."
                 )
-            return self._numbers(column if len(column) else column.astype(float), name)
+            return self._numbers(column if len(column) else column.astype(float), name, if_infinite)
         plain = isinstance(column.dtype, np.dtype)
         values = column.to_numpy(float) if plain else column.to_numpy(float, na_value=np.nan)
         infinite = np.isinf(values)
         if infinite.any():
             raise ValueError(
                 f"{name!r} has {infinite.sum()} infinite value(s), first in "
-                f"{self.describe_row(infinite.argmax())}. The log of a zero signal is the usual "
-                "cause; set such values to NaN to leave those spots out."
+                f"{self.describe_row(infinite.argmax())}. {if_infinite}"
             )
         return values
 

@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
 from .._core.cells import Cells
 from .._core.segments import Segments
-from .._core.types import Floats, Ints
+from .._core.types import Bools, Floats, Ints
 from .._messages import show
 from .array_columns import ArrayColumns
 from .columns import Columns
 from .design import Design, read_arrays_and_design
 from .genes import without_placeholders
 from .ordering import sort_rows
+from .replicates import replicate_codes
 from .table import Table
 from .values import warn_if_unlogged, warn_of_stand_ins
+from .weights import weights_of
 
 IntensityUse = Literal["needed", "optional", "ignored"]
 _GENES_AT_ONCE = 1024
@@ -56,9 +57,10 @@ def encode(columns: Columns, *, intensity: IntensityUse = "needed") -> Table:
     x = x if x is not None and has_intensity else np.zeros(len(y))
     array, arrays, design = read_arrays_and_design(columns)
     gene, genes = without_placeholders(gene, genes, len(arrays))
-    spots = _Spots(np.arange(len(y), dtype=np.int32), gene, array, _replicate_codes(columns), x, y)
+    replicate, replicates = replicate_codes(columns)
+    spots = _Spots(np.arange(len(y), dtype=np.int32), gene, array, replicate, x, y)
     n_controls = np.count_nonzero(gene < 0)
-    del gene  # Its memory is free once the spots are sorted.
+    del gene, replicate  # Their memory is free once the spots are sorted.
 
     array_order = np.argsort(design.comparison, kind="stable").astype(np.int32)
     if _is_stacked_matrix(spots, len(genes), len(arrays)):
@@ -67,12 +69,16 @@ def encode(columns: Columns, *, intensity: IntensityUse = "needed") -> Table:
         spots = _sorted(spots, array_order)
         _reject_duplicates(columns, spots)
     _keep_usable(spots)
+    weights, all_seen = weights_of(columns, y), None
+    if weights is not None and not weights.take(spots.rows).all():
+        all_seen = _cells(spots, design)
+        _keep(spots, weights.take(spots.rows) > 0)
 
     warn_if_unlogged(spots.x, "'intensity'")
     warn_of_stand_ins(spots.x, "'intensity'")
     warn_of_stand_ins(spots.y, "'log_ratio'")
     return Table(
-        cells=_cells(spots, design),
+        cells=_weighted(_cells(spots, design), weights, spots.rows),
         rows=spots.rows,
         genes=genes,
         arrays=arrays,
@@ -81,6 +87,8 @@ def encode(columns: Columns, *, intensity: IntensityUse = "needed") -> Table:
         n_controls=int(n_controls),
         has_intensity=has_intensity,
         array_columns=ArrayColumns(columns, array, arrays),
+        replicates=replicates,
+        all_seen=all_seen,
     )
 
 
@@ -129,14 +137,16 @@ def _sorted(spots: _Spots, array_order: Ints) -> _Spots:
 
 
 def _keep_usable(spots: _Spots) -> None:
-    lacking = (spots.gene < 0) | (spots.array < 0) | np.isnan(spots.x) | np.isnan(spots.y)
-    if lacking.all():
+    _keep(spots, (spots.gene >= 0) & (spots.array >= 0) & ~np.isnan(spots.x) & ~np.isnan(spots.y))
+
+
+def _keep(spots: _Spots, keep: Bools) -> None:
+    if not keep.any():
         raise ValueError(
             "Every row lacks its 'gene', 'array', 'intensity' or 'log_ratio', so no spot is left. "
             "Check that the columns were read as intended."
         )
-    if lacking.any():
-        keep = ~lacking
+    if not keep.all():
         for column in fields(spots):
             setattr(spots, column.name, getattr(spots, column.name)[keep])
 
@@ -148,14 +158,10 @@ def _cells(spots: _Spots, design: Design) -> Cells:
     return Cells(spots.x, y, spots.replicate, runs, gene, design.comparison.take(array), array)
 
 
-def _replicate_codes(columns: Columns) -> Ints:
-    """Codes in the labels' own order, so that row order does not matter; −1 for no label."""
-    if "replicate" not in columns:
-        return np.full(len(columns), -1, dtype=np.int32)
-    codes, labels = columns.codes("replicate")
-    rank = pd.factorize(labels, sort=True)[0]
-    in_order = (rank[1:] > rank[:-1]).all()
-    return codes if in_order else np.append(rank, -1).astype(np.int32)[codes]
+def _weighted(cells: Cells, weights: Floats | None, rows: Ints) -> Cells:
+    if weights is None or ((own := weights.take(rows)) == 1).all():
+        return cells
+    return replace(cells, scale=1 / np.sqrt(own), weighted=True)
 
 
 def _reject_duplicates(columns: Columns, spots: _Spots) -> None:

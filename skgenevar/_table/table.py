@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._core.cells import Cells
 from .._core.curves.covariates import remove_covariates
@@ -32,6 +33,8 @@ class Table:
     n_controls: int
     has_intensity: bool  # If not, all spots are at 0.
     array_columns: ArrayColumns | None  # None once the design's terms are settled.
+    replicates: Labels  # The label of each code of `cells.replicate`.
+    all_seen: Cells | None  # The cells with their spots of weight 0, if there are any.
     variance_covariates: tuple[Any, ...] = ()  # The names of those that the cells hold.
 
     def with_variance_covariates(self, names: Any) -> Table:
@@ -58,6 +61,18 @@ class Table:
             terms.append(Term(DYE_EFFECT, np.ones((len(self.arrays), 1)), 1.0))
         return replace(self, design=replace(self.design, terms=tuple(terms)), array_columns=None)
 
+    def with_replicates(self, labels: Labels) -> Table:
+        """The table with its replicates numbered as these are, for a matrix of correlations."""
+        code = np.append(pd.Index(labels).get_indexer(self.replicates), -1)
+        replicate = code.astype(np.int32)[self.cells.replicate]
+        if replicate.min() < 0:
+            raise ValueError(
+                f"The correlations in rho are between the replicates {listing(labels)}, but this "
+                f"table has {listing(self.replicates) or 'no labels'}. Give every spot one of "
+                "those labels in 'replicate'."
+            )
+        return replace(self, cells=replace(self.cells, replicate=replicate), replicates=labels)
+
     def gene_names(self) -> Labels | None:
         """The `name` on each gene's first usable spot, if the table has that column."""
         label = None if self.array_columns is None else self.array_columns.find("name")
@@ -72,7 +87,7 @@ class Table:
     def at_levels(self) -> Table:
         """The table with each gene's mean log-ratio in a comparison in the place of intensity."""
         cells, groups = self.cells, self.cells.comparisons()
-        level = groups.spread(groups.mean(cells.spots.mean(cells.y)))
+        level = groups.spread(groups.mean(cells.means()))
         x = cells.spots.spread(level * self.design.orientation()[cells.array])
         return replace(self, cells=replace(cells, x=x), has_intensity=True)
 

@@ -45,8 +45,11 @@ class TableTransformer(TransformerMixin, TableEstimator, auto_wrap_output_keys=N
         Input that has no log-ratios, such as bare intensities on their way to a pipeline's
         `predict`, passes through.
         """
+        return self._transform(X, y)
+
+    def _transform(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> pd.DataFrame:
         check_is_fitted(self)
-        columns = Columns(X, y)
+        columns = Columns(X, y, sample_weight, fitted_shape=self._fitted_shape)
         frame = columns.standardised()
         if columns.has_log_ratios():
             self._apply(columns, frame)
@@ -98,8 +101,10 @@ class TableTransformer(TransformerMixin, TableEstimator, auto_wrap_output_keys=N
     def _pass_through(self, columns: Columns, frame: pd.DataFrame) -> None:
         raise NotImplementedError
 
-    def _fit_transform(self, X: Any, y: Any) -> pd.DataFrame:
-        columns = self._read(X, y)
+    def _fit_transform(
+        self, X: Any, y: Any, sample_weight: ArrayLike | None = None
+    ) -> pd.DataFrame:
+        columns = self._read(X, y, sample_weight)
         frame = columns.standardised()
         self._fit_apply(columns, frame)
         self.columns_out_ = np.array(list(frame.columns), dtype=object)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._core.arrays.loess import fit_loess
-from .._core.types import Floats, Ints
+from .._core.types import Bools, Floats, Ints
 from .._messages import (
     advice,
     check_choice,
@@ -22,6 +23,8 @@ from .._table import Columns
 from .._table.design import read_arrays_and_design
 from .._table.names import PENDING_TREND, RAW_LOG_RATIO
 from .._table.values import warn_if_unlogged
+from .._table.weights import weights_of
+from .._types import TableLike
 from .base import TableTransformer, rows_by_label
 from .reuse import Witness, contradicts, misfits, take_witness, warn_of_strangers
 
@@ -66,12 +69,40 @@ class LoessNormalizer(TableTransformer):
     True
     """
 
+    __metadata_request__fit: ClassVar = {"sample_weight": True}
+    __metadata_request__transform: ClassVar = {"sample_weight": True}
+
     def __init__(
         self, *, by: Literal["array", "block"] = "array", span: float = 0.3, n_iter: int = 3
     ) -> None:
         self.by = by
         self.span = span
         self.n_iter = n_iter
+
+    def fit(
+        self, X: TableLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> LoessNormalizer:
+        """Fit each array's trend, with an optional precision weight for each spot.
+
+        A spot of weight 0 does not shape the trend, but is normalised like the others.
+        """
+        self._fit_transform(X, y, sample_weight)
+        return self
+
+    def fit_transform(
+        self, X: TableLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> pd.DataFrame:
+        """Fit to a long table, and return it normalised."""
+        return self._contain(self._fit_transform(X, y, sample_weight))
+
+    def transform(
+        self, X: TableLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> pd.DataFrame:
+        """The normalised table. Weights matter only on arrays that `fit` did not see.
+
+        Input that has no log-ratios, such as bare intensities, passes through.
+        """
+        return self._transform(X, y, sample_weight)
 
     def _fit_apply(self, columns: Columns, frame: pd.DataFrame) -> None:
         check_choice("by", self.by, ("array", "block"))
@@ -114,11 +145,13 @@ class LoessNormalizer(TableTransformer):
         array, arrays, _ = read_arrays_and_design(columns)
         block, blocks = columns.codes("block") if self.by == "block" else (None, np.array([]))
         trend, strangers = np.full(len(x), np.nan), []
+        weights = None if y is None else weights_of(columns, y)
+        weights = np.ones(len(x)) if weights is None else weights
         for label, rows in rows_by_label(array, arrays.tolist()):
             parts = [] if block is None else list(rows_by_label(block[rows], blocks.tolist()))
             is_known = (label, None) in trends
             if not is_known and y is not None:
-                trends.update(self._fit_array(label, x[rows], y[rows], parts))
+                trends.update(self._fit_array(label, x[rows], y[rows], weights[rows], parts))
                 if trends is self.trends_:
                     self._witnesses[label] = take_witness(columns, rows, x, y)
             if (label, None) in trends:
@@ -126,7 +159,9 @@ class LoessNormalizer(TableTransformer):
             for name, part in parts:
                 if (label, name) in trends:
                     trend[rows[part]] = np.interp(x[rows[part]], *trends[label, name])
-            if is_known and self._is_other_data(label, columns, rows, x, y, trend):
+            if is_known and self._is_other_data(
+                label, columns, rows[weights[rows] > 0], x, y, trend
+            ):
                 strangers.append(label)
         warn_of_strangers(strangers)
         lost = 0 if y is None else int((np.isnan(trend) & ~np.isnan(y)).sum())
@@ -147,21 +182,28 @@ class LoessNormalizer(TableTransformer):
         return y is not None and misfits(x[rows], y[rows] - trend[rows], n_genes or len(rows))
 
     def _fit_array(
-        self, label: Any, x: Floats, y: Floats, blocks: list[tuple[Any, Ints]]
+        self, label: Any, x: Floats, y: Floats, weights: Floats, blocks: list[tuple[Any, Ints]]
     ) -> Trends:
         usable = ~np.isnan(x + y)
         if not usable.any():
             return {}
+        # An array that is left out as a whole is still normalised.
+        weights = weights if weights[usable].any() else np.ones(len(x))
+        usable &= weights > 0
+
+        def trend_of(rows: Ints | Bools) -> tuple[Floats, Floats]:
+            return fit_loess(x[rows], y[rows], weights[rows], self.span, self.n_iter)
+
         if usable.sum() < _MIN_ARRAY_SPOTS:
             raise ValueError(
                 f"Array {show(label)} has {usable.sum()} usable spot(s), too few for a trend; it "
                 f"needs {_MIN_ARRAY_SPOTS}. Drop the array, or skip normalisation."
             )
-        trends, small = {(label, None): fit_loess(x[usable], y[usable], self.span, self.n_iter)}, []
+        trends, small = {(label, None): trend_of(usable)}, []
         for name, rows in blocks:
             rows = rows[usable[rows]]
             if len(rows) >= _MIN_BLOCK_SPOTS:
-                trends[label, name] = fit_loess(x[rows], y[rows], self.span, self.n_iter)
+                trends[label, name] = trend_of(rows)
             elif len(rows):
                 small.append(name)
         if small:

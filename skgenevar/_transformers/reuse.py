@@ -63,7 +63,8 @@ def warn_of_strangers(labels: list[Any]) -> None:
 
 
 def _spot_labels(columns: Columns, rows: Ints) -> Labels:
-    if "gene" not in columns or "replicate" not in columns:
+    # The rows of a matrix are numbered anew in each fold.
+    if "gene" not in columns or "replicate" not in columns or columns.y_shape:
         return np.full(len(rows), "\t", dtype=object)
     pairs = zip(columns["gene"].iloc[rows], columns["replicate"].iloc[rows], strict=True)
     return np.array([f"{gene}\t{replicate}" for gene, replicate in pairs], dtype=object)

@@ -10,7 +10,7 @@ from .._core.curves.moments import z_statistics
 from .._estimators.tables import settled_for
 from .._inference.genes.curves import known_variance_estimator
 from .._inference.genes.model import z_scores
-from .._messages import warn
+from .._messages import called_from, warn
 from .._table import Columns, Table, choose_replicates, encode
 from .._table.contrasts import read_contrast
 from .._types import ContrastLike, Replicates
@@ -60,7 +60,7 @@ class ZStatisticTransformer(TableTransformer):
         self._write(encode(columns), frame)
 
     def _pass_through(self, columns: Columns, frame: pd.DataFrame) -> None:
-        frame["z"] = np.nan
+        _leave_empty("z", columns, frame)
 
     def _write(self, table: Table, frame: pd.DataFrame) -> None:
         cells = table.cells if self.replicates_ == "spots" else table.cells.across_arrays()
@@ -114,7 +114,7 @@ class GeneZScoreTransformer(TableTransformer):
         self._write(encode(columns), columns, frame)
 
     def _pass_through(self, columns: Columns, frame: pd.DataFrame) -> None:
-        frame["gene_z"] = np.nan
+        _leave_empty("gene_z", columns, frame)
 
     def _write(self, table: Table, columns: Columns, frame: pd.DataFrame) -> None:
         table = settled_for(self.estimator_, table)
@@ -123,3 +123,13 @@ class GeneZScoreTransformer(TableTransformer):
         # The table's genes are these, less any placeholders.
         z = np.append(z, np.nan)[pd.Index(table.genes).get_indexer(genes)]
         frame["gene_z"] = np.append(z, np.nan)[gene]
+
+
+def _leave_empty(name: str, columns: Columns, frame: pd.DataFrame) -> None:
+    frame[name] = np.nan
+    # A pipeline keeps y back for its last step, which does not read this column.
+    if "gene" in columns and not called_from("sklearn.pipeline"):
+        warn(
+            f"The table has no log-ratios, so {name!r} is NaN throughout. Pass them too, as in "
+            "transform(X, y), or use fit_transform."
+        )

@@ -45,6 +45,6 @@ def _gene_weights(fitted: VarianceEstimator, table: Table) -> Floats:
     if prior_df < np.inf:
         cells = fitted.curve_.replicate_cells(table.model_cells())
         genes = fitted.curve_.gene_scatter(cells, table.model_matrix())
-        q, df = genes.q_within + genes.q_between, genes.df_within + genes.df_between
+        q, df = genes.totals()
         weights[cells.genes().first(cells.gene)] = (prior_df + df) / (prior_df + q)
     return weights

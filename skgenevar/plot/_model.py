@@ -140,7 +140,7 @@ def _binned(fitted: VarianceEstimator, table: Any, y: Any, number: int) -> tuple
         curve, encoded = fitted.curve_, table_for(fitted, table, y)
     cells = curve.replicate_cells(encoded.model_cells())
     genes = curve.gene_scatter(cells, encoded.model_matrix())
-    q, df = genes.q_within + genes.q_between, genes.df_within + genes.df_between
+    q, df = genes.totals()
     values = cells.gene_covariates()[number]
     used = (df > 0) & (q > 1e-12) & ~np.isnan(values)
     values, residual = values[used], np.log(q[used]) - digamma(df[used] / 2)

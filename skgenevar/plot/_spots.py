@@ -99,7 +99,7 @@ class MADisplay(Display):
                 lw=0,
                 rasterized=True,
             )
-            trend = fit_loess(self.intensity, self.log_ratio, 0.3, 3)
+            trend = fit_loess(self.intensity, self.log_ratio, np.ones(len(self.intensity)), 0.3, 3)
             ax.plot(*trend, color=ORANGE, lw=2, label="loess trend")
         else:
             draw_genes(

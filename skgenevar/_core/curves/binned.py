@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..cells import Cells, deal_genes
 from ..segments import Segments
-from ..smoothing.bandwidth import N_FOLDS, cross_validate
+from ..smoothing.bandwidth import N_FOLDS
 from ..smoothing.blend import Smoother, Smoothness, local_widths, median_width
 from ..smoothing.grid import Grid, Positions
 from ..smoothing.kernels import Kernel
-from ..types import Floats, Ints
-from .moments import between_weights
+from ..types import Bools, Floats, Ints
+from .contrasts import GeneSquares
+from .correlations import Rho, correlations_in, mean_rho
+from .gene_means import is_scatter
+from .moments import expected_in_cells
 
 _MIN_STRATUM_SPOTS = 30
 
@@ -24,12 +26,36 @@ _MIN_STRATUM_SPOTS = 30
 class Batch:
     cells: Cells
     positions: Positions
-    r: Floats  # Squared residuals from the cell's mean.
+    residuals: Floats  # From the cell's mean.
     stratum: Ints | None
 
-    @cached_property
-    def between_weights(self) -> Floats:
-        return between_weights(self.cells)
+    def responses(self, variance: Floats, sd: Floats, rho: Rho) -> Floats:
+        """(1 − ρ) σ² r / E[r | X], with the mean (1 − ρ)σ² if the curve has the right shape.
+
+        `variance` is the curve at each spot, and `sd` its root times the spot's scale.
+        """
+        response = self.residuals * self.residuals
+        response /= expected_in_cells(self.cells, sd, rho)
+        response *= variance
+        response *= 1 - mean_rho(rho)
+        return response
+
+    def gene_squares(self, sd: Floats, rho: Rho, *, between: bool) -> GeneSquares:
+        """By generalised least squares. Without `between`, each cell has its own mean."""
+        cells, genes, unit = self.cells, self.cells.genes(), 1 / sd
+        forms = correlations_in(cells, rho).inverse_forms(unit, unit * self.residuals)
+        precision, shift = forms[0], forms[1] / forms[0]
+        q, df = genes.sum(forms[2] - forms[1] * shift), cells.gene_spots().sizes - genes.sizes
+        if not between:
+            return GeneSquares(q, df, 0 * q, 0 * df)
+        groups, means = cells.comparisons(), cells.means() + shift
+        means -= groups.spread(groups.sum(precision * means) / groups.sum(precision))
+        n_groups = Segments.of_runs(groups.first(cells.gene)).sizes
+        return GeneSquares(q, df, genes.sum(precision * means * means), genes.sizes - n_groups)
+
+    def gene_varies(self) -> Bools:
+        spots = self.cells.gene_spots()
+        return is_scatter(spots.sum(self.residuals**2), spots.sum(self.cells.y**2))
 
 
 class BinnedCells:
@@ -42,8 +68,7 @@ class BinnedCells:
         self.batches, start = [], 0
         for batch in cells.batches():
             part = None if stratum is None else stratum[start : start + len(batch.x)]
-            r = batch.spots.centre(batch.y) ** 2
-            self.batches.append(Batch(batch, grid.locate(batch.x), r, part))
+            self.batches.append(Batch(batch, grid.locate(batch.x), batch.residuals(), part))
             start += len(batch.x)
         self.counts = self.bin(None for _ in self.batches)
         self.shares = self.counts.sum(axis=1) / len(cells.x)
@@ -56,6 +81,18 @@ class BinnedCells:
             return self
         return BinnedCells(self.cells, grid, self.kernel, self._stratum)
 
+    def with_scatter(self) -> BinnedCells:
+        """Without the genes whose replicates are identical."""
+        varies = np.concatenate([batch.gene_varies() for batch in self.batches])
+        if varies.all() or not varies.any():
+            return self
+        stratum = self._stratum
+        if stratum is not None:
+            kept = stratum[self.cells.gene_spots().spread(varies)]
+            stratum = np.unique(kept, return_inverse=True)[1]
+        cells = self.cells.select(self.cells.genes().spread(varies))
+        return BinnedCells(cells, self.grid, self.kernel, stratum)
+
     def bin(self, responses: Iterable[Floats | None]) -> Floats:
         """Bin one response per batch, into shape (strata, knots)."""
         sums = np.zeros((self.n_strata, len(self.grid)))
@@ -63,23 +100,26 @@ class BinnedCells:
             sums += batch.positions.bin(response, batch.stratum, self.n_strata)
         return sums
 
+    def bin_by_gene(self, weights: Floats, responses: Iterable[Floats]) -> tuple[Floats, Floats]:
+        """The bins of a weight for each gene, and of the responses times those weights."""
+        counts, sums = np.zeros((2, self.n_strata, len(self.grid)))
+        start = 0
+        for batch, response in zip(self.batches, responses, strict=True):
+            genes = batch.cells.gene_spots()
+            weight = genes.spread(weights[start : start + len(genes)])
+            counts += batch.positions.bin(weight, batch.stratum, self.n_strata)
+            sums += batch.positions.bin(weight * response, batch.stratum, self.n_strata)
+            start += len(genes)
+        return counts, sums
+
     def smoothers(self, smoothness: Smoothness) -> list[Smoother]:
         return [Smoother(self.grid, row, self.kernel, smoothness) for row in self.counts]
 
     def median_width(self, smoothness: Smoothness) -> float:
         return median_width(self.grid, self.counts.sum(axis=0), smoothness)
 
-    def cross_validate(self, responses: Iterable[Floats]) -> Smoothness:
-        """Choose a window for these responses, holding out whole genes."""
-        cell_fold = gene_folds(self.cells)
-        counts, sums = np.zeros((2, N_FOLDS, len(self.grid)))
-        start = 0
-        for batch, response in zip(self.batches, responses, strict=True):
-            fold = batch.cells.spots.spread(cell_fold[start : start + len(batch.cells)])
-            counts += batch.positions.bin(None, fold, N_FOLDS)
-            sums += batch.positions.bin(response, fold, N_FOLDS)
-            start += len(batch.cells)
-        return cross_validate(self.grid, self.kernel, counts, sums)
+    def density(self) -> Floats:
+        return self.counts.sum(axis=0) / len(self.cells.x)
 
 
 def gene_folds(cells: Cells) -> Ints:

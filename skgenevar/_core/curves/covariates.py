@@ -24,8 +24,8 @@ def remove_covariates(cells: Cells, comparison: Ints, covariates: Floats) -> Cel
         full, plain = GeneMeans(by_array, design), GeneMeans(batch, np.eye(n_comparisons))
         df_full, df_plain = full.genes.sizes - full.rank, full.genes.sizes - plain.rank
         stretch = full.genes.spread(np.sqrt(df_plain / np.maximum(df_full, 1)))
-        wanted = stretch * batch.spots.mean(full.residuals(by_array))
-        shift = wanted - batch.spots.mean(plain.residuals(batch))
+        wanted = stretch * replace(batch, y=full.residuals(by_array)).means()
+        shift = wanted - replace(batch, y=plain.residuals(batch)).means()
         values.append(batch.y + batch.spots.spread(shift))
         # A gene with no residuals left has no replicate arrays.
         used_up = full.genes.spread(df_full == 0)

@@ -10,8 +10,9 @@ import numpy as np
 from ..cells import Cells
 from ..smoothing.grid import Grid
 from ..types import Floats
-from .contrasts import CellFit, Covariance, GeneScatter, fit_cells, gene_scatter
-from .moments import expected_squares, lowest_rho, rho_bounds, scatter, variance_of_means
+from .contrasts import CellFit, Covariance, GeneScatter, fit_cells, fit_loaded_cells, gene_scatter
+from .correlations import Rho
+from .moments import expected_in_cells, lowest_rho, rho_bounds, scatter, variance_of_means
 from .terms import VarianceTerm, variance_factor
 
 _MOST_CANCELLED = 0.9
@@ -25,7 +26,7 @@ class Averaging(NamedTuple):
 
     @classmethod
     def learn(cls, cells: Cells) -> Averaging:
-        if cells.spots.width:
+        if cells.spots.width == 1 or (cells.spots.width and not cells.weighted):
             # Nothing tells how other sizes would differ; ρ = 1 treats them all alike.
             return cls(1.0, float(cells.spots.width))
         sums = scatter(cells.replicated())
@@ -35,9 +36,10 @@ class Averaging(NamedTuple):
     def scale(self, cells: Cells) -> Floats | None:
         """The standard deviation of each cell's mean, relative to a cell of the usual size."""
         rho, usual = self
-        if cells.spots.width == usual:
+        if cells.spots.width == usual and cells.scale is None:
             return None
-        return np.sqrt((rho + (1 - rho) / cells.spots.sizes) / (rho + (1 - rho) / usual))
+        variance = variance_of_means(cells, cells.scaled(np.ones(len(cells.x))), rho)
+        return np.sqrt(variance / (rho + (1 - rho) / usual))
 
     def across_arrays(self, cells: Cells) -> Cells:
         return cells.across_arrays(self.scale(cells))
@@ -57,6 +59,8 @@ class Curve:
     rhos: Floats | None = None  # At the knots, if it varies.
     averaging: Averaging | None = None  # None if the replicates are spots.
     terms: tuple[VarianceTerm, ...] = ()  # They multiply w and b alike.
+    correlations: Floats | None = None  # If each pair's is known. `rho` is then their mean.
+    prior_df: float = np.inf  # d₀, if this is a typical gene's curve.
 
     @property
     def rho_varies(self) -> bool:
@@ -89,8 +93,8 @@ class Curve:
         if self.rho_varies:
             # w was fitted to all the scatter within cells.
             own = self.own_variance(cells.x) * self.factors(cells)
-            return expected_squares(cells.spots, np.sqrt(own), 0.0)
-        return expected_squares(cells.spots, self._sd(cells), self.rho)
+            return expected_in_cells(cells, cells.scaled(np.sqrt(own)), 0.0)
+        return expected_in_cells(cells, self._sd(cells), self._known_or(self.rho))
 
     def variance_of_means(self, cells: Cells) -> Floats:
         """The variance of the mean of each gene's spots on each array."""
@@ -101,25 +105,41 @@ class Curve:
             factor = factor if scale is None else factor * scale**2
             return self.variance(spots.mean(cells.x)) * factor
         if self.rho_varies:
-            own = spots.sum(self.own_variance(cells.x)) / spots.size**2
+            own = variance_of_means(cells, cells.scaled(np.sqrt(self.own_variance(cells.x))), 0.0)
             shared = self.shared_variance(spots.mean(cells.x))
+            if cells.scale is not None:
+                shared *= variance_of_means(cells, cells.scale, 1.0)
             return (own + np.maximum(shared, -_MOST_CANCELLED * own)) * factor
         sd = self._sd(cells)
-        variance = variance_of_means(spots, sd, self.rho)
+        variance = variance_of_means(cells, sd, self._known_or(self.rho))
         if self.rho >= lowest_rho(int(spots.sizes.max())):
             return variance
         # A negative ρ cannot hold in cells much larger than those it was fitted to.
-        return np.where(variance > 0, variance, variance_of_means(spots, sd, 0.0))
+        return np.where(variance > 0, variance, variance_of_means(cells, sd, 0.0))
 
-    def covariance(self, cells: Cells) -> Covariance:
-        """The covariance of the replicates in each cell."""
-        spots = cells.spots
+    def within_log_likelihood(self, cells: Cells, prior_df: float = np.inf) -> float:
+        """The log-likelihood of orthonormal contrasts within each cell."""
+        fits = ((self._fit_cells(batch), batch.genes()) for batch in cells.batches())
+        return sum(fit.log_likelihood(genes, prior_df) for fit, genes in fits)
+
+    def gene_scatter(self, cells: Cells, design: Floats) -> GeneScatter:
+        """Each gene's residuals from the design, within and between cells."""
+        parts = [gene_scatter(batch, self._fit_cells(batch), design) for batch in cells.batches()]
+        return GeneScatter.joined(parts)
+
+    def _fit_cells(self, cells: Cells) -> CellFit:
         if not self.rho_varies:
             # A held-out cell may be larger than any that bounded the fitted ρ.
-            rho = np.maximum(self.rho, rho_bounds(2)[0] / np.maximum(spots.size - 1, 1))
-            sd = self._sd(cells)
-            return Covariance(spots.spread(1 - rho) * sd * sd, sd, rho)
-        factors = self.factors(cells)
+            rho = np.maximum(self.rho, rho_bounds(2)[0] / np.maximum(cells.spots.size - 1, 1))
+            return fit_cells(cells, self._sd(cells), self._known_or(rho))
+        fit = fit_loaded_cells(cells, self._covariance(cells))
+        # Two curves describe a cell's own mean and its contrasts, each on its own.
+        return replace(fit, mean=cells.means(), precision=1 / self.variance_of_means(cells))
+
+    def _covariance(self, cells: Cells) -> Covariance:
+        """Of the replicates in each cell, under ρ(x)."""
+        spots = cells.spots
+        factors = self.factors(cells) * (1.0 if cells.scale is None else cells.scale**2)
         own, shared = self.own_variance(cells.x) * factors, self.shared_variance(cells.x) * factors
         sign = np.where(spots.sum(shared) < 0, -1.0, 1.0)
         size = np.maximum(spots.spread(sign) * shared, 0)
@@ -127,28 +147,13 @@ class Curve:
         least = -_MOST_CANCELLED / np.maximum(spots.sum(size / own), _MOST_CANCELLED)
         return Covariance(own, np.sqrt(size), np.maximum(sign, least))
 
-    def within_log_likelihood(self, cells: Cells) -> float:
-        """The Gaussian log-likelihood of orthonormal contrasts within each cell."""
-        return sum(self._fit_cells(batch).log_likelihood() for batch in cells.batches())
-
-    def gene_scatter(self, cells: Cells, design: Floats) -> GeneScatter:
-        """Each gene's residuals from the design, within and between cells."""
-        parts = [gene_scatter(batch, self._fit_cells(batch), design) for batch in cells.batches()]
-        return GeneScatter(*map(np.concatenate, zip(*parts, strict=True)))
-
-    def _fit_cells(self, cells: Cells) -> CellFit:
-        fit = fit_cells(cells, self.covariance(cells))
-        if not self.rho_varies:
-            return fit
-        # Two curves describe a cell's plain mean and its contrasts, each on its own.
-        return replace(
-            fit, mean=cells.spots.mean(cells.y), precision=1 / self.variance_of_means(cells)
-        )
-
     def _read(self, values: Floats, x: Floats) -> Floats:
         return Grid(self.knots).interpolate(values, x)
 
     def _sd(self, cells: Cells) -> Floats:
         variance = self.variance(cells.x)
         variance *= self.factors(cells)
-        return np.sqrt(variance) * (1.0 if cells.scale is None else cells.scale)
+        return cells.scaled(np.sqrt(variance))
+
+    def _known_or(self, rho: Rho) -> Rho:
+        return rho if self.correlations is None else self.correlations

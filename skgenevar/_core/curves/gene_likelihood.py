@@ -39,6 +39,9 @@ class GeneLikelihood:
     def residual_bins(self) -> tuple[Floats, Floats]:
         return self._places.bin(self._df), self._places.bin(self._q)
 
+    def bin_genes(self, values: list[Floats]) -> Floats:
+        return self._places.bin(values[0])
+
     def gram(self, basis: Floats, unit: str) -> Floats:
         return self._places.gram(basis, self._df)
 

@@ -68,8 +68,11 @@ class GeneMeans:
         return coefficients @ design.T, variance, np.linalg.slogdet(information)[1]
 
     def residuals(self, cells: Cells) -> Floats:
-        """Each spot's ordinary least-squares residual."""
-        fitted = self.fit(self.spots_seen, self.collect(cells.spots.sum(cells.y)))[0]
+        """Each spot's least-squares residual, under the cells' own weights."""
+        weight = self.spots_seen
+        if cells.weighted:
+            weight = self.collect(np.asarray(cells.total_weights()))
+        fitted = self.fit(weight, self.collect(cells.spots.sum(cells.weigh(cells.y))))[0]
         return cells.y - cells.spots.spread(self.at_cells(fitted))
 
     def _information(self, weight: Floats) -> Floats:

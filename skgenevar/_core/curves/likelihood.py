@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import betaln, digamma, gammaln
@@ -10,6 +10,7 @@ from scipy.special import betaln, digamma, gammaln
 from ..cells import Cells
 from ..smoothing.grid import Grid
 from ..types import Floats, Ints
+from .correlations import KnownCorrelations
 from .gene_means import GeneMeans
 from .terms import Places, TermAxis
 
@@ -21,10 +22,13 @@ class Evaluation:
     d_rho: float = 0.0
     d_dispersion: float = 0.0
     misfit: float = 0.0  # Σ (q − d)², which is 2 Σ d if the Gaussian form is true.
+    q: list[Floats] = field(default_factory=list)  # Of each gene, batch by batch.
 
 
 class _Batch:
-    def __init__(self, cells: Cells, design: Floats, grid: Grid, axes: list[TermAxis]) -> None:
+    def __init__(
+        self, cells: Cells, design: Floats, grid: Grid, axes: list[TermAxis], known: Floats | None
+    ) -> None:
         self.spots, self.scale = cells.spots, cells.scale
         self.places = Places(grid.locate(cells.x), axes, cells.variance_covariates)
         self.means = means = GeneMeans(cells, design)
@@ -35,9 +39,13 @@ class _Batch:
         self.constant = -float(means.fit(means.spots_seen, means.spots_seen)[2].sum())
         if self.scale is not None:
             self.constant += 2 * float(np.log(self.scale).sum())
+        self.known = None if known is None else KnownCorrelations(cells, known)
+        if self.known is not None:
+            self.constant += float(self.known.log_det().sum())
 
     def add_to(self, total: Evaluation, curve: Floats, rho: float, dispersion: float) -> None:
         spots, means, size = self.spots, self.means, self.spots.size
+        rho = rho if self.known is None else 0.0
         log_variance = self.places.read(curve)
         u = np.exp(-0.5 * log_variance)
         if self.scale is not None:
@@ -47,6 +55,8 @@ class _Batch:
 
         def solve(v: Floats, v_sum: Floats | None) -> Floats:
             """R⁻¹v within each cell."""
+            if self.known is not None:
+                return self.known.solve(v)
             return v if v_sum is None else (v - spots.spread(shared * v_sum)) / (1 - rho)
 
         u_sum = spots.sum(u) if rho else None
@@ -80,6 +90,7 @@ class _Batch:
 
 def add_tail(total: Evaluation, q: Floats, df: Floats, dispersion: float) -> Floats | float:
     """Add the terms in each gene's q, and return their derivative in q."""
+    total.q.append(q)
     total.misfit += float(((q - df) ** 2).sum())
     if dispersion == 0:
         total.deviance += float(q.sum())
@@ -103,11 +114,18 @@ def add_prior_constant(total: Evaluation, genes_by_df: Ints, dispersion: float) 
 
 
 class RestrictedLikelihood:
-    """The likelihood of log σ² at the knots of `Places`, of ρ, and of the dispersion 1/d₀."""
+    """The likelihood of log σ² at the knots of `Places`, of ρ, and of the dispersion 1/d₀.
 
-    def __init__(self, cells: Cells, design: Floats, grid: Grid) -> None:
+    Known `correlations` between the replicates take the place of ρ.
+    """
+
+    def __init__(
+        self, cells: Cells, design: Floats, grid: Grid, correlations: Floats | None = None
+    ) -> None:
         self.knots, self.axes = grid.knots, list(map(TermAxis, cells.variance_covariates))
-        self._batches = [_Batch(batch, design, grid, self.axes) for batch in cells.batches()]
+        self._batches = [
+            _Batch(batch, design, grid, self.axes, correlations) for batch in cells.batches()
+        ]
         self._n_knots = len(grid) + sum(len(axis.knots) for axis in self.axes)
         self.cell_size = len(cells.x) / len(cells)
         self.largest_cell = int(cells.spots.sizes.max())
@@ -126,6 +144,13 @@ class RestrictedLikelihood:
             y = batch.y if batch.scale is None else batch.y / batch.scale
             squares += batch.places.bin(y * y)
         return df, squares
+
+    def bin_genes(self, values: list[Floats]) -> Floats:
+        """Share a value for each gene, batch by batch, among the knots of its spots."""
+        sums = np.zeros(self._n_knots)
+        for batch, own in zip(self._batches, values, strict=True):
+            sums += batch.places.bin(batch.gene_spots.spread(own / batch.gene_spots.size))
+        return sums
 
     def gram(self, basis: Floats, unit: str) -> Floats:
         """Σ df b̄ b̄ᵀ over each "spot", "cell" or "gene", with b̄ its mean row of the basis."""

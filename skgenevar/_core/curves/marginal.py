@@ -3,36 +3,70 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import brentq
 
 from ..smoothing.blend import Smoothness
+from ..smoothing.log_scale import log_line
 from ..types import Floats
 from .binned import BinnedCells, smooth_strata
-from .corrections import KernelFit
+from .kernel_fit import KernelFit
 from .moments import Scatter, rho_bounds, z_statistics
+from .spread import lift
+from .typical import TypicalCurve
+
+_OF_THE_CORRECTION = "variances", "rho", "sigma1", "sigma2", "no_root_share"
 
 
-def fit_marginal(
-    binned: BinnedCells, smoothness: Smoothness | None, rho: float | Scatter
-) -> KernelFit:
-    """The paper's correction of η², solved as one equation in σ₁."""
-    within = sum(
-        float(batch.cells.spots.sum(batch.r) @ (1 + 1 / (batch.cells.spots.sizes - 1)))
-        for batch in binned.batches
-    ) / len(binned.cells.x)
-
-    def responses() -> Iterator[Floats]:
-        # For a pair, 4r less the mean within-cell variance has the regression function of Z.
-        for batch in binned.batches:
-            z = z_statistics(batch.cells.spots, batch.r)
-            yield np.where(np.isnan(z), 4 * batch.r - within, z)
-
-    if smoothness is None:
-        smoothness = binned.cross_validate(responses())
+def fit_marginal(binned: BinnedCells, smoothness: Smoothness, rho: float | Scatter) -> KernelFit:
+    """The paper's correction of η², the smooth of Z."""
     binned = binned.resolving(smoothness)
-    curves = smooth_strata(binned.smoothers(smoothness), binned.bin(responses()))
+    within = _mean_within(binned)
+    curves = smooth_strata(binned.smoothers(smoothness), binned.bin(_responses(binned, within)))
+    return _corrected(binned, curves, within, smoothness, rho)
+
+
+def fit_marginal_on_log_scale(typical: TypicalCurve, fit: KernelFit) -> KernelFit:
+    """The same correction, with η² smoothed as `fit` was: for a typical gene, or for the mean."""
+    binned, weights, smoothness = typical.binned, typical.last.weights, fit.smoothness
+    within = _mean_within(binned, weights)
+    bins = binned.bin_by_gene(weights, _responses(binned, within))
+    smoothers, start = binned.smoothers(smoothness), typical.last.line
+    curves = np.exp([log_line(*each, start) for each in zip(smoothers, *bins, strict=True)])
+    rho: float | Scatter = fit.rho
+    if fit.prior_df == np.inf:
+        within = _mean_within(binned)
+        sums = (binned.bin(_responses(binned, within)) / curves).sum(axis=0)
+        curves *= lift(
+            binned.grid, binned.counts.sum(axis=0), sums, typical.lift_window(smoothness)
+        )
+        rho = typical.rho if isinstance(typical.rho, Scatter) else rho
+    corrected = _corrected(binned, curves, within, smoothness, rho)
+    own = {name: getattr(corrected, name) for name in _OF_THE_CORRECTION}
+    return replace(fit, **own, converged=True)
+
+
+def _mean_within(binned: BinnedCells, weights: Floats | None = None) -> float:
+    """The mean over spots of their cell's sample variance, with a weight for each gene."""
+    cells = binned.cells
+    weight = cells.spots.sizes * (1.0 if weights is None else cells.genes().spread(weights))
+    return float(np.average(cells.sums_of_squares() / (cells.spots.sizes - 1), weights=weight))
+
+
+def _responses(binned: BinnedCells, within: float) -> Iterator[Floats]:
+    # For a pair, 4r less the mean within-cell variance has the regression function of Z.
+    for batch in binned.batches:
+        r = batch.residuals**2
+        z = z_statistics(batch.cells.spots, r)
+        yield np.where(np.isnan(z), 4 * r - within, z)
+
+
+def _corrected(
+    binned: BinnedCells, curves: Floats, within: float, smoothness: Smoothness, rho: float | Scatter
+) -> KernelFit:
+    """Each stratum's η², corrected by solving one equation in σ₁."""
     bounds = rho_bounds(int(binned.cells.spots.sizes.max()))
     averages = np.zeros(3)
     variances = np.zeros(len(binned.grid))

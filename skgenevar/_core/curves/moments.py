@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..cells import Cells
 from ..segments import Segments
 from ..types import Floats
+from .correlations import Rho, correlations_in
 
 # Estimates stay this far inside the range where the correlation matrix is singular.
 _RHO_MARGIN = 0.999
@@ -31,29 +31,48 @@ def z_statistics(spots: Segments, r: Floats) -> Floats:
     return r * spots.spread(size / (size - 2)) - spots.spread(shared)
 
 
-def expected_squares(spots: Segments, sd: Floats, rho: float) -> Floats:
+def cell_z_statistics(cells: Cells) -> Floats:
+    """Z, for a spot of weight 1. It is NaN too where a cell's weights differ."""
+    z = cells.weigh(z_statistics(cells.spots, cells.spots.centre(cells.y) ** 2))
+    if cells.weighted and cells.scale is not None:
+        z[cells.spots.spread(cells.spots.sum_of_squares(cells.scale) > 0)] = np.nan
+    return z
+
+
+def expected_in_cells(cells: Cells, sd: Floats, rho: Rho) -> Floats:
     """E[(Y − Ȳ)² | X] for each spot, given every spot's standard deviation."""
+    if not cells.weighted and not isinstance(rho, np.ndarray):
+        return expected_squares(cells.spots, sd, rho)
+    spots, share = cells.spots, _shares_in_mean(cells, sd)
+    with_mean = correlations_in(cells, rho).times(share)
+    expected = sd * (sd - 2 * with_mean) + spots.spread(spots.sum(share * with_mean))
+    # Where one spot all but is the mean, only rounding is left.
+    return np.maximum(expected, 1e-14 * sd * sd)
+
+
+def expected_squares(spots: Segments, sd: Floats, rho: float) -> Floats:
+    """The same for plain means and one ρ."""
     variance = sd * sd
-    return expected_from_sums(spots, sd, variance, spots.sum(sd), spots.sum(variance), rho)
-
-
-def expected_from_sums(
-    spots: Segments, sd: Floats, variance: Floats, sd_sum: Floats, variance_sum: Floats, rho: float
-) -> Floats:
     size = spots.size
-    expected = variance * spots.spread((1 - rho) * (1 - 2 / size))
-    expected += spots.spread(variance_sum * ((1 - rho) / size**2))
+    expected = spots.spread(spots.sum(variance) * ((1 - rho) / size**2))
+    expected = expected + variance * spots.spread((1 - rho) * (1 - 2 / size))
     if rho:
-        imbalance = sd - spots.spread(sd_sum / size)
+        imbalance = sd - spots.spread(spots.mean(sd))
         imbalance *= imbalance
         imbalance *= rho
         expected += imbalance
     return expected
 
 
-def variance_of_means(spots: Segments, sd: Floats, rho: float) -> Floats:
+def variance_of_means(cells: Cells, sd: Floats, rho: Rho) -> Floats:
     """var(Ȳ | X) for each cell."""
-    return ((1 - rho) * spots.sum(sd * sd) + rho * spots.sum(sd) ** 2) / spots.size**2
+    share = _shares_in_mean(cells, sd)
+    return cells.spots.sum(share * correlations_in(cells, rho).times(share))
+
+
+def _shares_in_mean(cells: Cells, sd: Floats) -> Floats:
+    """The standard deviation of each spot's term in its cell's mean."""
+    return cells.weigh(sd) / cells.spots.spread(cells.total_weights())
 
 
 @dataclass(frozen=True)
@@ -73,22 +92,16 @@ class Scatter:
         )
 
 
-def between_weights(cells: Cells) -> Floats:
-    """The weight of each cell's variance in the expected between-array sum of squares."""
-    groups, size = cells.comparisons(), cells.spots.sizes.astype(float)
-    return 1 / size - groups.spread(1 / groups.sum(size))
-
-
-def expectation_terms(size: Any, weight: Floats, sd_sum: Floats, variance_sum: Floats) -> Floats:
+def expectation_terms(cells: Cells, sd: Floats) -> Floats:
     """Intercept and slope in ρ of the expected within, then between, sums of squares."""
-    cross = sd_sum * sd_sum - variance_sum
+    spots, groups, weighed = cells.spots, cells.comparisons(), cells.weigh(sd)
+    total = np.broadcast_to(cells.total_weights(), len(cells))
+    own = spots.sum(weighed * weighed)
+    cross = spots.sum(weighed) ** 2 - own
+    between = 1 / total - groups.spread(1 / groups.sum(total))
+    within = (weighed * sd).sum() - (own / total).sum()
     return np.array(
-        [
-            (variance_sum * (1 - 1 / size)).sum(),
-            -(cross / size).sum(),
-            (weight * variance_sum).sum(),
-            (weight * cross).sum(),
-        ]
+        [within, -(cross / total).sum(), (between * own).sum(), (between * cross).sum()]
     )
 
 
@@ -97,10 +110,10 @@ def scatter(cells: Cells) -> Scatter | None:
     within = between = 0.0
     flat = np.zeros(4)
     for batch in cells.batches():
-        groups, size = batch.comparisons(), batch.spots.sizes.astype(float)
-        mean = batch.spots.mean(batch.y)
-        group_mean = groups.sum(size * mean) / groups.sum(size)
-        within += float((batch.spots.centre(batch.y) ** 2).sum())
-        between += float((size * (mean - groups.spread(group_mean)) ** 2).sum())
-        flat += expectation_terms(size, between_weights(batch), size, size)
+        groups, mean = batch.comparisons(), batch.means()
+        total = np.broadcast_to(batch.total_weights(), len(batch))
+        group_mean = groups.sum(total * mean) / groups.sum(total)
+        within += float(batch.weigh(batch.residuals() ** 2).sum())
+        between += float((total * (mean - groups.spread(group_mean)) ** 2).sum())
+        flat += expectation_terms(batch, batch.scaled(np.ones(len(batch.x))))
     return Scatter(within, between, flat) if flat[2] > 0 and within + between > 0 else None

@@ -21,8 +21,8 @@ def fit_naive(
 
     def response(grid: Grid, window: Smoothness) -> Floats:
         if per_cell:
-            return cells.spots.sum_of_squares(cells.y) / (cells.spots.size - 1)
-        return _trend_residuals(cells, grid, kernel, window) ** 2
+            return cells.sums_of_squares() / (cells.spots.size - 1)
+        return cells.weigh(_trend_residuals(cells, grid, kernel, window) ** 2)
 
     grid = Grid.covering(x)
     if smoothness is None:
@@ -40,10 +40,11 @@ def fit_naive(
 def _trend_residuals(cells: Cells, grid: Grid, kernel: Kernel, smoothness: Smoothness) -> Floats:
     """Residuals from a smooth mean of the log-ratios, one mean for each comparison."""
     comparison = cells.spots.spread(cells.comparison)
-    residuals = np.empty(len(cells.x))
+    residuals, weights = np.empty(len(cells.x)), cells.weigh(np.ones(len(cells.x)))
     for code in np.unique(cells.comparison):
         chosen = comparison == code
         positions, y = grid.locate(cells.x[chosen]), cells.y[chosen]
-        smoother = Smoother(grid, positions.bin()[0], kernel, smoothness)
-        residuals[chosen] = y - positions.read(smoother.line(positions.bin(y)[0]))
+        weight = weights[chosen] / weights[chosen].mean()
+        smoother = Smoother(grid, positions.bin(weight)[0], kernel, smoothness)
+        residuals[chosen] = y - positions.read(smoother.line(positions.bin(weight * y)[0]))
     return residuals

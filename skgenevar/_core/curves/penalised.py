@@ -13,12 +13,11 @@ from ..types import Floats
 from .gene_likelihood import GeneLikelihood
 from .likelihood import Evaluation, RestrictedLikelihood
 from .moments import rho_bounds
+from .spread import DISPERSION_BOUNDS
 from .terms import VarianceTerm
 
 Likelihood = RestrictedLikelihood | GeneLikelihood
 
-# Bounds on 1/d₀. At the lower one the prior counts as infinitely sharp.
-DISPERSION_BOUNDS = 1e-4, 4.0
 _START_DISPERSION = 0.2
 _START_ROUNDS = 8
 _MAX_LOG_RANGE = 40.0
@@ -41,7 +40,7 @@ class Problem:
         self.likelihood = likelihood
         self._n_knots = len(likelihood.knots)
         df, squares = (bins[: self._n_knots] for bins in likelihood.residual_bins())
-        self._weights, self._squares = df / likelihood.df, squares / squares.sum()
+        self.weights, self._squares = df / likelihood.df, squares / squares.sum()
         self._level = float(np.log(squares.sum() / likelihood.df))
         splines = [spline_basis(df, blend), *((a.basis, a.penalty) for a in likelihood.axes)]
         bases, self._penalties = zip(*splines, strict=True)
@@ -52,6 +51,7 @@ class Problem:
         # Among few genes, a covariate can repeat the intensity exactly.
         self._gram += np.diag(np.where(self._unit, 1e-10, 1e-6))
         self._given_rho, self._learn_dispersion = rho, prior_df is None
+        self.learns_rho = rho is None
         self._rho_range = rho_bounds(likelihood.largest_cell)
         self.coefficients = np.zeros(len(self._gram))
         self.rho = rho or 0.0
@@ -110,7 +110,7 @@ class Problem:
         size = len(penalty)
         system, own = self._gram[:size, :size] + penalty, np.zeros(size)
         for _ in range(_START_ROUNDS):
-            score = self._squares * np.exp(-basis @ own) - self._weights
+            score = self._squares * np.exp(-basis @ own) - self.weights
             own += np.clip(np.linalg.solve(system, basis.T @ score - penalty @ own), -1, 1)
         # The prior's scale lies below the mean variance.
         self.coefficients[:size] = own - np.log1p(2 * self.dispersion)

@@ -15,11 +15,7 @@ from .moments import rho_bounds, scatter
 from .penalised import Likelihood
 from .reml import RemlFit, fit_reml, likelihood_of
 from .terms import VarianceTerm, variance_factor
-from .varying_rho import fit_two_curves
-
-
-class NoScatterError(ValueError):
-    """The cells, or their means, are all equal."""
+from .varying_rho import NoScatterError, fit_two_curves
 
 
 @dataclass(frozen=True)
@@ -41,7 +37,7 @@ class RemlSettings:
 
 
 def curve_of(fit: RemlFit) -> Curve:
-    return Curve(fit.knots, fit.variances, fit.rho, terms=fit.terms)
+    return Curve(fit.knots, fit.variances, fit.rho, terms=fit.terms, prior_df=fit.prior_df)
 
 
 def guess_rho(cells: Cells) -> float:
@@ -70,8 +66,8 @@ def fit_two_splines(
         return fit_spline(means, design, last.smoothness if last else smoothness[1])
 
     if terms:
-        scale = np.sqrt(variance_factor(terms, cells.variance_covariates))
+        scale = cells.scaled(np.sqrt(np.asarray(variance_factor(terms, cells.variance_covariates))))
         cells = replace(cells, scale=scale, variance_covariates=())
     within = fit_spline(*cells.with_own_means(), smoothness[0])
     curve, between = fit_two_curves(cells, within, fit_means)
-    return replace(curve, terms=terms), [within, between]
+    return replace(curve, terms=terms, prior_df=between.prior_df), [within, between]

@@ -32,19 +32,19 @@ class _Means(NamedTuple):
     """Means of `size` replicates each, and what is smoothed against them."""
 
     mean: Floats
-    step: Floats  # The length of the residuals over √size: the most that a contrast adds at ζ = 1.
+    step: Floats  # The most that a contrast adds at ζ = 1.
     size: int
     response: Floats  # The sample variance, or the replicate that was left out.
+    variances: tuple[Floats, Floats] | None = None  # Of that replicate and of the mean, over σ².
 
 
 def fit_simex(
     cells: Cells, method: str, degree: int, kernel: Kernel, smoothness: Smoothness | None
 ) -> tuple[Floats, Floats, Smoothness, float]:
     """Return the knots, the variances at them, the smoothness, and the bandwidth at the median."""
-    levels, df = cells.spots.mean(cells.y), cells.spots.sizes - 1.0
-    squares = cells.spots.sum_of_squares(cells.y)
+    levels, df, squares = cells.means(), cells.spots.sizes - 1.0, cells.sums_of_squares()
     # The grid reaches as far as the added error moves any mean.
-    reach = np.sqrt(ZETAS[-1] * squares / df)
+    reach = np.sqrt(ZETAS[-1] * squares / df * (cells.spots.size / cells.total_weights()))
     grid = Grid.covering(np.r_[levels - reach, levels + reach])
     if smoothness is None:
         positions, fold = grid.locate(levels), gene_folds(cells)
@@ -59,7 +59,7 @@ def fit_simex(
     for batch in cells.batches():
         for means in _means(batch, method):
             for row, zeta in enumerate(ZETAS):
-                level, weight, variance = _with_added_error(means, zeta, method)
+                level, weight, variance = _with_added_error(means, zeta)
                 positions, weight = grid.locate(level), weight / df.mean()
                 counts[row] += positions.bin(weight)[0]
                 sums[row] += positions.bin(weight * variance)[0]
@@ -77,31 +77,34 @@ def fit_simex(
 
 
 def _means(cells: Cells, method: str) -> Iterator[_Means]:
+    weights = cells.weigh(np.ones(len(cells.y)))
     for size in np.unique(cells.spots.sizes).tolist():
-        y = cells.y[cells.spots.spread(cells.spots.sizes == size)].reshape(-1, size)
-        mean = y.mean(axis=1, keepdims=True)
+        chosen = cells.spots.spread(cells.spots.sizes == size)
+        y, weight = cells.y[chosen].reshape(-1, size), weights[chosen].reshape(-1, size)
+        total = weight.sum(axis=1, keepdims=True)
+        mean = (weight * y).sum(axis=1, keepdims=True) / total
         residual = y - mean
-        squares = (residual**2).sum(axis=1, keepdims=True)
+        squares = (weight * residual**2).sum(axis=1, keepdims=True)
         if method == "direct":
-            yield _Means(
-                mean.ravel(), np.sqrt(squares / size).ravel(), size, squares.ravel() / (size - 1)
-            )
+            step = np.sqrt(squares / total)
+            yield _Means(mean.ravel(), step.ravel(), size, squares.ravel() / (size - 1))
             continue
-        others = size - 1
-        without = np.maximum(squares - residual**2 * size / others, 0)
-        yield _Means(
-            (mean - residual / others).ravel(), np.sqrt(without / others).ravel(), others, y.ravel()
-        )
+        others = weight @ (1 - np.eye(size))
+        without = np.maximum(squares - weight * residual**2 * total / others, 0)
+        of_others, step = mean - weight * residual / others, np.sqrt(without / others)
+        variances = 1 / weight.reshape(-1, 1), 1 / others.reshape(-1, 1)
+        yield _Means(of_others.ravel(), step.ravel(), size - 1, y.ravel(), variances)
 
 
-def _with_added_error(means: _Means, zeta: float, method: str) -> tuple[Floats, Floats, Floats]:
+def _with_added_error(means: _Means, zeta: float) -> tuple[Floats, Floats, Floats]:
     """W at every node, its weight in degrees of freedom, and its estimate of σ²."""
     cosines, chances = _contrast_nodes(means.size) if zeta else (np.zeros(1), np.ones(1))
     level = means.mean[:, None] + np.sqrt(zeta) * means.step[:, None] * cosines
-    if method == "direct":
+    if means.variances is None:
         variance, df = np.repeat(means.response, len(cosines)), means.size - 1.0
     else:
-        variance = ((means.response[:, None] - level) ** 2).ravel() / (1 + (1 + zeta) / means.size)
+        own, of_mean = means.variances
+        variance = ((means.response[:, None] - level) ** 2 / (own + (1 + zeta) * of_mean)).ravel()
         df = means.size / (means.size + 1)
     return level.ravel(), np.tile(df * chances, len(level)), variance
 

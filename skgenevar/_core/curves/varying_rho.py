@@ -17,12 +17,18 @@ from ..cells import Cells
 from ..segments import Segments
 from ..smoothing.grid import Grid
 from ..types import Floats
+from .contrasts import GeneSquares
 from .curve import Averaging, Curve
+from .spread import Spread
 
 _LEVEL = 0.001
 _DEGREE = 3
 _MIN_GENES = 30
 _MAX_SHARE_WITHIN_CELLS = 0.5
+
+
+class NoScatterError(ValueError):
+    """The cells, or their means, are all equal."""
 
 
 class Line(Protocol):
@@ -36,16 +42,20 @@ class Line(Protocol):
 Fit = TypeVar("Fit", bound=Line)
 
 
-def rejects_constant_rho(curve: Curve, cells: Cells, design: Floats) -> bool:
+def intensities_are_alike(cells: Cells) -> bool:
+    """Whether the spots of a cell have about one intensity, as on real arrays."""
+    return _share_within(cells.spots, cells.x) <= _MAX_SHARE_WITHIN_CELLS
+
+
+def rejects_constant_rho(cells: Cells, genes: GeneSquares) -> bool:
     """Whether the share of a gene's scatter that lies between arrays moves with its intensity.
 
     Under one ρ that share has a beta distribution, whatever the gene's own variance.
     """
-    if _share_within(cells.spots, cells.x) > _MAX_SHARE_WITHIN_CELLS:
+    if not intensities_are_alike(cells):
         # Cells then have no intensity of their own, which two curves need.
         return False
-    genes = curve.gene_scatter(cells, design)
-    q, df = genes.q_within + genes.q_between, genes.df_within + genes.df_between
+    q, df = genes.totals()
     used = (genes.df_within > 0) & (genes.df_between > 0) & (q > 1e-12 * q.mean())
     if used.sum() < _MIN_GENES:
         return False
@@ -53,7 +63,8 @@ def rejects_constant_rho(curve: Curve, cells: Cells, design: Floats) -> bool:
     weight = np.sqrt((df[used] / 2 + 1) / (expected * (1 - expected)))
     excess = weight * (genes.q_between[used] / q[used] - expected)
     # Rounding keeps equal intensities tied, whatever the order of their sums.
-    rank = stats.rankdata(genes.intensity[used].round(9)) / used.sum()
+    intensity = cells.genes().mean(cells.spots.mean(cells.x))
+    rank = stats.rankdata(intensity[used].round(9)) / used.sum()
     terms = weight[:, None] * np.polynomial.legendre.legvander(2 * rank - 1, _DEGREE)
     flat, bent = (_residual_squares(columns, excess) for columns in (terms[:, :1], terms))
     residual_df = len(excess) - _DEGREE - 1
@@ -72,18 +83,22 @@ def fit_two_curves(
     averaging = Averaging.learn(cells)
     means = averaging.across_arrays(cells)
     placed = replace(means, x=_towards_group_mean(means))
-    known = None if cells.scale is None else np.sqrt(cells.spots.mean(cells.scale**2))
     density = Grid(within.knots).locate(cells.x).bin()[0]
-    if known is not None:
-        placed = replace(placed, scale=known * (1.0 if placed.scale is None else placed.scale))
     first = fit_means(placed, None)
     curve = _combine(within, first, averaging.usual_size, density)
-    at_own_intensity = curve.variance_of_means(cells)
+    at_own_intensity = curve.variance_of_means(replace(cells, scale=None, weighted=False))
     at_place = Grid(first.knots).interpolate(first.variances, placed.x)
     groups = placed.spots
     scale = np.sqrt(groups.spread(groups.mean(at_own_intensity) / groups.mean(at_place)))
-    second = fit_means(replace(placed, scale=scale if known is None else scale * known), first)
+    if cells.scale is not None:
+        scale *= np.sqrt(curve.variance_of_means(cells) / at_own_intensity)
+    second = fit_means(replace(placed, scale=scale), first)
     return _combine(within, second, averaging.usual_size, density), second
+
+
+def spread_of_spots(cells: Cells, within: Spread, means: Spread) -> Spread:
+    """σ² = (1 − 1/I) w + m, for every gene."""
+    return within.plus(means, 1 - 1 / float(np.median(cells.spots.sizes)))
 
 
 def at_genes_intensity(cells: Cells) -> Cells:

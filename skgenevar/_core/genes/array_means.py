@@ -37,12 +37,12 @@ class ArrayMeans:
     array: Ints
     n_values: Ints  # For each gene.
     n_arrays: int
-    variance: Floats | None = None  # Of each value, over its gene's mean; None if all are 1.
+    variance: Floats | None = None  # Of each value, in its gene's unit; None if all are 1.
 
     @classmethod
     def of(cls, cells: Cells, genes: Segments, n_arrays: int) -> ArrayMeans:
         # The means outlive the fit, so they must not be a view of the caller's table.
-        return cls(cells.spots.mean(cells.y).copy(), cells.array, genes.sizes, n_arrays)
+        return cls(cells.means().copy(), cells.array, genes.sizes, n_arrays)
 
     def __len__(self) -> int:
         return len(self.n_values)
@@ -54,10 +54,16 @@ class ArrayMeans:
         """For each gene, whether it lacks a value on an array that is in use."""
         return self.n_values < self.n_arrays_in_use()
 
-    def weighed_by(self, variance: Floats) -> tuple[ArrayMeans, Floats]:
-        """These means with the given variances, and each gene's mean variance."""
+    def slots(self) -> Ints:
+        """Each value's place in the flattened genes × arrays matrix."""
+        return np.repeat(np.arange(len(self)) * self.n_arrays, self.n_values) + self.array
+
+    def weighed_by(
+        self, variance: Floats, level: Floats | None = None
+    ) -> tuple[ArrayMeans, Floats]:
+        """These means with the given variances, and each gene's unit: by default, their mean."""
         genes = Segments(self.n_values)
-        level = genes.mean(variance)
+        level = genes.mean(variance) if level is None else level
         relative = variance / genes.spread(level)
         alike = np.abs(relative - 1).max() < 1e-12
         return replace(self, variance=None if alike else relative), level

@@ -41,6 +41,16 @@ class Detection:
     counts: Counts
     weight: float  # What a missing value is worth: one over the counts' overdispersion.
     offset: Floats  # For each gene: from its values to the μ at which it is detected.
+    excused: Ints | None = None  # Slots of genes × arrays whose lack of a value says nothing.
+
+    def missing(self, genes: Ints, arrays: Ints, seen: Bools) -> Bools:
+        """For these genes on every array: whether a value is lacking, and so likely to be low."""
+        missing = np.tile(self.counts.in_use, (len(genes), 1))
+        missing[:, arrays] = ~seen
+        if self.excused is not None:
+            n_arrays = missing.shape[1]
+            missing &= ~np.isin(genes[:, None] * n_arrays + np.arange(n_arrays), self.excused)
+        return missing
 
     def chance(self, level: Floats) -> Floats:
         """A row for each level, and a column for each array."""

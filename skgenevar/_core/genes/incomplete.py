@@ -160,8 +160,7 @@ def incomplete_genes(
     design, n_tested = model.design @ turn.T, int(np.count_nonzero(sizes > 1e-8))
     for fit in model.fit(means):
         genes, shape = numbers[fit.genes], (len(fit.genes), len(turn), len(turn))
-        missing = np.tile(detection.counts.in_use, (len(genes), 1))
-        missing[:, fit.arrays] = fit.weight == 0
+        missing = detection.missing(genes, fit.arrays, fit.weight > 0)
         # What the seen values leave open starts at their mean.
         flat = fit.mean()[:, None] * model.design.sum(axis=0)
         centre = (fit.coefficients + apply(fit.unknown, flat)) @ turn.T

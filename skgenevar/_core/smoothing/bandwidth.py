@@ -1,6 +1,6 @@
 """Choosing a kernel's window by cross-validation on bin sums."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -44,30 +44,39 @@ def cross_validate(grid: Grid, kernel: Kernel, counts: Floats, sums: Floats) -> 
     return candidates[np.flatnonzero(complexity <= complexity.min() + 1e-6)[-1]]
 
 
-def _trials(
-    grid: Grid, kernel: Kernel, counts: Floats, sums: Floats
-) -> Iterator[tuple[Smoothness, Floats, float]]:
-    """Each candidate, with its loss in each fold and its effective number of parameters."""
-    for blend in _BLENDS:
-        axis = BlendedAxis(grid, counts.sum(axis=0), blend, _N_STEPS)
-        held_counts, held_sums = (
-            np.column_stack([axis.gather(fold) for fold in bins]) for bins in (counts, sums)
-        )
-        all_counts = held_counts.sum(axis=1)
-        # The last column holds nothing out, and tells the number of parameters.
-        kept_counts = all_counts[:, None] - np.pad(held_counts, [(0, 0), (0, 1)])
-        kept_sums = held_sums.sum(axis=1, keepdims=True) - np.pad(held_sums, [(0, 0), (0, 1)])
-        least = least_widths(_UNIT_KNOTS, all_counts, kernel)
+def candidate_windows(
+    grid: Grid, kernel: Kernel, counts: Floats, blends: Iterable[float] = _BLENDS
+) -> Iterator[tuple[BlendedAxis, Floats, list[tuple[Smoothness, Window]]]]:
+    """Each axis, the counts along it, and its windows."""
+    for blend in blends:
+        axis = BlendedAxis(grid, counts, blend, _N_STEPS)
+        own_counts, windows = axis.gather(counts), []
+        least = least_widths(_UNIT_KNOTS, own_counts, kernel)
         for width in _WIDTHS / kernel.reach:
             if width >= least.max():
                 window = _even_window(width, kernel)
             else:
                 window = Window(_UNIT_KNOTS, np.maximum(width, least), kernel)
+            windows.append((Smoothness(float(width * grid.span), blend), window))
+        yield axis, own_counts, windows
+
+
+def _trials(
+    grid: Grid, kernel: Kernel, counts: Floats, sums: Floats
+) -> Iterator[tuple[Smoothness, Floats, float]]:
+    """Each candidate, with its loss in each fold and its effective number of parameters."""
+    for axis, all_counts, windows in candidate_windows(grid, kernel, counts.sum(axis=0)):
+        held_counts, held_sums = (
+            np.column_stack([axis.gather(fold) for fold in bins]) for bins in (counts, sums)
+        )
+        # The last column holds nothing out, and tells the number of parameters.
+        kept_counts = all_counts[:, None] - np.pad(held_counts, [(0, 0), (0, 1)])
+        kept_sums = held_sums.sum(axis=1, keepdims=True) - np.pad(held_sums, [(0, 0), (0, 1)])
+        for smoothness, window in windows:
             smoother = LocalLinear(window, kept_counts)
             variance = smoother.positive(kept_sums)[:, :-1]
             loss = (held_sums / variance + held_counts * np.log(variance)).sum(axis=0)
-            n_parameters = all_counts @ smoother.own_weights()[:, -1]
-            yield Smoothness(float(width * grid.span), blend), loss, float(n_parameters)
+            yield smoothness, loss, float(all_counts @ smoother.own_weights()[:, -1])
 
 
 @lru_cache(maxsize=len(_WIDTHS))

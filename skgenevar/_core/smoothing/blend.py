@@ -79,6 +79,7 @@ class Smoother:
         smoothness: Smoothness,
         ranked: Floats | None = None,
     ) -> None:
+        self.counts, self.smoothness = counts, smoothness
         ranked = counts if ranked is None else ranked
         self._axis = BlendedAxis(grid, ranked, smoothness.blend) if smoothness.blend else None
         knots = grid.knots if self._axis is None else self._axis.knots
@@ -86,6 +87,9 @@ class Smoother:
 
     def line(self, sums: Floats) -> Floats:
         return self._read(self._local.line(self._gather(sums)))
+
+    def mean(self, sums: Floats) -> Floats:
+        return self._read(self._local.mean(self._gather(sums)))
 
     def positive(self, sums: Floats) -> Floats:
         return self._read(self._local.positive(self._gather(sums)))

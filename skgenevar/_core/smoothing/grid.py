@@ -10,6 +10,8 @@ from ..cells import BATCH_SPOTS
 from ..types import Floats, Ints
 
 DEFAULT_STEPS = 512
+# A curve that follows the density can bend sharply inside a heap.
+FINE_STEPS = 2048
 _MAX_STEPS = 4096
 _STEPS_PER_BANDWIDTH = 32
 _MAX_TAIL_KNOTS = 48

@@ -92,8 +92,11 @@ class LocalLinear:
         """The weight that a spot at each knot has in the fit there."""
         return (1 + self._leverage * self._centre) / self._mass
 
+    def mean(self, sums: Floats) -> Floats:
+        return self._window.powers[0] @ sums / self._mass
+
     def line(self, sums: Floats) -> Floats:
-        mean = self._window.powers[0] @ sums / self._mass
+        mean = self.mean(sums)
         covariance = self._window.powers[1] @ sums / self._mass - self._centre * mean
         return mean - self._leverage * covariance
 
@@ -101,7 +104,7 @@ class LocalLinear:
         """The local line, held above a share of the local mean."""
         size = np.abs(sums)
         floor = np.maximum(
-            _SHARE_OF_LOCAL_MEAN * (self._window.powers[0] @ size) / self._mass,
+            _SHARE_OF_LOCAL_MEAN * self.mean(size),
             _SHARE_OF_OVERALL_MEAN * size.sum(axis=0) / self._total,
         )
         return np.maximum(self.line(sums), np.maximum(floor, 1e-150))

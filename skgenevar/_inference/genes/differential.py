@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
@@ -55,7 +57,8 @@ class DifferentialExpression(GeneQueries):
         "moderated" shrinks each gene's variance towards the curve: the weighted estimate over
         its standard error, scaled by √((d₀ + q)/(d₀ + d)), is t on d₀ + d degrees of freedom.
         "z" is the paper's test, which trusts the curve fully and calls too many genes on real
-        data. "t" uses each gene's own variance alone.
+        data; under an estimator with a finite `prior_df_` it is t on d₀ degrees of freedom.
+        "t" uses each gene's own variance alone.
     estimator : variance estimator, optional
         It is cloned and fitted. For "moderated" the default is
         ``REMLGenewiseVariance(prior_df="auto", smoothing="bic")``. A curve for spots only
@@ -81,7 +84,7 @@ class DifferentialExpression(GeneQueries):
         Of a pair, fold changes are the first minus the second.
     estimator_ : fitted variance estimator; None for "t", or without intensities
     prior_df_ : float
-        d₀, within subjects if there are any: infinite for "z", and 0 for "t".
+        d₀, within subjects if there are any: that of the curve for "z", and 0 for "t".
     weights_ : {"equal", "condition", "array"}
     variance_factors_ : dict
         Each array's factor.
@@ -102,6 +105,8 @@ class DifferentialExpression(GeneQueries):
     >>> len(found) > 40, bool((truth.effects[found.index] != 0).mean() > 0.85)
     (True, True)
     """
+
+    __metadata_request__fit: ClassVar = {"sample_weight": True}
 
     def __init__(
         self,
@@ -130,13 +135,19 @@ class DifferentialExpression(GeneQueries):
         self.estimator = estimator
         self.level = level
 
-    def fit(self, X: TableLike, y: ArrayLike | None = None) -> DifferentialExpression:
-        """Test every gene of a long table X, with the log-ratios in it or in y."""
+    def fit(
+        self, X: TableLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> DifferentialExpression:
+        """Test every gene of a long table X, with the log-ratios in it or in y.
+
+        `sample_weight` gives each spot a precision, which divides its variance. A spot of weight
+        0 is left out, and does not count as an informative missing value.
+        """
         check_choice("test", self.test, TESTS)
         check_choice("weights", self.weights, WEIGHTS)
         check_choice("missing", self.missing, MISSING)
         check_fraction("level", self.level)
-        table = without_false_intensities(self._encode(X, y, intensity="optional"))
+        table = without_false_intensities(self._encode(X, y, sample_weight, "optional"))
         if self.missing == "informative":
             require_one_colour(table)
         table = with_variance_covariates(table, self.variance_covariates, self.estimator)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -28,18 +29,32 @@ def require_one_colour(table: Table) -> None:
         )
 
 
-def learn_detection(table: Table, means: ArrayMeans, intensity: Floats) -> Detection | None:
+def seen_means(table: Table, means: ArrayMeans) -> ArrayMeans:
+    """The same genes and arrays with their values of weight 0, which are not missing."""
+    if table.all_seen is None:
+        return means
+    used, seen = table.cells, table.all_seen
+    seen = seen.select(np.isin(seen.gene, used.gene) & np.isin(seen.array, used.array))
+    return ArrayMeans.of(seen, seen.genes(), means.n_arrays)
+
+
+def learn_detection(table: Table, used: ArrayMeans, intensity: Floats) -> Detection | None:
     """None if no value is missing."""
+    means = seen_means(table, used)
     if not means.incomplete().any():
         return None
     own_level = Segments(means.n_values).mean(means.y)
     # Loess centres each gene's signals on 0, and leaves their level in the intensity.
     is_centred = table.has_intensity and own_level.std() < intensity.std() / 2
     offset = intensity - own_level if is_centred else np.zeros(len(means))
-    return fit_detection(means, table.design.comparison, offset)
+    detection = fit_detection(means, table.design.comparison, offset)
+    if means is used:
+        return detection
+    return replace(detection, excused=np.setdiff1d(means.slots(), used.slots()))
 
 
 def suggest_informative(table: Table, means: ArrayMeans, intensity: Floats) -> None:
+    means = seen_means(table, means)
     if len(means.y) == len(means) * means.n_arrays or not is_one_colour(table):
         return
     level = intensity if table.has_intensity else Segments(means.n_values).mean(means.y)

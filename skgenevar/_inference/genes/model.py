@@ -22,7 +22,7 @@ from ..._estimators.reml import reml_from_genes
 from ..._table import Design, Table
 from ..._table.contrasts import Contrast
 from .curves import default_estimator, fit_given, known_variance_estimator
-from .missing import learn_detection
+from .missing import learn_detection, seen_means
 from .replication import require_replicates, require_strata
 from .variances import curve_variances, learned_variances, own_variances
 from .weights import weigh
@@ -79,12 +79,7 @@ def fit_genes(
         require_replicates(table, means, linear)
 
     curve = _fit_curve(table, test, estimator)
-    level: Floats = np.ones(len(means))
-    if curve is not None:
-        placed = table.at_levels().cells if curve.follows_level else cells
-        means, level = means.weighed_by(_variance_of_means(curve.curve_, placed, test))
-    elif test != "t" and (scale := Averaging.learn(cells).scale(cells)) is not None:
-        means, level = means.weighed_by(scale**2)
+    means, level = _weighed_means(means, table, curve, test)
 
     linear, strata = _residuals(means, linear)
     if subject is not None:
@@ -94,7 +89,7 @@ def fit_genes(
     if with_factors is not None:
         linear, strata = _residuals(means, with_factors)
 
-    incomplete = means.incomplete() if missing == "informative" else None
+    incomplete = seen_means(table, means).incomplete() if missing == "informative" else None
     # The curve can be the prior itself only if it was fitted under this very model.
     is_same_model = subject is None and with_factors is None and _has_terms(curve, table)
     from_curve = curve_variances(strata, level, curve, test, incomplete) if is_same_model else None
@@ -111,7 +106,7 @@ def fit_genes(
             q, df = strata.q_within, strata.df_within
             curve = reml_from_genes(default_estimator(table), prior, table, q, df)
 
-    weighted = not (test == "z" and from_curve)
+    weighted = cells.weighted or not (test == "z" and from_curve)
     detection = learn_detection(table, means, intensity) if missing == "informative" else None
     if not table.has_intensity:
         intensity = np.full(len(means), np.nan)
@@ -161,11 +156,30 @@ def _has_terms(curve: VarianceEstimator | None, table: Table) -> bool:
     return curve is None or len(curve.curve_.terms) == len(table.variance_covariates)
 
 
-def _variance_of_means(curve: Curve, cells: Cells, test: str) -> Floats:
-    if test == "moderated" and curve.averaging is None:
+def _weighed_means(
+    means: ArrayMeans, table: Table, curve: VarianceEstimator | None, test: str
+) -> tuple[ArrayMeans, Floats]:
+    """The means with their variances, in a unit for each gene; and those units."""
+    cells = table.at_levels().cells if curve and curve.follows_level else table.cells
+    if curve is not None and test == "moderated" and curve.curve_.averaging is None:
         # A failed array dims its spots, and on a steep curve would gain weight by it.
         cells = at_genes_intensity(cells)
-    return curve.variance_of_means(cells)
+
+    def variance_of(cells: Cells) -> Floats | None:
+        if curve is not None:
+            return curve.curve_.variance_of_means(cells)
+        scale = None if test == "t" and not cells.weighted else Averaging.learn(cells).scale(cells)
+        return None if scale is None else scale**2
+
+    variance = variance_of(cells)
+    if variance is None:
+        return means, np.ones(len(means))
+    if not cells.weighted:
+        return means.weighed_by(variance)
+    # Subjects differ as much whatever a gene's weights are, so its unit must not follow them.
+    plain = variance_of(replace(cells, scale=None, weighted=False))
+    plain = np.ones(len(variance)) if plain is None else plain
+    return means.weighed_by(variance, cells.genes().mean(plain) * np.median(variance / plain))
 
 
 def _residuals(means: ArrayMeans, linear: LinearModel) -> tuple[LinearModel, Strata]:

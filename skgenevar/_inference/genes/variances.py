@@ -33,15 +33,14 @@ def curve_variances(
     incomplete: Bools | None,
 ) -> tuple[Variances, float] | None:
     """The variances and d₀ where the fitted curve is the prior itself, and otherwise None."""
-    is_learned = False
     if curve is not None and test == "z":
-        prior_df = np.inf
-    elif isinstance(curve, REMLGenewiseVariance) and _is_prior_for_arrays(curve):
-        prior_df, is_learned = curve.prior_df_, curve.prior_df == "auto"
-        if is_learned:
-            prior_df = allow_for_doubt(prior_df, curve.effective_df_, curve.n_genes_)
-    else:
+        # A gene's estimate over a typical gene's standard error is t on d₀ degrees of freedom.
+        return Variances(MeanSquare(level, np.full(len(level), curve.prior_df_))), curve.prior_df_
+    if not isinstance(curve, REMLGenewiseVariance) or not _is_prior_for_arrays(curve):
         return None
+    prior_df, is_learned = curve.prior_df_, curve.prior_df == "auto"
+    if is_learned:
+        prior_df = allow_for_doubt(prior_df, curve.effective_df_, curve.n_genes_)
     apart = incomplete if is_learned else None
     within = moderate(strata.q_within, strata.df_within, level, prior_df, apart)
     return Variances(within), prior_df
@@ -61,8 +60,8 @@ def learned_variances(
     to the spots' noise and need not follow its curve.
     """
     given = np.inf if test == "z" else None
-    if isinstance(curve, REMLGenewiseVariance) and _is_prior_for_arrays(curve):
-        given = given if curve.prior_df == "auto" else curve.prior_df_
+    if curve is not None and _is_prior_for_arrays(curve):
+        given = given if curve.get_params()["prior_df"] == "auto" else curve.prior_df_
     apart = incomplete if given is None else None
     within, prior_df, fit = _pool(strata.q_within, strata.df_within, level, traits, given, apart)
     if not strata.df_between.any():
@@ -94,5 +93,5 @@ def _pool(
     return moderate(q, df, level * scale, prior_df, incomplete), prior_df, fit
 
 
-def _is_prior_for_arrays(curve: REMLGenewiseVariance) -> bool:
-    return curve.replicates_ == "arrays" and curve.prior_df != np.inf
+def _is_prior_for_arrays(curve: VarianceEstimator) -> bool:
+    return curve.replicates_ == "arrays" and getattr(curve, "prior_df", np.inf) != np.inf
