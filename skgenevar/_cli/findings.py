@@ -27,4 +27,6 @@ def spots_left_out(model: Any) -> str:
         "unreplicated": getattr(model, "n_unreplicated_", 0),
     }
     parts = [f"{count:,} {kind}" for kind, count in counts.items() if count]
+    if constant := getattr(model, "n_constant_genes_", 0):
+        parts.append(f"those of {constant:,} gene(s) with identical replicates")
     return f"Spots left out: {', '.join(parts) or 'none'}."

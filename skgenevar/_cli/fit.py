@@ -44,6 +44,7 @@ def fit(table: pd.DataFrame, options: Namespace, outputs: Outputs, progress: Pro
         with quietly():
             curve["lower"], curve["upper"] = band = confidence_band(model, table, x)
     curve["rho"] = model.predict_rho(x)
+    curve["typical"] = np.interp(x, model.knots_, model.typical_variances_)
     outputs.add_table("curve.csv", curve)
     facts = {name: getattr(model, name + "_", None) for name in _FACTS}
     outputs.add_table("fit.csv", pd.DataFrame([{"estimator": options.estimator, **facts}]))
@@ -95,6 +96,12 @@ def _results(model: Any) -> list[str]:
         lines.append("The fit did not converge; see the warning.")
     if hasattr(model, "bandwidth_"):
         lines.append(f"Bandwidth at the median intensity: {model.bandwidth_:.3g}")
+    median = np.median(model.quantiles_)
+    ratio = np.interp(median, model.knots_, model.variances_ / model.typical_variances_)
+    lines.append(
+        f"The variance is the mean over genes: {ratio:.2g} times a typical gene's at the median "
+        "intensity."
+    )
     return lines
 
 

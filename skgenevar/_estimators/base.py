@@ -11,6 +11,7 @@ from sklearn.base import clone
 from .._core.cells import Cells
 from .._core.curves.curve import Averaging, Curve
 from .._core.smoothing.blend import Smoothness
+from .._core.threads import one_blas_thread
 from .._messages import check_choice, quietly
 from .._table import Table, choose_replicates
 from .._table.doubts import warn_of_channels
@@ -105,7 +106,8 @@ class VarianceEstimator(CurveQueries):
         averaging = self._array_averaging()
         cells = self._cells_to_fit(table)
         cells = averaging.across_arrays(cells) if averaging else cells
-        self._fit_cells(cells, table, settled or Settled(given, given))
+        with one_blas_thread():
+            self._fit_cells(cells, table, settled or Settled(given, given))
         return self
 
 

@@ -156,8 +156,7 @@ class REMLGenewiseVariance(RhoArguments, QuantileQueries, VarianceEstimator):
             fit = settings.maximise(likelihood, smoothness.within, rho, guess)
             curve, fits, terms = curve_of(fit), [fit], fit.terms
             self.log_likelihood_ = fit.log_likelihood
-            if correlation == "auto":
-                varies = rejects_constant_rho(cells, curve.gene_scatter(cells, design))
+            varies |= correlation == "auto" and rejects_constant_rho(cells, fit.gene_squares())
         if varies:
             try:
                 curve, fits = fit_two_splines(cells, design, settings, smoothness[:2], terms)

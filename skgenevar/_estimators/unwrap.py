@@ -20,12 +20,17 @@ def check_estimator(estimator: Any) -> VarianceEstimator:
 
 def last_step(estimator: Any, table: Any) -> tuple[VarianceEstimator, Any]:
     """The fitted variance estimator inside pipelines and searches, and the table as it sees it."""
+    final, prepared = innermost(estimator, table)
+    return check_estimator(final), prepared
+
+
+def innermost(estimator: Any, table: Any) -> tuple[object, Any]:
     if hasattr(estimator, "best_estimator_"):
-        return last_step(estimator.best_estimator_, table)
+        return innermost(estimator.best_estimator_, table)
     if isinstance(estimator, Pipeline):
         if table is not None and len(estimator) > 1:
             table = estimator[:-1].transform(table)
-        return last_step(estimator[-1], table)
+        return innermost(estimator[-1], table)
     if hasattr(estimator, "fit"):
         check_is_fitted(estimator)
-    return check_estimator(estimator), table
+    return estimator, table

@@ -12,7 +12,7 @@ from .._core.types import Bools, Ints, Labels
 _PAGE_BITS = 14
 _MIN_ROWS_BY_ADDRESS = 50_000
 _SAMPLE_PER_ROOT = 8
-_LEAST_RUN = 32
+_LEAST_RUN, _PROBE = 8, 32
 _MOST_REPEATS = 5000
 _PERIODS_TRIED = 8
 
@@ -58,7 +58,7 @@ def _period(keys: Any) -> int:
     divisors = np.flatnonzero(len(keys) % np.arange(1, _MOST_REPEATS) == 0)[1:] + 1
     periods = len(keys) // divisors[::-1]
     for period in periods[_equal(keys[periods], keys[0 * periods])][:_PERIODS_TRIED]:
-        probe = min(period, _LEAST_RUN)
+        probe = min(period, _PROBE)
         if _equal(keys[:probe], keys[period : period + probe]).all():
             return int(period) if _equal(keys[period:], keys[:-period]).all() else 0
     return 0

@@ -26,7 +26,7 @@ _MARKERS = "os^Dv"
 _MOST_LABELS, _MOST_GROUPS = 16, 14
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class DistributionsDisplay(Display):
     """Each array's values as a box. `quantiles` has the columns 2.5, 25, 50, 75 and 97.5%."""
 
@@ -82,7 +82,7 @@ class DistributionsDisplay(Display):
         legend_below(ax)
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class PrincipalComponentsDisplay(Display):
     """The arrays on the first two principal components of the most variable genes."""
 

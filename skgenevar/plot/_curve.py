@@ -9,16 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
+from .._core.smoothing.grid import Grid
 from .._core.types import Floats
 from .._estimators.base import VarianceEstimator
-from .._estimators.unwrap import last_step
+from .._estimators.queries import spread_of
+from .._estimators.unwrap import check_estimator, innermost
 from .._inference.bands import confidence_band
+from .._inference.genes.differential import DifferentialExpression
 from .._messages import check_count
 from .._types import TableLike
 from ._bins import binned_variance
 from ._display import (
     BLUE,
     DARK,
+    GREEN,
     GREY,
     INTENSITY,
     ORANGE,
@@ -30,6 +34,7 @@ from ._display import (
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
 N_BINS = 40
 _N_POINTS, _N_BARS = 400, 50
@@ -37,11 +42,17 @@ _N_POINTS, _N_BARS = 400, 50
 _DENSE = 0.2
 _FAINTEST = 0.2
 _HISTOGRAM_HEIGHT = 0.12
+_SPREAD = 0.1, 0.9
+# A band or a spread may widen the axis by this factor on either side of the curves.
+_MOST_ROOM = 30
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class VarianceCurveDisplay(Display):
-    """A variance curve, with its confidence band, the data in bins, and where the data lie."""
+    """The mean variance, a typical gene's and the genes' spread, with a band and binned data.
+
+    `variance` is the fitted curve, which `band` and `bins` belong to: one of `mean` and `typical`.
+    """
 
     intensity: Floats
     variance: Floats
@@ -52,6 +63,10 @@ class VarianceCurveDisplay(Display):
     rho: Floats | None = None  # If it follows the intensity.
     facts: str = ""
     xlabel: str = INTENSITY
+    mean: Floats | None = None
+    typical: Floats | None = None
+    spread: tuple[Floats, Floats] | None = None  # The middle 80% of the genes' own variances.
+    is_typical: bool = False
 
     default_title = "Variance curve"
 
@@ -62,51 +77,57 @@ class VarianceCurveDisplay(Display):
         table: TableLike | None = None,
         y: ArrayLike | None = None,
         *,
+        sample_weight: ArrayLike | None = None,
         level: float | None = 0.95,
         n_bins: int = N_BINS,
         n_jobs: int | None = None,
         title: str | None = None,
         ax: Axes | None = None,
     ) -> VarianceCurveDisplay:
-        """Draw a fitted estimator, pipeline or search.
+        """Draw a fitted estimator or gene test, or a pipeline or search that ends in one.
 
         Given the table that it was fitted to, add the band (unless `level` is None) and
         `n_bins` points: the variance that equal numbers of spots show, allowing for ρ.
         """
         pyplot()
         check_count("n_bins", n_bins, 1)
-        final, prepared = last_step(estimator, table)
+        final, prepared = innermost(estimator, table)
+        if isinstance(final, DifferentialExpression):
+            # With subjects, the curve describes only a part of the scatter that the table shows.
+            table = prepared = None if final.subject is not None else prepared
+            estimator = final = _curve_of_test(final)
+        final = check_estimator(final)
         display = curve_display(final, np.linspace(final.knots_[0], final.knots_[-1], _N_POINTS))
         if table is not None:
-            display.bins = binned_variance(final, prepared, y, n_bins)
+            display.bins = binned_variance(final, prepared, y, n_bins, sample_weight)
             if level is not None:
                 x, display.level = display.intensity, level
-                display.band = confidence_band(estimator, table, x, level, y=y, n_jobs=n_jobs)
+                display.band = confidence_band(
+                    estimator, table, x, level, y=y, sample_weight=sample_weight, n_jobs=n_jobs
+                )
         return display.plot(ax, title=title)
 
     def _subtitle(self) -> str:
         return self.facts
 
     def _draw(self, ax: Axes) -> None:
-        from matplotlib.collections import LineCollection
-        from matplotlib.colors import to_rgb
-
-        x, (low, high) = self.intensity, self._range()
-        ax.set(xlabel=self.xlabel, ylabel="variance σ²(x)", yscale="log", xlim=(low, high))
-        (self.line_,) = ax.plot(x, self.variance, color=BLUE, lw=2, alpha=_FAINTEST)
-        points, strength = np.c_[x, self.variance], self._strength((x[1:] + x[:-1]) / 2)
-        # Mixing with white, unlike transparency, leaves no seams between the pieces.
-        colours = 1 - strength[:, None] * (1 - np.array(to_rgb(BLUE)))
-        pieces = list(np.stack([points[:-1], points[1:]], axis=1))
-        ax.add_collection(
-            LineCollection(pieces, colors=colours, lw=2.2, capstyle="round", zorder=2.5)
-        )
-        ax.plot([], [], color=BLUE, lw=2, label="fitted curve")
+        x, colour = self.intensity, GREEN if self.is_typical else BLUE
+        ax.set(xlabel=self.xlabel, ylabel="variance σ²(x)", yscale="log", xlim=self._range())
+        own, other = ("typical gene", "mean over genes")[:: 1 if self.is_typical else -1]
+        self.line_ = self._draw_line(ax, self.variance, colour, own)
+        if (line := self.mean if self.is_typical else self.typical) is not None:
+            self._draw_line(ax, line, BLUE if self.is_typical else GREEN, other, width=1.5)
+        if self.spread is not None:
+            label = "spread: 80% of genes"
+            ax.fill_between(x, *self.spread, color=GREEN, alpha=0.1, lw=0, label=label)
+        of_own = own.split()[0]
         if self.band is not None:
             label = f"{100 * self.level:g}% band" if self.level else "band"
-            ax.fill_between(x, *self.band, color=BLUE, alpha=0.15, lw=0, label=label)
+            ax.fill_between(
+                x, *self.band, color=colour, alpha=0.25, lw=0, label=f"{label}, {of_own}"
+            )
         if self.bins is not None:
-            ax.plot(*self.bins, "o", color=DARK, ms=3.2, label="binned data")
+            ax.plot(*self.bins, "o", color=DARK, ms=3.2, label=f"binned data, {of_own}")
         self._limit_variance(ax)
         if self.quantiles is not None:
             edges, shares = self._histogram()
@@ -121,6 +142,25 @@ class VarianceCurveDisplay(Display):
                 label="where data lie",
             )
         legend_below(ax, *self._draw_rho(ax))
+
+    def _draw_line(
+        self, ax: Axes, line: Floats, colour: str, label: str, width: float = 2.2
+    ) -> Line2D:
+        """It fades where the data are sparse."""
+        from matplotlib.collections import LineCollection
+        from matplotlib.colors import to_rgb
+
+        x = self.intensity
+        (faint,) = ax.plot(x, line, color=colour, lw=0.9 * width, alpha=_FAINTEST)
+        points, strength = np.c_[x, line], self._strength((x[1:] + x[:-1]) / 2)
+        # Mixing with white, unlike transparency, leaves no seams between the pieces.
+        colours = 1 - strength[:, None] * (1 - np.array(to_rgb(colour)))
+        pieces = list(np.stack([points[:-1], points[1:]], axis=1))
+        ax.add_collection(
+            LineCollection(pieces, colors=colours, lw=width, capstyle="round", zorder=2.5)
+        )
+        ax.plot([], [], color=colour, lw=width, label=label)
+        return faint
 
     def _draw_rho(self, ax: Axes) -> list[Axes]:
         if self.rho is None:
@@ -156,19 +196,20 @@ class VarianceCurveDisplay(Display):
         return np.clip(density / _DENSE, _FAINTEST, 1)
 
     def _limit_variance(self, ax: Axes) -> None:
-        """Where spots are few the curve strays and the band is vast, and would flatten the rest."""
+        """Everything is in view, unless a band from very few spots would flatten the rest."""
         (first, last), x = self._range(), self.intensity
         inside = (first <= x) & (x <= last)
-        solid = inside & (self._strength(x) > 0.5)
-        solid = solid if solid.any() else np.ones(len(x), dtype=bool)
-        core, extras = self.variance[solid], [self.variance[inside]]
-        extras += [limit[solid] for limit in self.band or []]
+        inside = inside if inside.any() else ~inside
+        lines = (line for line in (self.variance, self.mean, self.typical) if line is not None)
+        core = np.concatenate([line[inside] for line in lines])
         if self.bins is not None:
             core = np.append(core, self.bins[1][self.bins[1] > 0])
-        shown = np.clip(np.concatenate([core, *extras]), core.min() / 1.5, core.max() * 1.5)
-        low, high = shown.min(), shown.max()
+        edges = [edge[inside] for edge in (*(self.band or ()), *(self.spread or ()))]
+        shown = np.concatenate([core, *edges])
+        low = max(np.nanmin(shown), core.min() / _MOST_ROOM)
+        high = min(np.nanmax(shown), core.max() * _MOST_ROOM)
         span = max(high / low, 2.0)
-        ax.set_ylim(low / span**0.2, high * span**0.05)
+        ax.set_ylim(low / span**0.17, high * span**0.05)
         plain_log_axis(ax.yaxis)
 
 
@@ -186,11 +227,28 @@ def curve_display(fitted: VarianceEstimator, x: Floats) -> VarianceCurveDisplay:
         facts.append(f"bandwidth {fitted.bandwidth_:.2g}" + " at the median" * is_chosen)
     elif hasattr(fitted, "effective_df_"):
         facts.append(f"spline of {fitted.effective_df_:.1f} parameters")
-    return VarianceCurveDisplay(
+    display = VarianceCurveDisplay(
         x,
         curve.variance(x),
         quantiles=getattr(fitted, "quantiles_", None),
         rho=fitted.predict_rho(x) if curve.rho_varies else None,
         facts=" · ".join(facts),
         xlabel="level" if fitted.follows_level else INTENSITY,
+        is_typical=fitted.prior_df_ < np.inf,
     )
+    if (spread := spread_of(fitted)) is not None:
+        lines = spread.mean, spread.typical.sum(axis=0), *map(spread.quantile, _SPREAD)
+        display.mean, display.typical, low, high = (
+            Grid(spread.knots).interpolate(line, x) for line in lines
+        )
+        display.spread = low, high
+    return display
+
+
+def _curve_of_test(test: DifferentialExpression) -> VarianceEstimator:
+    if test.estimator_ is None:
+        raise ValueError(
+            "This gene test has no variance curve: test='t' uses none, and one needs intensities. "
+            "Draw a moderated test of a table that has them."
+        )
+    return test.estimator_

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 Self = TypeVar("Self", bound="Display")
 
 # Told apart under the common kinds of colour blindness.
-BLUE, ORANGE, GREY, DARK = "#0072B2", "#D55E00", "#A6A6A6", "#333333"
-PALETTE = (BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", DARK)
+BLUE, ORANGE, GREEN, GREY, DARK = "#0072B2", "#D55E00", "#009E73", "#A6A6A6", "#333333"
+PALETTE = (BLUE, ORANGE, GREEN, "#CC79A7", "#E69F00", "#56B4E9", DARK)
 INTENSITY = "log$_2$ intensity"
 _MOST_NAMED_ARRAYS = 40
 _LEGEND_LETTERS = 72
@@ -56,6 +56,10 @@ class Display:
             ax.annotate(subtitle, (0.5, 1), (0, 6), fontsize=9, color="0.35", **above)
         self._draw(ax)
         return self
+
+    def __repr__(self) -> str:
+        # A notebook prints this above the picture.
+        return f"<{type(self).__name__}: {self.default_title}>"
 
     def _size(self) -> tuple[float, float]:
         return 6.4, 4.8

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 _N_POINTS, _N_BINS, _GENES_A_BIN = 200, 20, 30
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class DetectionDisplay(Display):
     """The chance of seeing a value at each level. `chance` has a column for each array."""
 
@@ -72,7 +72,7 @@ class DetectionDisplay(Display):
         legend_below(ax)
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class VarianceCovariateDisplay(Display):
     """The factor that a covariate puts on the variance, at equal intensity."""
 

@@ -64,7 +64,7 @@ def bounds_of(genes: pd.DataFrame) -> Bools | None:
     return genes["bound"].notna().to_numpy() if "bound" in genes else None
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class VolcanoDisplay(Display):
     """Significance against fold change, with the threshold drawn and the top genes named."""
 
@@ -126,7 +126,7 @@ def _names(genes: pd.DataFrame) -> list[str]:
     ]
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class PValueHistogramDisplay(Display):
     """The genes' p-values. An honest test gives a flat histogram, with a peak at zero."""
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class BandwidthSearchDisplay(Display):
     """The held-out score against the bandwidth; `scores` has a column for each fold."""
 

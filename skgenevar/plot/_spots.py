@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class MADisplay(Display):
     """Log-ratio against intensity: of spots with their trend, or of genes with those called."""
 

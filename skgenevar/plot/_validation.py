@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 _LINEAR_RANGE = 8
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, repr=False)
 class ValidationDisplay(Display):
     """Each array's excess scatter as the test sees it: the normal score of its p-value.
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -50,8 +51,12 @@ class Batch:
             return GeneSquares(q, df, 0 * q, 0 * df)
         groups, means = cells.comparisons(), cells.means() + shift
         means -= groups.spread(groups.sum(precision * means) / groups.sum(precision))
-        n_groups = Segments.of_runs(groups.first(cells.gene)).sizes
-        return GeneSquares(q, df, genes.sum(precision * means * means), genes.sizes - n_groups)
+        return GeneSquares(q, df, genes.sum(precision * means * means), self._df_between)
+
+    @cached_property
+    def _df_between(self) -> Ints:
+        comparisons = Segments.of_runs(self.cells.comparisons().first(self.cells.gene))
+        return self.cells.genes().sizes - comparisons.sizes
 
     def gene_varies(self) -> Bools:
         spots = self.cells.gene_spots()
@@ -111,6 +116,14 @@ class BinnedCells:
             sums += batch.positions.bin(weight * response, batch.stratum, self.n_strata)
             start += len(genes)
         return counts, sums
+
+    def gene_means(self, responses: Iterable[Floats], curve: Floats) -> Floats:
+        """Each gene's mean of its spots' responses times the curve."""
+        means = (
+            batch.cells.gene_spots().mean(response * batch.positions.read(curve))
+            for batch, response in zip(self.batches, responses, strict=True)
+        )
+        return np.concatenate(list(means))
 
     def smoothers(self, smoothness: Smoothness) -> list[Smoother]:
         return [Smoother(self.grid, row, self.kernel, smoothness) for row in self.counts]

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..smoothing.grid import Grid
 from ..types import Floats
+from .contrasts import GeneSquares
 from .likelihood import Evaluation, add_prior_constant, add_tail
 from .terms import Places, TermAxis
 
@@ -38,6 +39,10 @@ class GeneLikelihood:
 
     def residual_bins(self) -> tuple[Floats, Floats]:
         return self._places.bin(self._df), self._places.bin(self._q)
+
+    def gene_squares(self, at: Evaluation) -> GeneSquares:
+        df = self._df.astype(np.intp)
+        return GeneSquares(0 * at.q[0], 0 * df, at.q[0], df)
 
     def bin_genes(self, values: list[Floats]) -> Floats:
         return self._places.bin(values[0])

@@ -10,6 +10,7 @@ from scipy.special import betaln, digamma, gammaln
 from ..cells import Cells
 from ..smoothing.grid import Grid
 from ..types import Floats, Ints
+from .contrasts import GeneSquares
 from .correlations import KnownCorrelations
 from .gene_means import GeneMeans
 from .terms import Places, TermAxis
@@ -22,7 +23,9 @@ class Evaluation:
     d_rho: float = 0.0
     d_dispersion: float = 0.0
     misfit: float = 0.0  # Σ (q − d)², which is 2 Σ d if the Gaussian form is true.
-    q: list[Floats] = field(default_factory=list)  # Of each gene, batch by batch.
+    # Of each gene, batch by batch: its sum of squares, and the part between its cells.
+    q: list[Floats] = field(default_factory=list)
+    q_between: list[Floats] = field(default_factory=list)
 
 
 class _Batch:
@@ -65,7 +68,9 @@ class _Batch:
         fitted, fitted_variance, log_information = means.fit(
             means.collect(weight), means.collect(total_y)
         )
-        error = u * (self.y - spots.spread(means.at_cells(fitted)))
+        fitted = means.at_cells(fitted)
+        total.q_between.append(means.genes.sum((total_y - weight * fitted) ** 2 / weight))
+        error = u * (self.y - spots.spread(fitted))
         error_sum = spots.sum(error) if rho else None
         q_share = error * solve(error, error_sum)
         q_cell = spots.sum(q_share)
@@ -144,6 +149,13 @@ class RestrictedLikelihood:
             y = batch.y if batch.scale is None else batch.y / batch.scale
             squares += batch.places.bin(y * y)
         return df, squares
+
+    def gene_squares(self, at: Evaluation) -> GeneSquares:
+        parts = []
+        for batch, q, between in zip(self._batches, at.q, at.q_between, strict=True):
+            df_between = batch.means.genes.sizes - batch.means.rank
+            parts.append(GeneSquares(q - between, batch.df - df_between, between, df_between))
+        return GeneSquares.joined(parts)
 
     def bin_genes(self, values: list[Floats]) -> Floats:
         """Share a value for each gene, batch by batch, among the knots of its spots."""

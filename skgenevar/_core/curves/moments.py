@@ -92,17 +92,22 @@ class Scatter:
         )
 
 
-def expectation_terms(cells: Cells, sd: Floats) -> Floats:
-    """Intercept and slope in ρ of the expected within, then between, sums of squares."""
-    spots, groups, weighed = cells.spots, cells.comparisons(), cells.weigh(sd)
+def expectation_terms(cells: Cells, sd: Floats | None) -> Floats:
+    """Intercept and slope in ρ of the expected within, then between, sums of squares.
+
+    None stands for a standard deviation of 1 throughout.
+    """
+    spots, groups = cells.spots, cells.comparisons()
     total = np.broadcast_to(cells.total_weights(), len(cells))
-    own = spots.sum(weighed * weighed)
-    cross = spots.sum(weighed) ** 2 - own
+    if sd is None:
+        own, cross, squares = total, total * (total - 1), total.sum()
+    else:
+        weighed = cells.weigh(sd)
+        own, squares = spots.sum(weighed * weighed), (weighed * sd).sum()
+        cross = spots.sum(weighed) ** 2 - own
     between = 1 / total - groups.spread(1 / groups.sum(total))
-    within = (weighed * sd).sum() - (own / total).sum()
-    return np.array(
-        [within, -(cross / total).sum(), (between * own).sum(), (between * cross).sum()]
-    )
+    within = squares - (own / total).sum(), -(cross / total).sum()
+    return np.array([*within, (between * own).sum(), (between * cross).sum()])
 
 
 def scatter(cells: Cells) -> Scatter | None:
@@ -115,5 +120,5 @@ def scatter(cells: Cells) -> Scatter | None:
         group_mean = groups.sum(total * mean) / groups.sum(total)
         within += float(batch.weigh(batch.residuals() ** 2).sum())
         between += float((total * (mean - groups.spread(group_mean)) ** 2).sum())
-        flat += expectation_terms(batch, batch.scaled(np.ones(len(batch.x))))
+        flat += expectation_terms(batch, batch.scale if batch.weighted else None)
     return Scatter(within, between, flat) if flat[2] > 0 and within + between > 0 else None

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +15,7 @@ from ..types import Floats
 from .gene_likelihood import GeneLikelihood
 from .likelihood import Evaluation, RestrictedLikelihood
 from .moments import rho_bounds
-from .spread import DISPERSION_BOUNDS
+from .spread import DISPERSION_BOUNDS, Prior
 from .terms import VarianceTerm
 
 Likelihood = RestrictedLikelihood | GeneLikelihood
@@ -51,13 +53,20 @@ class Problem:
         # Among few genes, a covariate can repeat the intensity exactly.
         self._gram += np.diag(np.where(self._unit, 1e-10, 1e-6))
         self._given_rho, self._learn_dispersion = rho, prior_df is None
-        self.learns_rho = rho is None
         self._rho_range = rho_bounds(likelihood.largest_cell)
         self.coefficients = np.zeros(len(self._gram))
         self.rho = rho or 0.0
         self.dispersion = _START_DISPERSION if prior_df is None else 1 / prior_df
         self.n_evaluations = 0
         self.last: Evaluation
+        self._last_point: Floats | None = None
+
+    def with_prior(self, prior: Prior) -> Problem:
+        """The problem that learns d₀ too, starting from this solution."""
+        other = copy(self)
+        other._learn_dispersion, other.dispersion = True, prior.dispersion
+        other.coefficients = self.coefficients + np.log(prior.level) * self._unit
+        return other
 
     def curves(self) -> Floats:
         """log σ² at the grid's knots, followed by each term at its own."""
@@ -116,12 +125,16 @@ class Problem:
         self.coefficients[:size] = own - np.log1p(2 * self.dispersion)
 
     def evaluate(self) -> Evaluation:
-        self.n_evaluations += 1
-        rho = None if self._given_rho == 0 else self.rho
-        self.last = self.likelihood.evaluate(self.curves(), rho, self.dispersion)
+        point = np.r_[self.coefficients, self.rho, self.dispersion]
+        # Each run of the optimiser starts where the last one ended.
+        if self._last_point is None or np.abs(point - self._last_point).max() > 1e-13:
+            self.n_evaluations += 1
+            rho = None if self._given_rho == 0 else self.rho
+            self.last = self.likelihood.evaluate(self.curves(), rho, self.dispersion)
+            self._last_point = point
         return self.last
 
-    def choose_smoothing(self, weights: Floats, rules: list[str | None]) -> Floats:
+    def choose_smoothing(self, weights: Floats, rules: Sequence[str | None]) -> Floats:
         """Each weight in turn by its rule, if it has one."""
         df, information = self.likelihood.df, self.information()
         target = information @ self.coefficients - self.basis.T @ self.last.d_curve / df

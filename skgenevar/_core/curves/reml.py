@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,20 +11,22 @@ from ..cells import Cells
 from ..smoothing.blend import Smoothness
 from ..smoothing.grid import DEFAULT_STEPS, FINE_STEPS, Grid
 from ..types import Floats
+from .contrasts import GeneSquares
 from .correlations import Rho
 from .curve import Curve
 from .gene_likelihood import GeneLikelihood
 from .likelihood import RestrictedLikelihood
 from .penalised import Likelihood, Problem
-from .spread import DISPERSION_BOUNDS, Spread, lift
+from .spread import DISPERSION_BOUNDS, LIFT_BLEND, Prior, Spread, fit_gene_prior, lift
 from .terms import VarianceTerm
 
 _MAX_SMOOTHING_ROUNDS = 4
+_FIRST_WEIGHT = 1e-3  # Of a penalty, times the degrees of freedom.
 _ROUGH_TOLERANCE, _TOLERANCE = 2e-3, 2e-5
 # The share of rank in the axis, where a rule chooses the smoothness.
 _BLEND = 0.8
 # For the mean ÷ the typical curve, as a share of the axis.
-_LIFT_WIDTH = 0.5
+_LIFT_WIDTH = 0.3
 
 
 @dataclass(frozen=True)
@@ -44,22 +47,26 @@ class RemlFit:
     def variances(self) -> Floats:
         return np.exp(self.log_variances)
 
+    def gene_squares(self) -> GeneSquares:
+        return self.problem.likelihood.gene_squares(self.problem.last)
+
     def spread(self) -> Spread:
         """The typical gene's curve and the mean, of which this fit is one."""
-        problem, grid = self.problem, Grid(self.knots)
-        likelihood, mean = problem.likelihood, self.variances
-        if problem.dispersion == 0:
-            rho = None if problem.learns_rho else self.rho
-            other = fit_reml(
-                likelihood, rho=rho, prior_df=None, smoothing="bic", rho_guess=self.rho
-            )
-            typical = mean if other.prior_df == np.inf else other.variances
-            return Spread.of(self.knots, mean, typical, other.prior_df)
+        problem, grid, own = self.problem, Grid(self.knots), self.variances
         if self.prior_df < np.inf:
-            sums = likelihood.bin_genes(problem.last.q)[: len(grid)]
-            window = Smoothness(_LIFT_WIDTH * grid.span, _BLEND)
-            mean = mean * lift(grid, problem.weights * likelihood.df, sums, window)
-        return Spread.of(self.knots, mean, self.variances, self.prior_df)
+            sums = problem.likelihood.bin_genes(problem.last.q)[: len(grid)]
+            counts = problem.weights * problem.likelihood.df
+            factor = lift(grid, counts, sums, Smoothness(_LIFT_WIDTH * grid.span, LIFT_BLEND))
+            return Spread.of(self.knots, own * factor, own, self.prior_df)
+        prior = fit_gene_prior(*self.gene_squares().totals(), Prior(), learn_dispersion=True)
+        if problem.dispersion or prior.df == np.inf:
+            return Spread.of(self.knots, own, own, np.inf)
+        problem = problem.with_prior(prior)
+        weights = np.full(1 + len(self.terms), _FIRST_WEIGHT / problem.likelihood.df)
+        weights = _choose_weights(problem, weights, ["bic"] * len(weights))
+        problem.optimise(weights, _ROUGH_TOLERANCE / 4)
+        typical = np.exp(problem.curves()[: len(grid)])
+        return Spread.of(self.knots, own, typical, Prior(1.0, problem.dispersion).df)
 
 
 def fit_reml(
@@ -75,7 +82,7 @@ def fit_reml(
 
     The smoothness of a variance covariate's term is always chosen by a rule.
     """
-    first_guess = 1e-3 / likelihood.df
+    first_guess = _FIRST_WEIGHT / likelihood.df
     weight, blend = (first_guess, blend) if isinstance(smoothing, str) else smoothing
     rule = smoothing if isinstance(smoothing, str) else None
     rules = [rule] + [rule or "auto"] * len(likelihood.axes)
@@ -84,11 +91,7 @@ def fit_reml(
     if rho is None:
         problem.rho = rho_guess
     problem.start(weight)
-    for _ in range(_MAX_SMOOTHING_ROUNDS * any(rules)):
-        problem.optimise(weights, _ROUGH_TOLERANCE)
-        previous, weights = weights, problem.choose_smoothing(weights, rules)
-        if np.abs(np.log10(weights / previous)).max() < 0.6:
-            break
+    weights = _choose_weights(problem, weights, rules)
     converged = problem.optimise(weights, _TOLERANCE)
     if prior_df is None:
         sharp = problem.dispersion <= 1.001 * DISPERSION_BOUNDS[0]
@@ -108,6 +111,16 @@ def fit_reml(
         terms=problem.terms(),
         problem=problem,
     )
+
+
+def _choose_weights(problem: Problem, weights: Floats, rules: Sequence[str | None]) -> Floats:
+    """The penalties' weights, in turn with rough fits until they settle."""
+    for _ in range(_MAX_SMOOTHING_ROUNDS * any(rules)):
+        problem.optimise(weights, _ROUGH_TOLERANCE)
+        previous, weights = weights, problem.choose_smoothing(weights, rules)
+        if np.abs(np.log10(weights / previous)).max() < 0.6:
+            break
+    return weights
 
 
 def spline_grid(x: Floats, smoothness: Smoothness | None) -> Grid:

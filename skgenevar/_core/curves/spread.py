@@ -16,6 +16,9 @@ from ..types import Floats, Ints
 # Bounds on 1/d₀. At the lower one the prior counts as infinitely sharp.
 DISPERSION_BOUNDS = 1e-4, 4.0
 _TOLERANCE, _MAX_STEPS = 2e-3, 40
+LIFT_BLEND = 0.9
+# The typical curve is a harmonic mean, which the mean is never far below.
+_LEAST_LIFT = 0.5
 
 
 @dataclass(frozen=True)
@@ -94,6 +97,8 @@ def lift(grid: Grid, counts: Floats, sums: Floats, window: Smoothness) -> Floats
 
     It is a local mean, since a few genes make most of it, and would tilt a line.
     """
-    factor = Smoother(grid, counts, KERNELS["tricube"], window).mean(sums)
-    # The typical curve is a harmonic mean, which the mean is never far below.
-    return np.maximum(factor, 0.5)
+    smoother, factor = Smoother(grid, counts, KERNELS["tricube"], window), np.ones(len(grid))
+    # The second round gives back the bends that the first cuts off.
+    for _ in range(2):
+        factor = np.maximum(factor * smoother.mean(sums / factor), _LEAST_LIFT)
+    return factor

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..smoothing.blend import Smoother, Smoothness
 from ..smoothing.log_scale import choose_window, log_line
+from ..smoothing.spline import GENES_FOR_A_BEND
 from ..types import Floats
 from .binned import BinnedCells
 from .contrasts import GeneSquares
@@ -22,14 +23,11 @@ from .correlations import Rho, mean_rho
 from .curve import Curve
 from .kernel_fit import KernelFit, KernelIteration
 from .moments import Scatter
-from .spread import Prior, Spread, fit_gene_prior, lift
+from .spread import LIFT_BLEND, Prior, Spread, fit_gene_prior, lift
 
-_TOLERANCE = 1e-3
+_TOLERANCE = 3e-3
 _PILOT_WIDTH, _PILOT_BLEND = 1 / 5, 0.75
-import os
-
-# The window for the mean ÷ the typical curve, over that for the typical curve.
-_LIFT_WIDTH = float(os.environ.get("LIFT", 1.5))
+_LIFT_WIDTH = 1.1  # Over the typical curve's.
 
 
 @dataclass(frozen=True)
@@ -40,10 +38,8 @@ class Round:
     responses: list[Floats]  # For each batch.
     genes: GeneSquares
     prior: Prior
-
-    @cached_property
-    def weights(self) -> Floats:
-        return self.prior.weights(*self.genes.totals())
+    weights: Floats  # Of each gene.
+    bins: tuple[Floats, Floats]  # Of the spots' weights, and of their weighted responses.
 
     @property
     def line(self) -> Floats:
@@ -72,13 +68,21 @@ class TypicalCurve(KernelIteration):
         """Under a rough curve: enough to weigh the genes while a model and a window are chosen."""
         if self._guess is not None:
             return self._look(self.state_of(self._guess))
-        binned, kernel = self.binned, self.binned.kernel
-        width = _PILOT_WIDTH * binned.grid.span / kernel.reach
-        smoothers = binned.smoothers(Smoothness(width, _PILOT_BLEND))
-        sums = binned.bin(self._responses_to_a_flat_curve())
+        binned, smoothers = self.binned, self._pilot_smoothers
+        responses = list(self._responses_to_a_flat_curve())
+        sums = binned.bin(responses)
         flat = np.full(len(binned.grid), np.log(sums.sum() / binned.counts.sum()))
-        start = np.append(self._average_line(smoothers, binned.counts, sums, flat), self.first_rho)
-        return self._look(self._advance(smoothers, self._look(start)))
+        line = self._average_line(smoothers, binned.counts, sums, flat)
+        # One outlier can have lifted that line tenfold, and rough weights undo most of it.
+        df, precision = binned.cells.gene_spots().sizes - binned.cells.genes().sizes, np.exp(-line)
+        weights = Prior().weights(df * binned.gene_means(responses, precision), df)
+        line = self._average_line(smoothers, *binned.bin_by_gene(weights, responses), line)
+        return self._look(np.append(line, self.first_rho))
+
+    @cached_property
+    def _pilot_smoothers(self) -> list[Smoother]:
+        width = _PILOT_WIDTH * self.binned.grid.span / self.binned.kernel.reach
+        return self.binned.smoothers(Smoothness(width, _PILOT_BLEND))
 
     def fit(self, smoothness: Smoothness | None) -> tuple[KernelFit, KernelFit]:
         """The curve of a typical gene, and that of the mean over genes."""
@@ -103,9 +107,9 @@ class TypicalCurve(KernelIteration):
         return replace(typical, prior_df=prior_df), mean
 
     def lift_window(self, smoothness: Smoothness) -> Smoothness:
-        return Smoothness(
-            _LIFT_WIDTH * smoothness.amount * self.binned.kernel.reach, smoothness.blend
-        )
+        """For the mean ÷ the typical curve. Under more rank, it is wider where genes are few."""
+        width = _LIFT_WIDTH * smoothness.amount * self.binned.kernel.reach
+        return Smoothness(width, LIFT_BLEND if smoothness.blend else 0.0)
 
     def _responses_to_a_flat_curve(self) -> Iterable[Floats]:
         rho = self.first_rho if self.matrix is None else self.matrix
@@ -124,15 +128,16 @@ class TypicalCurve(KernelIteration):
         genes = GeneSquares.joined(squares)
         start = Prior(1.0, self._dispersion)
         prior = fit_gene_prior(*genes.totals(), start, learn_dispersion=self._prior_df is None)
-        self._dispersion, self.last = prior.dispersion, Round(state, responses, genes, prior)
+        weights, self._dispersion = prior.weights(*genes.totals()), prior.dispersion
+        bins = self.binned.bin_by_gene(weights, responses)
+        self.last = Round(state, responses, genes, prior, weights, bins)
         return self.last
 
     def _advance(self, smoothers: list[Smoother], seen: Round) -> Floats:
-        bins = self.binned.bin_by_gene(seen.weights, seen.responses)
         # Each gene counts by its information, which grows more slowly than its d.
         weights = seen.weights / (1 + seen.prior.dispersion * seen.genes.totals()[1])
         rho = self._balancing_rho(seen, weights)
-        return np.append(self._average_line(smoothers, *bins, seen.line), rho)
+        return np.append(self._average_line(smoothers, *seen.bins, seen.line), rho)
 
     def _average_line(
         self, smoothers: list[Smoother], weights: Floats, sums: Floats, start: Floats
@@ -153,20 +158,18 @@ class TypicalCurve(KernelIteration):
 
     def _choose_window(self, seen: Round) -> Smoothness:
         binned, genes, dispersion = self.binned, seen.genes, seen.prior.dispersion
-        counts, n_spots, df = (
-            binned.counts.sum(axis=0),
-            binned.cells.gene_spots().sizes,
-            genes.totals()[1],
-        )
-        weights, sums = (b.sum(axis=0) for b in binned.bin_by_gene(seen.weights, seen.responses))
-        information = np.average(
-            (1 + dispersion * df) / (1 + dispersion * (df + 2)), weights=n_spots
-        )
+        if len(seen.weights) < GENES_FOR_A_BEND:
+            return Smoothness(binned.grid.span / binned.kernel.reach, _PILOT_BLEND)
+        line = self._average_line(self._pilot_smoothers, *seen.bins, seen.line)
+        counts, weights, sums = (each.sum(axis=0) for each in (binned.counts, *seen.bins))
+        n_spots, df = binned.cells.gene_spots().sizes, genes.totals()[1]
+        # The share of a spot's information that is left when its gene's variance is unknown.
+        kept = np.average((1 + dispersion * df) / (1 + dispersion * (df + 2)), weights=n_spots)
         # Only the bends matter, and without the level the risks keep their digits.
-        line = seen.line - np.average(seen.line, weights=counts)
-        working = counts * line + (sums * np.exp(-seen.line) - weights) / information
+        working = counts * (line - np.average(line, weights=counts))
+        working += (sums * np.exp(-line) - weights) / kept
         scores = n_spots * seen.weights * (genes.q_within / seen.prior.level / genes.df_within - 1)
-        noise = max(float((scores**2).sum() / n_spots.sum()), 1e-6) / information**2
+        noise = max(float((scores**2).sum() / n_spots.sum()), 1e-6) / kept**2
         return choose_window(binned.grid, binned.kernel, counts, working, noise)
 
     def _lifted(self, state: Floats, smoothness: Smoothness) -> Floats:

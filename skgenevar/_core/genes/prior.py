@@ -12,6 +12,7 @@ from ..curves.gene_likelihood import GeneLikelihood
 from ..curves.reml import RemlFit, fit_reml, spline_grid
 from ..curves.terms import variance_factor
 from ..smoothing.grid import Grid
+from ..threads import one_blas_thread
 from ..types import Bools, Floats
 
 # Each fitted parameter widens the prior by this much of 1/d₀, shared among the genes. The
@@ -55,7 +56,8 @@ def fit_prior(
     covariates = [values[used] for values in genes.covariates]
     likelihood = GeneLikelihood(q[used], df[used], intensity[used], grid, covariates=covariates)
     # d₀ absorbs what a stiff curve misses, so the curve follows only clear bends.
-    fit = fit_reml(likelihood, rho=0.0, prior_df=prior_df, smoothing="bic")
+    with one_blas_thread():
+        fit = fit_reml(likelihood, rho=0.0, prior_df=prior_df, smoothing="bic")
     scale = Grid(fit.knots).interpolate(fit.variances, intensity)
     return scale * variance_factor(fit.terms, genes.covariates), fit
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,13 +36,16 @@ def blended_places(counts: Floats, blend: float) -> Floats:
         return number
     below = np.append(0.0, np.cumsum(counts[:-1] + counts[1:]))
     below /= below[-1]
-    place = (1 - blend) * number + blend * _smooth_ranks(number, below)
+    place = (1 - blend) * number + blend * _smooth_ranks(below.tobytes())
     low, high = np.interp([_FLAT_SHARE, 1 - _FLAT_SHARE], below, place)
     return np.clip((place - low) / (high - low), 0, 1)
 
 
-def _smooth_ranks(number: Floats, below: Floats) -> Floats:
+@lru_cache(maxsize=8)  # A fit asks for the same ranks at every blend.
+def _smooth_ranks(raw_ranks: bytes) -> Floats:
     """The share of spots below each knot. Raw ranks would leave their steps in a curve."""
+    below = np.frombuffer(raw_ranks)
+    number = np.linspace(0, 1, len(below))
     # The allowance keeps rounding from deciding which side of an empty stretch a joint is on.
     quantiles = number[np.searchsorted(below, np.arange(1, _N_QUANTILES) / _N_QUANTILES - 1e-9)]
     # Joints are kept apart, or a heap of ties would become a cliff.

@@ -16,13 +16,11 @@ from .smoother import LocalLinear
 _TOLERANCE, _MAX_STEPS = 1e-4, 50
 # Where a window holds next to no scatter, the likelihood has no maximum.
 _LOG_RANGE = 18.0
-# Each share of rank in the axis, and its handicap. The risk hardly sees a sparse tail, which
-# more rank steadies.
-import os
-
-_BLENDS = eval(os.environ.get("BL", "{0.6: 4.0, 0.9: 0.0}"))
+_BLENDS = 0.6, 0.9  # Shares of rank in the axis.
 # The least risk would cost 2 for each parameter, and leave wiggles that differ between samples.
-_COST_OF_A_PARAMETER = float(os.environ.get("PEN", 6))
+_COST_OF_A_PARAMETER = 4.0
+# The risk hardly sees a sparse tail, so the line's greatest variance has a cost of its own.
+_COST_OF_VARIANCE = 250.0
 # Candidates that are about this near the best are averaged, so that the choice never jumps.
 _NEAR_THE_BEST = 4.0
 
@@ -64,8 +62,9 @@ def choose_window(
             smoother = LocalLinear(window, own_counts)
             line = _twice(smoother.line, own_counts, sums)
             misfit = (own_counts * line - 2 * sums) @ line / noise
-            n_parameters = own_counts @ smoother.own_weights()
-            risks.append(misfit + _COST_OF_A_PARAMETER * n_parameters + _BLENDS[blend])
+            own_weights = smoother.own_weights()
+            cost = _COST_OF_A_PARAMETER * own_counts @ own_weights
+            risks.append(misfit + cost + _COST_OF_VARIANCE * noise * own_weights.max())
             candidates.append((np.log(width), blend))
     support = np.exp((min(risks) - np.array(risks)) / _NEAR_THE_BEST)
     log_width, blend = np.average(candidates, axis=0, weights=support)

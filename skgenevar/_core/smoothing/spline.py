@@ -8,7 +8,7 @@ from .blend import blended_places
 
 _N_INTERVALS = 24
 # With fewer, the curve would bend to single genes, and pass their luck for knowledge.
-_GENES_FOR_A_BEND = 30
+GENES_FOR_A_BEND = 30
 # Candidate weights of the penalty, per unit of information.
 _SMOOTHING = 10.0 ** np.arange(-11, 1.1, 0.25)
 
@@ -55,7 +55,7 @@ def choose_smoothing(
     is the variance of the target relative to the information. BIC counts genes, the
     independent units.
     """
-    if rule == "bic" and n_genes < _GENES_FOR_A_BEND:
+    if rule == "bic" and n_genes < GENES_FOR_A_BEND:
         return float(_SMOOTHING[-1])
     systems = information + other_penalties + _SMOOTHING[:, None, None] * penalty
     inverses = np.linalg.inv(systems)
