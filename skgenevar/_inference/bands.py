@@ -29,7 +29,8 @@ from .._table import Table, intensities_of
 from .._types import Seed, TableLike
 
 MIN_GENES = 5
-_UNDERSMOOTHING = 0.45
+# Shares of a chosen width. A curve that was smoothed twice has less bias to begin with.
+_UNDERSMOOTHING, _AFTER_TWICING = 0.45, 0.7
 
 
 def confidence_band(
@@ -98,7 +99,10 @@ def confidence_band(
         error, df = np.sqrt(_theorem_variance(fitted, encoded, x)) / curve, np.inf
     else:
         if tuned:
-            fitted = refit(fitted, encoded, encoded.cells, _UNDERSMOOTHING)
+            twiced = isinstance(fitted, GenewiseEstimator) and chose_smoothness(fitted)
+            fitted = refit(
+                fitted, encoded, encoded.cells, _AFTER_TWICING if twiced else _UNDERSMOOTHING
+            )
             centre = fitted.predict(x)
         error, df = _jackknife_error(fitted, encoded, x, n_groups, n_jobs, random_state)
     # The error is relative, which keeps the band positive and fits a variance's skew.

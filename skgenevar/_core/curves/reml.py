@@ -25,8 +25,8 @@ _FIRST_WEIGHT = 1e-3  # Of a penalty, times the degrees of freedom.
 _ROUGH_TOLERANCE, _TOLERANCE = 2e-3, 2e-5
 # The share of rank in the axis, where a rule chooses the smoothness.
 _BLEND = 0.8
-# For the mean ÷ the typical curve, as a share of the axis.
-_LIFT_WIDTH = 0.3
+# Windows for the mean ÷ the typical curve that span the axis, for each parameter of the spline.
+_LIFT_WINDOWS = 0.5
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,8 @@ class RemlFit:
         if self.prior_df < np.inf:
             sums = problem.likelihood.bin_genes(problem.last.q)[: len(grid)]
             counts = problem.weights * problem.likelihood.df
-            factor = lift(grid, counts, sums, Smoothness(_LIFT_WIDTH * grid.span, LIFT_BLEND))
+            width = grid.span / (_LIFT_WINDOWS * self.effective_df)
+            factor = lift(grid, counts, sums, Smoothness(width, LIFT_BLEND))
             return Spread.of(self.knots, own * factor, own, self.prior_df)
         prior = fit_gene_prior(*self.gene_squares().totals(), Prior(), learn_dispersion=True)
         if problem.dispersion or prior.df == np.inf:
