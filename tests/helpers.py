@@ -37,6 +37,7 @@ VARIANCE_ESTIMATORS = [
     GenewiseVarianceRegressor(aggregate="replicate"),
     CorrelatedGenewiseVariance(),
     CorrelatedGenewiseVariance(correlation="intensity"),
+    CorrelatedGenewiseVariance(prior_df="auto"),
     REMLGenewiseVariance(),
     REMLGenewiseVariance(correlation="intensity"),
     REMLGenewiseVariance(prior_df="auto"),
@@ -47,6 +48,11 @@ VARIANCE_ESTIMATORS = [
 def load(name, table="long", design=True):
     frame = pd.read_csv(DATA / name / f"{table}.csv.gz", dtype={"gene": str})
     return frame.merge(pd.read_csv(DATA / name / "design.csv"), on="array") if design else frame
+
+
+def load_wide(name):
+    values = pd.read_csv(DATA / name / "expression.csv.gz", index_col=0)
+    return from_wide(values, design=pd.read_csv(DATA / name / "design.csv")[["array", "condition"]])
 
 
 def ise(model):

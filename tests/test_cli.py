@@ -32,6 +32,7 @@ def test_fit_writes_the_librarys_curve(table, capsys):
         pd.read_csv(OUT / "curve.csv"),
     )
     assert_allclose(curve["variance"], model.predict(curve["intensity"]))
+    assert_allclose(curve["typical"], model.predict_quantile(curve["intensity"], 0.5), rtol=0.02)
     assert curve["variance"].between(curve["lower"], curve["upper"]).all()
     assert pd.read_csv(OUT / "fit.csv")["rho"][0] == pytest.approx(model.rho_)
     summary = capsys.readouterr().out

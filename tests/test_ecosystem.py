@@ -21,8 +21,6 @@ def test_a_search_scores_its_pipelines_under_metadata_routing(table):
     expected = search.fit(table).cv_results_["mean_test_score"]
     with sklearn.config_context(enable_metadata_routing=True):
         assert_allclose(search.fit(table).cv_results_["mean_test_score"], expected)
-    with pytest.raises(ValueError, match="cannot be weighted"):
-        search.best_estimator_[-1].score(table, sample_weight=np.ones(len(table)))
 
 
 @pytest.mark.parametrize(

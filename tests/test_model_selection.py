@@ -14,6 +14,7 @@ from sklearn.pipeline import make_pipeline
 
 from skgenevar import (
     CorrelatedGenewiseVariance,
+    DataWarning,
     DifferentialExpression,
     GeneKFold,
     GenewiseVarianceRegressor,
@@ -22,6 +23,7 @@ from skgenevar import (
     REMLGenewiseVariance,
     ZStatisticTransformer,
     bandwidth_search,
+    full_score,
 )
 from skgenevar.datasets import make_microarray
 
@@ -139,3 +141,22 @@ def test_unfitted_and_failed_fits_say_so(table):
             call(table)
     with pytest.raises(NotFittedError):
         DifferentialExpression().select()
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"n_jobs": 2}, {"scoring": {"full": full_score}, "refit": False}], ids=str
+)
+def test_the_default_cv_on_torn_genes_stops_with_one_message(table, options):
+    torn = table[table["array"] == 0].sort_values("replicate")
+    search = GridSearchCV(GenewiseVarianceRegressor(), {"bandwidth": [1, 2, 4]}, **options)
+    with pytest.raises(ValueError, match=r"^No gene has .* cv=GeneKFold\(\)\.$"):
+        search.fit(torn)
+
+
+@pytest.mark.parametrize("step", TRANSFORMERS[:2], ids=repr)
+def test_a_statistic_without_its_y_says_why_it_is_empty(table, step):
+    X, y = table.drop(columns="log_ratio"), table["log_ratio"]
+    step = clone(step).fit(X, y)
+    with pytest.warns(DataWarning, match=r"transform\(X, y\)"):
+        step.transform(X)
+    assert step.transform(X, y).notna().all(axis=None)

@@ -175,3 +175,30 @@ def test_components_are_those_of_the_centred_matrix_with_dye_swaps_turned_round(
     assert_allclose(np.abs(display.scores), np.abs(left * sizes)[:, :2] / np.sqrt(200))
     assert_allclose(display.shares, sizes[:2] ** 2 / (sizes**2).sum())
     assert set(display.groups) == {"b − a"}
+
+
+def test_a_curve_and_a_gene_test_name_the_same_lines():
+    table = make_microarray(prior_df=4, rho=0.5, intensity_spread=0.25, random_state=0)[0]
+    models = sg.CorrelatedGenewiseVariance(), make_pipeline(sg.DifferentialExpression())
+    curve, test = (
+        plot.VarianceCurveDisplay.from_estimator(model.fit(table), table, level=None)
+        for model in models
+    )
+    for display, own in (curve, curve.mean), (test, test.typical):
+        labels = {text.get_text() for text in display.ax_.get_legend().get_texts()}
+        assert labels >= {"mean over genes", "typical gene", "spread: 80% of genes"}
+        assert_allclose(display.variance, own)
+        low, high = display.ax_.get_ylim()
+        assert low < display.spread[0].min() < display.spread[1].max() < high
+    assert np.median(test.typical / curve.typical) == pytest.approx(1, abs=0.05)
+    assert np.median(test.mean / curve.mean) == pytest.approx(1, abs=0.1)
+    assert np.median(curve.mean / curve.typical) == pytest.approx(2, abs=0.25)
+    assert repr(curve) == "<VarianceCurveDisplay: Variance curve>"
+    with pytest.raises(ValueError, match="no variance curve"):
+        plot.VarianceCurveDisplay.from_estimator(sg.DifferentialExpression(test="t").fit(table))
+
+
+@pytest.mark.parametrize("name", plot.__all__)
+def test_no_display_prints_its_arrays(name):
+    kind = getattr(plot, name)
+    assert len(repr(kind.__new__(kind))) < 80

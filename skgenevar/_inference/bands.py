@@ -46,7 +46,7 @@ def confidence_band(
     n_jobs: int | None = None,
     random_state: Seed = 0,
 ) -> tuple[Floats, Floats]:
-    """A pointwise confidence band for σ²(x).
+    """A pointwise confidence band for the curve that the estimator predicts.
 
     A smoothness that the data chose trades some bias for a steadier curve. The default band
     is then drawn around a fit that smooths less, and widened to leave the curve a margin.

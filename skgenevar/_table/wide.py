@@ -31,9 +31,10 @@ def spots_of(X: object, shape: tuple[int, ...], Y: object = None) -> pd.DataFram
     """The long table, without its log-ratios, whose rows follow those of ``Y.ravel()``."""
     if len(shape) > 3:
         raise ValueError(f"Y must be genes × replicates, and then arrays; got shape {shape}.")
+    y = None if Y is None else _numbers(Y, "Y")
     x = spread_over(X, shape, "X")
-    if Y is not None:
-        _check_roles(x.reshape(shape), _numbers(Y, "Y"))
+    if y is not None:
+        _check_roles(x.reshape(shape), y)
     gene, replicate, *array = np.indices(shape).reshape(len(shape), -1)
     columns = {
         "gene": gene_labels(shape[0], Y, X).take(gene),

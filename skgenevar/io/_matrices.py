@@ -26,6 +26,9 @@ def from_wide(
 ) -> pd.DataFrame:
     """Make a long table from a genes × arrays matrix of log2 values.
 
+    Its columns are independent arrays. If they are replicate spots on one array, as in the paper,
+    pass the matrices straight to an estimator, as ``fit(X, Y)``.
+
     Parameters
     ----------
     values : data frame or array of shape (n_spots, n_arrays)

@@ -117,7 +117,7 @@ class BinnedCells:
             start += len(genes)
         return counts, sums
 
-    def gene_means(self, responses: Iterable[Floats], curve: Floats) -> Floats:
+    def gene_means(self, responses: Iterable[Floats | float], curve: Floats) -> Floats:
         """Each gene's mean of its spots' responses times the curve."""
         means = (
             batch.cells.gene_spots().mean(response * batch.positions.read(curve))

@@ -91,9 +91,12 @@ class Curve:
     def expected_squares(self, cells: Cells) -> Floats:
         """The mean of each replicate's squared residual from its cell's mean."""
         if self.rho_varies:
-            # w was fitted to all the scatter within cells.
             own = self.own_variance(cells.x) * self.factors(cells)
-            return expected_in_cells(cells, cells.scaled(np.sqrt(own)), 0.0)
+            expected = expected_in_cells(cells, cells.scaled(np.sqrt(own)), 0.0)
+            if not cells.weighted:
+                return expected  # w was fitted to all the scatter within cells.
+            shared = np.maximum(self.shared_variance(cells.x), 0) * self.factors(cells)
+            return expected + expected_in_cells(cells, cells.scaled(np.sqrt(shared)), 1.0)
         return expected_in_cells(cells, self._sd(cells), self._known_or(self.rho))
 
     def variance_of_means(self, cells: Cells) -> Floats:

@@ -34,10 +34,10 @@ class Spread:
     def of(cls, knots: Floats, mean: Floats, typical: Floats, prior_df: float) -> Spread:
         return cls(knots, mean, typical[None, :], np.array([prior_df]))
 
-    def plus(self, other: Spread, share: float) -> Spread:
-        """A share of this, plus all of the other."""
-        grid = Grid(other.knots)
-        mean, *parts = (grid.interpolate(row, self.knots) for row in (other.mean, *other.typical))
+    def plus(self, share: Floats | float, other: Spread, other_share: Floats | float) -> Spread:
+        """A share of this, plus a share of the other."""
+        grid, rows = Grid(other.knots), (other.mean, *other.typical)
+        mean, *parts = (other_share * grid.interpolate(row, self.knots) for row in rows)
         typical = np.vstack([share * self.typical, parts])
         prior_df = np.append(self.prior_df, other.prior_df)
         return Spread(self.knots, share * self.mean + mean, typical, prior_df)

@@ -178,4 +178,9 @@ class TypicalCurve(KernelIteration):
         over_typical = binned.bin(self.last.responses).sum(axis=0) * np.exp(-line)
         counts = binned.counts.sum(axis=0)
         factor = lift(binned.grid, counts, over_typical, self.lift_window(smoothness))
-        return np.append(line + np.log(factor), self._balancing_rho(self.last, 1.0))
+        line = line + np.log(factor)
+        # As in the paper, ρ pools the sums of squares as they are, so noisy genes count more.
+        variances = (
+            binned.gene_means([1.0] * len(binned.batches), np.exp(line)) if self.learns_rho else 1.0
+        )
+        return np.append(line, self._balancing_rho(self.last, variances))

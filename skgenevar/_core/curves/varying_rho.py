@@ -15,16 +15,19 @@ from scipy import stats
 
 from ..cells import Cells
 from ..segments import Segments
+from ..smoothing.blend import Smoother, Smoothness
 from ..smoothing.grid import Grid
+from ..smoothing.kernels import KERNELS
 from ..types import Floats
 from .contrasts import GeneSquares
 from .curve import Averaging, Curve
-from .spread import Spread
+from .spread import LIFT_BLEND, Spread
 
 _LEVEL = 0.001
 _DEGREE = 3
 _MIN_GENES = 30
 _MAX_SHARE_WITHIN_CELLS = 0.5
+_LEAK_WIDTH, _LEAST_OWN = 0.3, 0.05
 
 
 class NoScatterError(ValueError):
@@ -83,9 +86,9 @@ def fit_two_curves(
     averaging = Averaging.learn(cells)
     means = averaging.across_arrays(cells)
     placed = replace(means, x=_towards_group_mean(means))
-    density = Grid(within.knots).locate(cells.x).bin()[0]
+    density, leak = Grid(within.knots).locate(cells.x).bin()[0], _leak(cells, within.knots)
     first = fit_means(placed, None)
-    curve = _combine(within, first, averaging.usual_size, density)
+    curve = _combine(within, first, averaging.usual_size, density, leak)
     at_own_intensity = curve.variance_of_means(replace(cells, scale=None, weighted=False))
     at_place = Grid(first.knots).interpolate(first.variances, placed.x)
     groups = placed.spots
@@ -93,12 +96,26 @@ def fit_two_curves(
     if cells.scale is not None:
         scale *= np.sqrt(curve.variance_of_means(cells) / at_own_intensity)
     second = fit_means(replace(placed, scale=scale), first)
-    return _combine(within, second, averaging.usual_size, density), second
+    return _combine(within, second, averaging.usual_size, density, leak), second
 
 
 def spread_of_spots(cells: Cells, within: Spread, means: Spread) -> Spread:
     """σ² = (1 − 1/I) w + m, for every gene."""
-    return within.plus(means, 1 - 1 / float(np.median(cells.spots.sizes)))
+    size, leak = float(np.median(cells.spots.sizes)), _leak(cells, within.knots)
+    share = (size - 1) / (size - leak)
+    return within.plus(share, means, 1 - share * leak)
+
+
+def _leak(cells: Cells, knots: Floats) -> Floats | float:
+    """The share of b in the scatter within cells, from which it cancels only at equal weights."""
+    if not cells.weighted or cells.scale is None:
+        return 0.0
+    cells, grid = cells.replicated(), Grid(knots)
+    spots, positions = cells.spots, grid.locate(cells.x)
+    shared = replace(cells, y=np.asarray(cells.scale)).sums_of_squares() / (spots.size - 1)
+    window = Smoothness(_LEAK_WIDTH * grid.span, LIFT_BLEND)
+    smoother = Smoother(grid, positions.bin()[0], KERNELS["tricube"], window)
+    return smoother.mean(positions.bin(spots.spread(shared))[0])
 
 
 def at_genes_intensity(cells: Cells) -> Cells:
@@ -123,9 +140,13 @@ def _share_within(runs: Segments, x: Floats) -> float:
     return min(float(runs.sum_of_squares(x).sum() / df / total), 1.0) if df and total else 1.0
 
 
-def _combine(within: Line, means: Line, size: float, density: Floats) -> Curve:
-    own = within.variances
-    shared = Grid(means.knots).interpolate(means.variances, within.knots) - own / size
+def _combine(
+    within: Line, means: Line, size: float, density: Floats, leak: Floats | float
+) -> Curve:
+    of_mean = Grid(means.knots).interpolate(means.variances, within.knots)
+    own = (within.variances - leak * of_mean) / (1 - leak / size)
+    own = np.maximum(own, _LEAST_OWN * within.variances)
+    shared = of_mean - own / size
     variances = own + shared
     pooled = float(density @ shared / (density @ variances))
     return Curve(within.knots, variances, pooled, shared / variances)
