@@ -17,7 +17,7 @@ from .changes import Changes
 from .curves import without_false_intensities
 from .missing import Missing, require_one_colour, suggest_informative
 from .model import fit_genes
-from .omitted import warn_of_omitted
+from ..checks.omitted import warn_of_omitted
 from .queries import GeneQueries
 from .weights import Weights
 

@@ -24,7 +24,7 @@ from ..._table.contrasts import Contrast
 from .curves import default_estimator, fit_given, known_variance_estimator
 from .missing import learn_detection, seen_means
 from .replication import require_replicates, require_strata
-from .variances import curve_variances, learned_variances, own_variances
+from .variance_models import curve_variances, learned_variances, own_variances
 from .weights import weigh
 
 # So many genes tell what all share, such as a variance factor, to about 2%.

@@ -1,0 +1,1 @@
+"""Checks of a gene test's answer, with a file for each."""
