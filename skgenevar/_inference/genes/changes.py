@@ -2,22 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import stats
 
-from ..._core.genes.gaps import Gaps
-from ..._core.genes.incomplete import N_NODES, IncompleteGenes, incomplete_genes
 from ..._core.genes.profile import Profile
 from ..._core.genes.statistics import (
     error_variance,
     f_test,
-    f_test_of_deviance,
-    profile_interval,
-    profile_test,
     t_test,
 )
 from ..._core.types import Floats, Ints
@@ -47,7 +40,7 @@ class Tests:
 
 
 class Changes:
-    """What the seen values say of a contrast; and the missing ones, if they are informative."""
+    """What the seen values say of a contrast. Other likelihoods have the same two methods."""
 
     def __init__(self, model: GeneModel, contrast: Contrast) -> None:
         self.model, self.contrast = model, contrast
@@ -64,28 +57,14 @@ class Changes:
             self.unit_variance = np.where(self._fault == 0, self.unit_variance, own)
             self.df = np.where(self._fault == 0, self.df, df)
 
-    def tests(self, level: float, threshold: float) -> Tests:
-        tests, detection = self._test_seen_values(level, threshold), self.model.detection
-        if detection is not None and self.contrast.joint:
-            self._add_missing_values_to_f(tests, detection.gaps())
-        elif detection is not None:
-            self._add_missing_values_to_t(tests, detection.gaps(), level, threshold)
-        return tests
-
-    def profile(self) -> Profile:
+    def profile(self, n_nodes: int = 2) -> Profile:
         """Of every gene, for one contrast; NaN where a gene cannot be tested."""
-        n_nodes = 2 if self.model.detection is None else N_NODES
-        change, error = self._found.contrasts[:, 0], np.sqrt(self._variance[:, 0])
-        whole = Profile.straight(change, error, n_nodes)
-        for genes, own in self._own_profiles:
-            whole.changes[genes], whole.roots[genes] = own.changes, own.roots
-            whole.side[genes] = own.side
-        return whole
+        return Profile.straight(self._found.contrasts[:, 0], np.sqrt(self._variance[:, 0]), n_nodes)
 
-    def _test_seen_values(self, level: float, threshold: float) -> Tests:
+    def tests(self, level: float, threshold: float) -> Tests:
         found, df = self._found, np.where(self._fault < 0, self.df, np.nan)
         if self.contrast.joint:
-            change, error = _largest(found.contrasts, self.contrast), np.full(len(df), np.nan)
+            change, error = largest(found.contrasts, self.contrast), np.full(len(df), np.nan)
             statistic, p_value = f_test(found.independent, self._variance, df)
         else:
             change, error = found.contrasts[:, 0].copy(), np.sqrt(self._variance[:, 0])
@@ -95,54 +74,8 @@ class Changes:
         limits, side = (change - margin, change + margin), np.zeros(len(df))
         return Tests(change, side, error, *limits, statistic, df, p_value, self._fault.copy())
 
-    def _add_missing_values_to_t(
-        self, tests: Tests, gaps: Gaps, level: float, threshold: float
-    ) -> None:
-        for genes, profile in self._own_profiles:
-            df = tests.df[genes] = self.df[genes]
-            tests.change[genes], tests.side[genes] = profile.estimate(), profile.side
-            tests.std_error[genes], tests.fault[genes] = profile.std_error(), -1
-            tests.low[genes], tests.high[genes] = profile_interval(profile, df, level, gaps)
-            found = profile_test(profile, df, threshold, gaps)
-            tests.statistic[genes], tests.p_value[genes] = found
 
-    def _add_missing_values_to_f(self, tests: Tests, gaps: Gaps) -> None:
-        rows, size = self.model.coordinates(self.contrast), self._found.independent.shape[1]
-        changes, sides = self._found.contrasts.copy(), np.zeros(self._found.contrasts.shape)
-        for number, row in enumerate(rows):
-            for genes, profile in self._profiles(row[None, :]) if row.any() else ():
-                changes[genes, number], sides[genes, number] = profile.estimate(), profile.side
-        for block in self._incomplete(rows):
-            deviance = block.deviance_of_no_change()
-            # Without a direction for any of the contrasts, nothing tells them from zero.
-            told = ~np.isnan(deviance) & ~np.isnan(changes[block.genes]).all(axis=1)
-            genes, is_bound = block.genes[told], ~block.is_estimable[told]
-            df = tests.df[genes] = self.df[genes]
-            found = f_test_of_deviance(deviance[told], size, df, is_bound, gaps)
-            tests.statistic[genes], tests.p_value[genes] = found
-            tests.change[genes] = _largest(np.nan_to_num(changes[genes]), self.contrast)
-            tests.side[genes], tests.fault[genes] = is_bound * np.sign(tests.change[genes]), -1
-
-    @cached_property
-    def _own_profiles(self) -> list[tuple[Ints, Profile]]:
-        return list(self._profiles(self.model.coordinates(self.contrast)))
-
-    def _profiles(self, row: Floats) -> Iterator[tuple[Ints, Profile]]:
-        """Those of the incomplete genes that have one."""
-        for block in self._incomplete(row):
-            profile = block.profile()
-            told = np.flatnonzero(~np.isnan(profile.roots[:, 0]))
-            changes = profile.changes * np.linalg.norm(row)
-            yield block.genes[told], Profile(changes, profile.roots, profile.side).rows(told)
-
-    def _incomplete(self, rows: Floats) -> Iterator[IncompleteGenes]:
-        model = self.model
-        if model.detection is not None:
-            variance = self.unit_variance
-            yield from incomplete_genes(model.means, model.linear, rows, variance, model.detection)
-
-
-def _largest(changes: Floats, contrast: Contrast) -> Floats:
+def largest(changes: Floats, contrast: Contrast) -> Floats:
     """The one fold change that stands for an F-test."""
     if contrast.among_levels:
         return np.maximum(changes.max(axis=1), 0) - np.minimum(changes.min(axis=1), 0)

@@ -12,13 +12,14 @@ from ..._messages import check_choice, check_fraction
 from ..._table.contrasts import read_contrast
 from ..._table.doubts import warn_of_channels, warn_of_normalisation
 from ..._types import ColumnNames, ContrastLike, TableLike, TestName
-from .arguments import check_contrast, settle_terms, subject_codes, with_variance_covariates
-from .changes import Changes
-from .curves import without_false_intensities
-from .missing import Missing, require_one_colour, suggest_informative
-from .model import fit_genes
 from ..checks.omitted import warn_of_omitted
+from .arguments import check_contrast, settle_terms, subject_codes, with_variance_covariates
+from .curves import without_false_intensities
+from .likelihoods import changes_of
+from .missing import MISSING_VALUES, Missing, suggest_informative
+from .model import fit_genes
 from .queries import GeneQueries
+from .variance_models import VARIANCE_MODELS
 from .weights import Weights
 
 
@@ -148,8 +149,8 @@ class DifferentialExpression(GeneQueries):
         check_choice("missing", self.missing, MISSING)
         check_fraction("level", self.level)
         table = without_false_intensities(self._encode(X, y, sample_weight, "optional"))
-        if self.missing == "informative":
-            require_one_colour(table)
+        missing = MISSING_VALUES[self.missing]
+        missing.check(table)
         table = with_variance_covariates(table, self.variance_covariates, self.estimator)
         unsettled, columns = table, table.array_columns
         subject = subject_codes(table, self.subject)
@@ -157,18 +158,18 @@ class DifferentialExpression(GeneQueries):
         contrast = read_contrast(self.contrast, table.design)
         check_contrast(contrast, self.fold_change, unsettled)
 
-        weights = "equal" if self.weights == "auto" and self.test != "moderated" else self.weights
-        fitted = fit_genes(table, subject, self.test, self.estimator, weights, self.missing)
+        test = VARIANCE_MODELS[self.test](table, self.estimator)
+        fitted = fit_genes(table, subject, test, self.weights, missing)
         self._model = model = fitted.model
         self._count_rows(table)
         self.gene_names_ = unsettled.gene_names()
         self.contrast_, self.estimator_ = contrast.label, fitted.estimator
         self.prior_df_, self.detection_ = fitted.prior_df, model.detection
-        self.weights_ = weights.replace("auto", "condition") if fitted.has_factors else "equal"
+        self.weights_ = self.weights.replace("auto", "condition") if fitted.has_factors else "equal"
         factors = model.linear.factors.tolist()
         self.variance_factors_ = dict(zip(table.arrays.tolist(), factors, strict=True))
         self.subject_correlation_ = model.linear.ratio / (1 + model.linear.ratio)
-        self._changes = Changes(model, contrast)
+        self._changes = changes_of(model, contrast)
         self.results_ = self._test(self._changes, table.genes)
 
         if columns is not None:

@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.cells import Cells
-from ..._core.curves.curve import Averaging, Curve
-from ..._core.curves.varying_rho import at_genes_intensity
+from ..._core.curves.curve import Curve
 from ..._core.genes.array_means import ArrayMeans
 from ..._core.genes.detection import Detection
 from ..._core.genes.linear_model import LinearModel, orthonormal_basis
@@ -18,13 +16,11 @@ from ..._core.genes.statistics import Estimates, Variances, estimate, estimate_u
 from ..._core.genes.subjects import Strata, split_residuals
 from ..._core.types import Floats, Ints
 from ..._estimators.base import VarianceEstimator
-from ..._estimators.reml import reml_from_genes
 from ..._table import Design, Table
 from ..._table.contrasts import Contrast
-from .curves import default_estimator, fit_given, known_variance_estimator
-from .missing import learn_detection, seen_means
+from .missing import MissingValues
 from .replication import require_replicates, require_strata
-from .variance_models import curve_variances, learned_variances, own_variances
+from .variance_models import Scatter, VarianceModel
 from .weights import weigh
 
 # So many genes tell what all share, such as a variance factor, to about 2%.
@@ -64,55 +60,41 @@ class Fitted:
 def fit_genes(
     table: Table,
     subject: tuple[Any, Ints] | None,
-    test: str,
-    estimator: Any,
+    test: VarianceModel,
     weights: str,
-    missing: str,
+    missing: MissingValues,
 ) -> Fitted:
     """`subject` is the column's name and each array's code."""
     cells, genes = table.cells, table.cells.genes()
     means = ArrayMeans.of(cells, genes, len(table.arrays))
     intensity = genes.mean(cells.spots.mean(cells.x))
-
     linear = _linear_model(table.design, subject[1] if subject else None)
-    if test != "z" or cells.df == 0 or not table.has_intensity:
+    if test.needs_replicate_arrays():
         require_replicates(table, means, linear)
 
-    curve = _fit_curve(table, test, estimator)
-    means, level = _weighed_means(means, table, curve, test)
-
+    test.fit_curve()
+    means, level = _weighed_means(means, table, test)
     linear, strata = _residuals(means, linear)
     if subject is not None:
         require_strata(subject[0], strata)
     sample = means.sample(_SAMPLED_GENES, (strata.q_within + strata.q_between) / level)
-    with_factors = weigh(sample, linear, table, weights)
+    with_factors = weigh(sample, linear, table, test.auto_weights if weights == "auto" else weights)
     if with_factors is not None:
         linear, strata = _residuals(means, with_factors)
 
-    incomplete = seen_means(table, means).incomplete() if missing == "informative" else None
-    # The curve can be the prior itself only if it was fitted under this very model.
-    is_same_model = subject is None and with_factors is None and _has_terms(curve, table)
-    from_curve = curve_variances(strata, level, curve, test, incomplete) if is_same_model else None
-    if test == "t":
-        variances, prior_df = own_variances(strata), 0.0
-    elif from_curve is not None:
-        variances, prior_df = from_curve
-    else:
-        traits = Traits(intensity, cells.gene_covariates())
-        variances, prior_df, prior = learned_variances(
-            strata, level, traits, curve, test, incomplete
-        )
-        if curve is None and table.has_intensity:
-            q, df = strata.q_within, strata.df_within
-            curve = reml_from_genes(default_estimator(table), prior, table, q, df)
-
-    weighted = cells.weighted or not (test == "z" and from_curve)
-    detection = learn_detection(table, means, intensity) if missing == "informative" else None
-    if not table.has_intensity:
-        intensity = np.full(len(means), np.nan)
-    codes = genes.first(cells.gene)
-    model = GeneModel(table.design, codes, intensity, means, linear, variances, weighted, detection)
-    return Fitted(model, curve, prior_df, with_factors is not None, sample)
+    traits, is_plain = Traits(intensity, cells.gene_covariates()), not (subject or with_factors)
+    found = test.fit(Scatter(strata, level, traits, missing.incomplete(table, means), is_plain))
+    model = GeneModel(
+        table.design,
+        genes.first(cells.gene),
+        intensity if table.has_intensity else np.full(len(means), np.nan),
+        means,
+        linear,
+        found.variances,
+        found.weighs_arrays,
+        missing.learn(table, means, intensity),
+    )
+    return Fitted(model, found.curve, found.prior_df, with_factors is not None, sample)
 
 
 def z_scores(table: Table, curve: Curve, contrast: Contrast) -> Floats:
@@ -138,46 +120,18 @@ def _coordinates(contrast: Contrast, design: Design, basis: Floats) -> Floats:
     return contrast.weights @ np.linalg.pinv(basis.T @ design.array_matrix())
 
 
-def _fit_curve(table: Table, test: str, estimator: Any) -> VarianceEstimator | None:
-    """The curve that weighs a gene's arrays; None where it would weigh them all alike."""
-    cells = table.cells
-    if test == "t" or (estimator is None and not table.has_intensity):
-        return None
-    if test == "z":
-        return known_variance_estimator(estimator, table)
-    if estimator is not None:
-        return fit_given(estimator, table)
-    if cells.df == 0 and cells.genes_are_alike_within():
-        return None
-    return default_estimator(table).fit(table)
-
-
-def _has_terms(curve: VarianceEstimator | None, table: Table) -> bool:
-    return curve is None or len(curve.curve_.terms) == len(table.variance_covariates)
-
-
 def _weighed_means(
-    means: ArrayMeans, table: Table, curve: VarianceEstimator | None, test: str
+    means: ArrayMeans, table: Table, test: VarianceModel
 ) -> tuple[ArrayMeans, Floats]:
     """The means with their variances, in a unit for each gene; and those units."""
-    cells = table.at_levels().cells if curve and curve.follows_level else table.cells
-    if curve is not None and test == "moderated" and curve.curve_.averaging is None:
-        # A failed array dims its spots, and on a steep curve would gain weight by it.
-        cells = at_genes_intensity(cells)
-
-    def variance_of(cells: Cells) -> Floats | None:
-        if curve is not None:
-            return curve.curve_.variance_of_means(cells)
-        scale = None if test == "t" and not cells.weighted else Averaging.learn(cells).scale(cells)
-        return None if scale is None else scale**2
-
-    variance = variance_of(cells)
+    cells = table.at_levels().cells if test.curve and test.curve.follows_level else table.cells
+    variance = test.variance_of_means(cells)
     if variance is None:
         return means, np.ones(len(means))
     if not cells.weighted:
         return means.weighed_by(variance)
     # Subjects differ as much whatever a gene's weights are, so its unit must not follow them.
-    plain = variance_of(replace(cells, scale=None, weighted=False))
+    plain = test.variance_of_means(replace(cells, scale=None, weighted=False))
     plain = np.ones(len(variance)) if plain is None else plain
     return means.weighed_by(variance, cells.genes().mean(plain) * np.median(variance / plain))
 

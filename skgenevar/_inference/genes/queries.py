@@ -13,6 +13,7 @@ from ..._table.contrasts import read_contrast
 from ..._types import ContrastLike
 from .arguments import check_contrast
 from .changes import Changes
+from .likelihoods import changes_of
 from .missing import Missing
 from .model import GeneModel
 from .posterior import posterior_columns
@@ -129,7 +130,7 @@ class GeneQueries(TableEstimator):
         if contrast is None and self._changes is not None:
             return self._changes
         wanted = self.contrast_ if contrast is None else contrast
-        return Changes(self._model, read_contrast(wanted, self._model.design))
+        return changes_of(self._model, read_contrast(wanted, self._model.design))
 
     def _test(self, changes: Changes, genes: Any) -> pd.DataFrame:
         threshold = log_fold_limit(self.fold_change)
