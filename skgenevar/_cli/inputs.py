@@ -8,6 +8,7 @@ from typing import Any, cast
 
 import pandas as pd
 
+from .._choices import BETWEEN_ARRAYS
 from .._messages import option, quietly
 from .._table import Columns, encode
 from .._table.doubts import most_genes_change
@@ -105,7 +106,7 @@ def _normalised(table: pd.DataFrame, by: str, raw: bool) -> tuple[pd.DataFrame, 
     if by == "none" or (by == "auto" and not raw):
         return table, "none"
     if by != "auto":
-        between = by in ("median", "quantile")
+        between = by in BETWEEN_ARRAYS
         step = (
             BetweenArrayNormalizer(cast(Any, by)) if between else LoessNormalizer(by=cast(Any, by))
         )

@@ -7,7 +7,7 @@ import math
 from pathlib import Path
 from typing import Any
 
-from .._choices import FIGURE_FORMATS, RATIOS
+from .._choices import BETWEEN_ARRAYS, FIGURE_FORMATS, RATIOS
 
 
 class _Names(argparse.Action):
@@ -39,9 +39,9 @@ def add_command(commands: Any, name: str, summary: str) -> argparse.ArgumentPars
     )
     group.add_argument(
         "--normalize",
-        choices=("auto", "none", "array", "block", "median", "quantile"),
+        choices=("auto", "none", "array", "block", *BETWEEN_ARRAYS),
         default="auto",
-        help="loess by array or block, or between arrays; by default only scanner files are",
+        help="loess by array or block, or between arrays, where ratio is best; by default only scanner files are",
     )
     group.add_argument(
         "--controls",

@@ -12,9 +12,9 @@ from .._core.cells import Cells
 from .._core.curves.curve import Averaging, Curve
 from .._core.smoothing.blend import Smoothness
 from .._core.threads import one_blas_thread
-from .._messages import check_choice, quietly
+from .._messages import check_choice, quietly, warn
 from .._table import Table, choose_replicates
-from .._table.doubts import warn_of_channels
+from .._table.doubts import doubt_of_channels
 from .._table.values import quantiles_of
 from .._types import TableLike
 from .advice import one_place
@@ -66,8 +66,9 @@ class VarianceEstimator(CurveQueries):
         table = self._encode(X, y, sample_weight, intensity_use(self))
         self._fit_table(settled_for(self, table))
         # A table that comes encoded has been looked at by whoever encoded it.
-        if table is not X and table.array_columns and not table.design.samples:
-            warn_of_channels(table, table.array_columns.columns)
+        columns = table.array_columns if table is not X and not table.design.samples else None
+        if columns and (doubt := doubt_of_channels(table, columns.columns)):
+            warn(doubt)
         return self
 
     def _fit_cells(self, cells: Cells, table: Table, smoothness: Settled) -> None:

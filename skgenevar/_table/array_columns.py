@@ -54,7 +54,7 @@ class ArrayColumns:
     def others(self, used: Collection[Any]) -> Iterator[tuple[Any, pd.Series]]:
         """The remaining columns that hold one value, or none, on each array."""
         skipped = {self.find(name) for name in used} | {RAW_LOG_RATIO, PENDING_TREND}
-        skipped |= {self.columns[n].name for n in _DESCRIBED_ELSEWHERE if n in self.columns}
+        skipped |= self.columns.labels_of(_DESCRIBED_ELSEWHERE)
         # A sample of rows settles most columns, and spares reading them whole.
         sample = np.random.RandomState(0).randint(len(self._array), size=_ROWS_SAMPLED)
         for label, column in self.columns.frame.items():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Iterable
 from math import prod
 from typing import Any
 
@@ -70,6 +71,10 @@ class Columns:
                 f"{listing(self.frame.columns, 12)}. Add or rename the column{as_y}."
             )
         return self.frame.iloc[:, self._position[name]]
+
+    def labels_of(self, names: Iterable[str]) -> set[Hashable]:
+        """What the frame calls those of these standard columns that it holds."""
+        return {self[name].name for name in names if name in self._position}
 
     def codes(self, name: str) -> tuple[Ints, Labels]:
         """Integer codes in order of first appearance, −1 where missing, and their labels."""

@@ -32,7 +32,7 @@ class Contrast:
 def read_contrast(contrast: Any, design: Design) -> Contrast:
     """Understand a contrast, and check that the design can tell it."""
     found = _read(contrast, design)
-    if not _can_tell(design, found.weights, [term.name for term in design.terms]):
+    if not can_tell(design, found.weights, [term.name for term in design.terms]):
         raise ValueError(_confounding(found, design))
     return found
 
@@ -117,7 +117,7 @@ def _weighted(weights: dict[Any, Any], design: Design) -> Contrast:
             f"A contrast's weights must sum to zero, and not all be zero; these sum to "
             f"{row.sum():g}. Give thirds and the like exactly, as 1/3."
         )
-    if not _can_tell(design, _padded(row, design), []):
+    if not can_tell(design, _padded(row, design), []):
         names = [show(name) for name in weights if weights[name]]
         linked = " to ".join(names) if len(names) == 2 else ", ".join(names)
         raise ValueError(f"No chain of arrays links {linked}. {_choices(design)}")
@@ -179,7 +179,7 @@ def _padded(on_samples: Floats, design: Design) -> Floats:
     return np.pad(on_samples, [(0, 0), (0, len(design.column_names()) - on_samples.shape[1])])
 
 
-def _can_tell(design: Design, weights: Floats, terms: list[Any]) -> bool:
+def can_tell(design: Design, weights: Floats, terms: list[Any]) -> bool:
     """Whether the contrasts are estimable in the model that has only these terms."""
     kept = np.array([name is None or name in terms for name in design.column_names()])
     matrix, rows = design.array_matrix()[:, kept], weights[:, kept]
@@ -190,14 +190,14 @@ def _can_tell(design: Design, weights: Floats, terms: list[Any]) -> bool:
 def _confounding(contrast: Contrast, design: Design) -> str:
     on_terms = zip(design.column_names(), np.abs(contrast.weights).sum(axis=0), strict=True)
     tested = list(dict.fromkeys(name for name, weighed in on_terms if weighed and name is not None))
-    if not _can_tell(design, contrast.weights, tested):
+    if not can_tell(design, contrast.weights, tested):
         return (
             f"{listing(tested)} is confounded with 'condition', or with another tested column, so "
             "its effect cannot be told apart. Drop the column that it repeats, or give weights to "
             "the samples instead."
         )
     others = [term.name for term in design.terms if term.name not in tested]
-    alone = [name for name in others if not _can_tell(design, contrast.weights, [*tested, name])]
+    alone = [name for name in others if not can_tell(design, contrast.weights, [*tested, name])]
     if alone == [DYE_EFFECT]:
         return (
             "Without dye swaps the dye's bias is confounded with the contrast. Add swapped "

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.types import Floats
+from .._core.types import Floats, Ints
 from .._messages import advice, listing, option, show, warn
 
 DYE_EFFECT = "dye_effect"
@@ -23,6 +23,10 @@ class Term:
     name: Any
     columns: Floats
     unit: float | None = None  # For a slope: the covariate's values per unit of its column.
+
+    def levels(self) -> Ints:
+        """Of a factor: a code for each array."""
+        return np.unique(self.columns.round(9), axis=0, return_inverse=True)[1].ravel()
 
 
 def covariate_names(covariates: Any, role: str = "covariates") -> list[Any]:

@@ -1,6 +1,8 @@
-"""Warnings for a table whose values do not fit what it says of its arrays."""
+"""Doubts about a table whose values do not fit what it says of its arrays."""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -8,7 +10,7 @@ import pandas as pd
 from .._core.arrays.swaps import opposed_arrays
 from .._core.genes.array_means import ArrayMeans
 from .._core.segments import Segments
-from .._messages import advice, listing, option, show, warn
+from .._messages import advice, listing, option, show
 from .columns import Columns
 from .covariates import DYE_EFFECT
 from .names import RAW_LOG_RATIO, standard_name
@@ -20,34 +22,34 @@ _CLEAR_SCALE = 0.6
 _CLEAR_CHANGE = 0.3
 
 
-def warn_of_channels(table: Table, columns: Columns) -> None:
-    """Warn of log-ratios with no reference, and of dye swaps that the design does not show."""
+def doubt_of_channels(table: Table, columns: Columns) -> str | None:
+    """Log-ratios with no reference, or dye swaps that the design does not show."""
     raw = columns.frame.get(RAW_LOG_RATIO)
     if raw is not None and raw.dtype.kind == "f" and looks_like_signals(raw.to_numpy(float)):
-        return  # Normalising one-colour arrays centres them on 0.
+        return None  # Normalising one-colour arrays centres them on 0.
     if not table.design.one_colour:
-        _warn_of_swaps(table)
-    elif looks_like_log_ratios(table.cells.y):
-        _warn_of_no_reference(columns)
+        return " ".join(_unmarked_swaps(table)) or None
+    return _no_reference(columns) if looks_like_log_ratios(table.cells.y) else None
 
 
-def warn_of_normalisation(table: Table, columns: Columns, sample: ArrayMeans) -> None:
-    """Warn of a table that was not normalised, or should not have been."""
+def doubt_of_normalisation(table: Table, columns: Columns, sample: ArrayMeans) -> str | None:
+    """A table that was not normalised, or should not have been."""
     if RAW_LOG_RATIO not in columns.frame:
         if _is_as_scanned(columns):
-            warn(
+            return (
                 "These log-ratios are as scanned, so a bias of a dye or an array will pass for a "
                 "change. Normalise them first, "
                 + advice("with LoessNormalizer().fit_transform(table).", "with --normalize array.")
             )
-        elif table.design.one_colour or looks_like_signals(sample.y):
-            _warn_of_scales(table, sample)
+        if table.design.one_colour or looks_like_signals(sample.y):
+            return _different_scales(table, sample)
     elif not looks_like_signals(sample.y) and most_genes_change(table):
-        warn(
+        return (
             "Most genes differ clearly between the samples, though loess normalisation assumes "
             "that most do not. It may have shifted all fold changes: compare them with those "
             + advice("of the table as read.", "under --normalize none.")
         )
+    return None
 
 
 def most_genes_change(table: Table) -> bool:
@@ -80,7 +82,7 @@ def _is_as_scanned(columns: Columns) -> bool:
     return False
 
 
-def _warn_of_scales(table: Table, sample: ArrayMeans) -> None:
+def _different_scales(table: Table, sample: ArrayMeans) -> str | None:
     genes = Segments(sample.n_values)
     # Clipping keeps a few large changes from passing for an array's level.
     deviation = np.clip(genes.centre(sample.y), -1, 1)
@@ -89,15 +91,16 @@ def _warn_of_scales(table: Table, sample: ArrayMeans) -> None:
     error = 4 * deviation.std() / np.sqrt(np.maximum(count, 1))
     high, low = np.argmax(level - error), np.argmin(level + error)
     if (level[high] - error[high]) - (level[low] + error[low]) > _CLEAR_SCALE:
-        warn(
+        return (
             f"The arrays are on different scales: {show(table.arrays[high])} lies at least "
             f"{2 ** (level[high] - level[low]):.2g} times as high as {show(table.arrays[low])} "
             "over all genes, which will pass for a change. Normalise them first, "
-            + advice("with BetweenArrayNormalizer().", "with --normalize median or quantile.")
+            + advice("with BetweenArrayNormalizer('ratio').", "with --normalize ratio.")
         )
+    return None
 
 
-def _warn_of_no_reference(columns: Columns) -> None:
+def _no_reference(columns: Columns) -> str:
     condition = columns["condition"]
     partners = [
         label
@@ -110,13 +113,13 @@ def _warn_of_no_reference(columns: Columns) -> None:
     cure = "Add a 'reference' column with each array's Cy3 sample."
     if partners:
         cure = f"If {show(partners[0])} names the other sample on each array, call it 'reference'."
-    warn(
+    return (
         "The values look like log-ratios, but no 'reference' is named, so each 'condition' is "
         f"taken for a group against one common reference. That is wrong for dye swaps. {cure}"
     )
 
 
-def _warn_of_swaps(table: Table) -> None:
+def _unmarked_swaps(table: Table) -> Iterator[str]:
     design, cells = table.design, table.cells
     if any(term.name == DYE_EFFECT for term in design.terms):
         return
@@ -133,7 +136,7 @@ def _warn_of_swaps(table: Table) -> None:
             cure = "Name each array's 'condition' (Cy5) and 'reference' (Cy3)"
             cure += advice(" in the table", " with --design")
         first, second = (listing(table.arrays[side]) for side in sides)
-        warn(
+        yield (
             f"Array(s) {second} look dye-swapped: they count as replicates of {first}, but give "
             f"the largest changes the opposite sign. {cure}."
         )

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from .._choices import BETWEEN_ARRAYS
 from .._core.arrays.between import mean_quantiles, median_shift, quantile_shifts
 from .._core.types import Floats, Ints
 from .._messages import check_choice, warn
@@ -16,28 +17,34 @@ from .._table.genes import gene_means
 from .._table.names import PENDING_TREND, RAW_LOG_RATIO
 from .._table.values import warn_if_unlogged
 from .base import TableTransformer, rows_by_label
+from .ratios import ArrayRows, GeneMatrix, offset_from, warn_if_apart
 from .reuse import contradicts, take_witness, warn_of_strangers
 
 
 class BetweenArrayNormalizer(TableTransformer):
-    """Give all arrays the same median, or the same distribution, of `log_ratio`.
+    """Put the arrays' `log_ratio` on one scale.
 
     It is meant for one-colour values, and assumes that most genes do not change. Missing values
-    stay missing, and each array's quantiles are those of the values that it has, as in limma.
-    Rows with no gene take part. An `intensity` that was the gene's mean is its new mean. The
-    values before normalisation are kept in `raw_log_ratio`.
+    stay missing. An `intensity` that was the gene's mean is its new mean. The values before
+    normalisation are kept in `raw_log_ratio`.
 
     `transform` knows an array by its label: one seen in `fit` gets its stored correction, and a
     new one is brought to the fitted target.
 
     Parameters
     ----------
-    method : {"median", "quantile"}, default="median"
+    method : {"median", "quantile", "ratio"}, default="median"
+        "ratio" is the one to use: it takes each array's offset from the half of the genes that
+        change least. The others give all arrays the same median, or the same distribution, of the
+        values that they have, rows with no gene included. They go wrong where a group lacks more
+        values or changes run one way, and warn if they leave the shared genes apart.
 
     Attributes
     ----------
     target_ : ndarray
-        The mean of the arrays' medians, or of their quantiles.
+        The mean of the arrays' medians, or of their quantiles; or the levels of `steady_genes_`.
+    steady_genes_ : ndarray
+        For "ratio": the genes that the offsets come from.
     arrays_ : list
     shifts_ : list of (values, shifts)
         What is taken off each array, linearly between the values.
@@ -51,11 +58,13 @@ class BetweenArrayNormalizer(TableTransformer):
     [6.5, 8.0, 11.0, 6.5, 8.0, 11.0]
     """
 
-    def __init__(self, method: Literal["median", "quantile"] = "median") -> None:
+    shifts_: list[tuple[Floats, Floats]]
+
+    def __init__(self, method: Literal["median", "quantile", "ratio"] = "median") -> None:
         self.method = method
 
     def _fit_apply(self, columns: Columns, frame: pd.DataFrame) -> None:
-        check_choice("method", self.method, ("median", "quantile"))
+        check_choice("method", self.method, BETWEEN_ARRAYS)
         x, y, arrays = columns.intensity(), columns.log_ratio(), _arrays(columns)
         warn_if_unlogged(y, "'log_ratio'")
         seen = {label: _seen(y[rows]) for label, rows in arrays if not np.isnan(y[rows]).all()}
@@ -64,14 +73,24 @@ class BetweenArrayNormalizer(TableTransformer):
                 f"Normalising between arrays needs two with values, and the table has {len(seen)}. "
                 "Check its 'array' column, or skip this step."
             )
-        if self.method == "median":
-            self.target_ = np.mean([np.median(values) for values in seen.values()], keepdims=True)
+        self.arrays_, used = list(seen), [(label, rows) for label, rows in arrays if label in seen]
+        if self.method == "ratio":
+            matrix = GeneMatrix.of(columns, y, used)
+            offsets, steady, self.target_, _ = matrix.ratios()
+            self.steady_genes_ = matrix.genes[steady]
+            self.shifts_ = [(np.zeros(1), np.array([offset])) for offset in offsets]
         else:
-            self.target_ = mean_quantiles(list(seen.values()), max(len(rows) for _, rows in arrays))
-        self.arrays_ = list(seen)
-        self.shifts_ = [self._shifts(values) for values in seen.values()]
-        self._witnesses = [take_witness(columns, r, x, y) for label, r in arrays if label in seen]
+            self.target_ = (
+                np.mean([np.median(values) for values in seen.values()], keepdims=True)
+                if self.method == "median"
+                else mean_quantiles(list(seen.values()), max(len(rows) for _, rows in arrays))
+            )
+            self.shifts_ = [self._new_shifts(columns, y, array) for array in used]
+        self._witnesses = [take_witness(columns, rows, x, y) for _, rows in used]
         self._write(columns, frame, arrays)
+        if self.method != "ratio" and "gene" in columns:
+            normalised = frame["log_ratio"].to_numpy()
+            warn_if_apart(GeneMatrix.of(columns, normalised, used), columns, self.method)
 
     def _apply(self, columns: Columns, frame: pd.DataFrame) -> None:
         arrays, y = _arrays(columns), columns.log_ratio()
@@ -94,19 +113,27 @@ class BetweenArrayNormalizer(TableTransformer):
             dict(zip(self.arrays_, self.shifts_, strict=True)),
         )
         for label, rows in _arrays(columns):
-            if self.method == "median" and label in known:
+            if self.method != "quantile" and label in known:
                 shift[rows] = known[label][1][0]
         frame[PENDING_TREND] = shift + frame.get(PENDING_TREND, 0.0)
 
-    def _shifts(self, values: Floats) -> tuple[Floats, Floats]:
-        return (median_shift if self.method == "median" else quantile_shifts)(values, self.target_)
+    def _new_shifts(
+        self, columns: Columns, y: Floats, array: tuple[Any, Ints]
+    ) -> tuple[Floats, Floats]:
+        if self.method == "ratio":
+            offset = offset_from(self.steady_genes_, self.target_, columns, y, [array])
+            return np.zeros(1), np.array([offset])
+        shifts = median_shift if self.method == "median" else quantile_shifts
+        return shifts(_seen(y[array[1]]), self.target_)
 
-    def _write(self, columns: Columns, frame: pd.DataFrame, arrays: list[tuple[Any, Ints]]) -> None:
+    def _write(self, columns: Columns, frame: pd.DataFrame, arrays: ArrayRows) -> None:
         y, known = columns.log_ratio(), dict(zip(self.arrays_, self.shifts_, strict=True))
         normalised = np.full(len(y), np.nan)
         for label, rows in arrays:
-            if len(seen := _seen(y[rows])):
-                shifts = known[label] if label in known else self._shifts(seen)
+            if len(_seen(y[rows])):
+                shifts = (
+                    known[label] if label in known else self._new_shifts(columns, y, (label, rows))
+                )
                 normalised[rows] = y[rows] - np.interp(y[rows], *shifts)
         if lost := int((np.isnan(normalised) & ~np.isnan(y)).sum()):
             warn(f"{lost} spot(s) lack their 'array', so their 'log_ratio' is now missing.")
@@ -121,7 +148,7 @@ class BetweenArrayNormalizer(TableTransformer):
             frame[PENDING_TREND] = 0.0
 
 
-def _arrays(columns: Columns) -> list[tuple[Any, Ints]]:
+def _arrays(columns: Columns) -> ArrayRows:
     if len(columns) == 0:
         raise ValueError("The table has no rows. Pass one row for each spot.")
     array, labels, _ = read_arrays_and_design(columns)

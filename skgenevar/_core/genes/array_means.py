@@ -14,6 +14,14 @@ from ..types import Bools, Floats, Ints
 # Working on this many values at a time keeps temporaries in the processor's cache.
 BLOCK_VALUES = 65_536
 _TRIAL_OPERATIONS, _FEWEST_GENES = 10**8, 20
+_GLANCE_VALUES, _FEWEST_AT_A_GLANCE = 50_000, 600
+
+
+def evenly(n_genes: int, scatter: Floats) -> Bools:
+    """At most so many genes, evenly in the order of their scatter, so labels play no part."""
+    keep = np.zeros(len(scatter), dtype=bool)
+    keep[np.argsort(scatter)[:: -(-len(scatter) // n_genes)]] = True
+    return keep
 
 
 @dataclass(frozen=True)
@@ -68,11 +76,24 @@ class ArrayMeans:
         alike = np.abs(relative - 1).max() < 1e-12
         return replace(self, variance=None if alike else relative), level
 
+    def pooled(self, unit: Ints) -> ArrayMeans:
+        """The weighted mean of each unit's arrays, and its variance. `unit` numbers the arrays'."""
+        n_units = int(unit.max()) + 1
+        slots = np.repeat(np.arange(len(self)) * n_units, self.n_values) + unit[self.array]
+        slots, slot = np.unique(slots, return_inverse=True)
+        weight = np.ones(len(slot)) if self.variance is None else 1 / self.variance
+        total = np.bincount(slot, weight)
+        y, n_values = np.bincount(slot, weight * self.y) / total, np.bincount(slots // n_units)
+        return ArrayMeans(y, slots % n_units, n_values, n_units, 1 / total)
+
+    def dense(self) -> Floats:
+        """Genes × arrays, with NaN."""
+        values = np.full(len(self) * self.n_arrays, np.nan)
+        values[self.slots()] = self.y
+        return values.reshape(-1, self.n_arrays)
+
     def sample(self, n_genes: int, scatter: Floats) -> ArrayMeans:
-        """At most so many genes, evenly in the order of their scatter, so labels play no part."""
-        keep = np.zeros(len(self), dtype=bool)
-        keep[np.argsort(scatter)[:: -(-len(self) // n_genes)]] = True
-        return self.select(keep)
+        return self.select(evenly(n_genes, scatter))
 
     def select(self, keep: Bools) -> ArrayMeans:
         values = np.repeat(keep, self.n_values)
@@ -80,6 +101,13 @@ class ArrayMeans:
         return ArrayMeans(
             self.y[values], self.array[values], self.n_values[keep], self.n_arrays, variance
         )
+
+    def for_a_glance(self) -> ArrayMeans:
+        """Few enough genes to look at as one dense matrix."""
+        step = -(-len(self) // max(_GLANCE_VALUES // self.n_arrays, _FEWEST_AT_A_GLANCE))
+        if step == 1:
+            return self
+        return self.sample(len(self) // step, Segments(self.n_values).sum_of_squares(self.y))
 
     def affordable(self, n_columns: int) -> ArrayMeans:
         """Fewer genes, if solving a wide design for each of them would take long."""

@@ -10,6 +10,7 @@ from scipy.special import expit
 from ..types import Bools, Floats, Ints
 from .array_means import ArrayMeans
 from .gaps import Gaps
+from .presence import Presence
 
 
 @dataclass(frozen=True)
@@ -42,11 +43,17 @@ class Detection:
     weight: float  # What a missing value is worth: one over the counts' overdispersion.
     offset: Floats  # For each gene: from its values to the μ at which it is detected.
     excused: Ints | None = None  # Slots of genes × arrays whose lack of a value says nothing.
+    silent: Bools | None = None  # Blocks × arrays: one that lacks a gene as a whole says nothing.
+    blocks: tuple[Ints, ...] = ()  # The arrays that were found to lack genes together.
+    presence: Presence | None = None
 
     def missing(self, genes: Ints, arrays: Ints, seen: Bools) -> Bools:
         """For these genes on every array: whether a value is lacking, and so likely to be low."""
         missing = np.tile(self.counts.in_use, (len(genes), 1))
         missing[:, arrays] = ~seen
+        if self.silent is not None:
+            members = (self.silent & self.counts.in_use).astype(np.float32)
+            missing &= (~missing @ members.T == 0) @ members == 0
         if self.excused is not None:
             n_arrays = missing.shape[1]
             missing &= ~np.isin(genes[:, None] * n_arrays + np.arange(n_arrays), self.excused)
@@ -63,6 +70,11 @@ class Detection:
         missed = self.loss + for_level
         slope = (2 * self.weight * self.slope) * (for_level / missed) * (1 - too_low)
         return -2 * self.weight * np.log(missed), slope, self.slope * slope * too_low
+
+    def heights(self, levels: Floats) -> Floats:
+        """How far each level lies above the one at which half are seen; at least 1."""
+        midpoint = -self.intercept[self.counts.in_use].mean() / self.slope
+        return np.maximum(levels - midpoint, 1.0)
 
     def shares_seen(self) -> Floats:
         """In each bin, allowing for the groups that had no value and so no level."""

@@ -10,24 +10,34 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import stats
+from scipy.sparse.csgraph import connected_components
 
 from ..curves.fixed_point import solve_fixed_point
 from ..types import Bools, Floats, Ints
 from .array_means import ArrayMeans
+from .distances import mean_squares, standardised
 from .linear_model import LinearModel, orthonormal_basis
 
 _LEVEL = 0.001
 _TOLERANCE = 1e-5
 _LOG_LIMIT = 9.0
+import os
+
+_FEWEST_TO_COMPARE, _Z = 4, float(os.environ.get("Z", 3))
 
 
-def estimable_groups(means: ArrayMeans, model: LinearModel, group: Ints) -> Bools:
-    """The groups whose variance the design's residuals tell apart from the others'."""
+def tied_groups(means: ArrayMeans, model: LinearModel, group: Ints) -> tuple[Ints, Bools]:
+    """A class for each group, and whether the design's residuals tell each class's variance.
+
+    Groups share a class if only a sum of their variances can be told, as for the two of a pair.
+    """
     seen = np.bincount(means.array, minlength=means.n_arrays) > 0
     basis, members = orthonormal_basis(model.design[seen]), np.eye(group.max() + 1)[group[seen]]
-    residual_maker = np.eye(len(basis)) - basis @ basis.T
-    values, vectors = np.linalg.eigh(members.T @ residual_maker**2 @ members)
-    return (vectors[:, values < 1e-8] ** 2).sum(axis=1) < 1e-8
+    information = members.T @ (np.eye(len(basis)) - basis @ basis.T) ** 2 @ members
+    values, vectors = np.linalg.eigh(information)
+    untold = vectors[:, values < 1e-8]
+    tie = connected_components(np.abs(untold @ untold.T) > 1e-8, directed=False)[1]
+    return tie, np.bincount(tie, np.diag(information)) > 1e-8
 
 
 def factors_differ(means: ArrayMeans, model: LinearModel, group: Ints, free: Bools) -> bool:
@@ -62,6 +72,29 @@ def fit_factors(
 
     log_factors, _, converged = solve_fixed_point(update, np.zeros(len(free)), _TOLERANCE, 200)
     return np.exp(log_factors), converged and np.abs(log_factors).max() < _LOG_LIMIT
+
+
+def without_luck(factors: Floats, means: ArrayMeans, model: LinearModel, group: Ints) -> Floats:
+    """The factors, with a quiet group's raised by as much as luck may have lowered it.
+
+    Two people can be alike, and yet lie as far from their group's true mean as any. Thousands of
+    genes make their likeness certain, but it is one draw. The largest group shows how such vary.
+    """
+    sizes = np.bincount(group, np.bincount(means.array, minlength=len(group)) > 0)
+    if sizes.max() < _FEWEST_TO_COMPARE or sizes.max() == sizes[sizes > 0].min():
+        return factors
+    largest = sizes[group] == sizes.max()
+    residuals = replace(model, factors=factors[group]).dense_residuals(means.for_a_glance())
+    distances = mean_squares(standardised(residuals))[0]
+    pairs = np.triu(np.outer(largest, largest) & (group[:, None] == group), 1) & (distances > 1e-9)
+    if pairs.sum() < _FEWEST_TO_COMPARE:
+        return factors
+    luck = np.log(distances[pairs]).std() / np.sqrt(np.maximum(sizes - 1, 1))
+    ceiling = np.maximum(factors, np.average(factors, weights=sizes))
+    raised = np.where(
+        sizes < sizes.max(), np.minimum(factors * np.exp(_Z * luck), ceiling), factors
+    )
+    return raised / np.exp(np.average(np.log(raised), weights=sizes))
 
 
 def _shares(means: ArrayMeans, model: LinearModel, group: Ints) -> tuple[Floats, Floats]:

@@ -31,6 +31,11 @@ class Gaps:
         among_all_genes = np.sort(share, axis=1)[:, -2:].sum(axis=1) / _SHARE_OF_SIZE
         return cls(np.log(np.clip(among_all_genes, in_either_group, 1)))
 
+    @classmethod
+    def none(cls) -> Gaps:
+        """No floor, for a p-value that already is the chance of the gap."""
+        return cls(-700 - _DEVIANCES / 1400)
+
     def least_p(self, deviance: Floats) -> Floats:
         return np.exp(np.interp(deviance, _DEVIANCES, self.log_p))
 

@@ -37,8 +37,10 @@ class IncompleteGenes:
         seen_fit: tuple[Floats, Floats, Floats],
         variance: Floats,
         detection: Detection,
+        turn: Floats,
         n_tested: int,
     ) -> None:
+        self._turn = turn
         self.genes, self._x, self._detection, self._n_tested = genes, design, detection, n_tested
         self._centre, information, unknown = seen_fit
         self._offset = detection.offset[genes, None]
@@ -61,6 +63,31 @@ class IncompleteGenes:
         zero = np.zeros((len(self.genes), self._n_tested))
         deviance = self._deviance_at(zero, self._others_follow())
         return np.where(self.is_estimable | self._tied.any(axis=1), deviance, np.nan)
+
+    def coefficients(self) -> Floats:
+        """The estimate, turned back. Groups that are all missing lie as high as is likely.
+
+        That is where their absence has a 10% chance; or, if it is about that likely at the level
+        of the seen values, just below that.
+        """
+        levels = self._best @ self._x.T + self._offset
+        midpoint = -self._detection.intercept / self._detection.slope
+        # Far enough for any absence to be likely.
+        drop = np.minimum(midpoint - 6 / self._detection.slope - levels, 0) * self._tied
+        open_rows = self._x @ self._settled * self._tied[:, :, None]
+        gram = open_rows.transpose(0, 2, 1) @ open_rows + _TINY * np.eye(self._x.shape[1])
+        way = _solve(gram, np.einsum("gai,ga->gi", open_rows, drop))
+        fall = way @ self._x.T
+
+        def cost(share: Floats) -> Floats:
+            costs = self._detection.cost_of_missing(levels + share[:, None] * fall)[0]
+            return (costs * self._tied).sum(axis=1)
+
+        share = np.zeros(len(way))
+        wanted = np.minimum(-2 * np.log(0.1), 0.64 * cost(share))
+        for step in 0.5 ** np.arange(1, 13):
+            share += step * (cost(share + step) > wanted)
+        return (self._best + np.maximum(share, 1e-4)[:, None] * way) @ self._turn
 
     def profile(self) -> Profile:
         """Of the one contrast; NaN where missing values pull it both ways, or not at all."""
@@ -169,7 +196,7 @@ def incomplete_genes(
         )
         seen_fit = centre, information, unknown
         yield IncompleteGenes(
-            genes, missing, design, seen_fit, variance[genes], detection, n_tested
+            genes, missing, design, seen_fit, variance[genes], detection, turn, n_tested
         )
 
 

@@ -40,6 +40,14 @@ class LinearModel:
             q[fit.genes], df[fit.genes] = fit.sum_of_squares(), fit.df()
         return q, df
 
+    def dense_residuals(self, means: ArrayMeans) -> Floats:
+        """Genes × arrays, at a weight of 1, with NaN."""
+        residuals = np.full((len(means), means.n_arrays), np.nan)
+        for fit in self.fit(means):
+            root = np.sqrt(np.where(fit.weight > 0, fit.weight, np.nan))
+            residuals[np.ix_(fit.genes, fit.arrays)] = root * fit.errors()[0]
+        return residuals
+
 
 class BlockFit:
     """The fit under the covariance diag(1 / weight) + ratio × Z Zᵀ, Z marking the subjects."""

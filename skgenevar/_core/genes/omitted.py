@@ -10,7 +10,8 @@ from ..types import Floats
 from .array_means import ArrayMeans
 from .linear_model import LinearModel, orthonormal_basis
 
-_LEAST_EXCESS = 0.05
+# A finding needs this excess. Unless that is large, it must be a multiple of chance too.
+_LEAST_EXCESS, _LARGE_EXCESS, _TIMES_CHANCE = 0.05, 0.25, 1.75
 _Z_OVER_GENES, _Z_OVER_COLUMNS = 4.0, 2.5
 _OF_GREATEST_Z = 0.6
 
@@ -53,6 +54,7 @@ class Residuals:
         variance = (chance * (1 - chance) / (df_before[used] / 2 + 1)).sum() / used.sum() ** 2
         clear = found.share - found.by_chance > _Z_OVER_GENES * np.sqrt(variance)
         clear &= self._beats_random_columns(found, float(df_before[used].mean()))
+        clear &= found.share > _TIMES_CHANCE * found.by_chance or found.excess > _LARGE_EXCESS
         return found if clear and found.excess > _LEAST_EXCESS else None
 
     def _beats_random_columns(self, found: Explained, df: float) -> bool:

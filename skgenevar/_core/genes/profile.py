@@ -27,6 +27,14 @@ class Profile:
         roots = np.tile(np.arange(n_nodes, dtype=float), (len(change), 1))
         return cls(change[:, None] + error[:, None] * roots, roots, np.zeros(len(change)))
 
+    @classmethod
+    def of_a_gap(cls, root: Floats, reach: Floats, n_nodes: int) -> Profile:
+        """One that has this size of root at no change, and falls to 0 at the change `reach`."""
+        share = np.linspace(-1, 2, n_nodes)
+        share = np.where(reach[:, None] > 0, share, share[::-1])
+        roots = -(np.sign(reach) * root)[:, None] * np.maximum(1 - share, 0)
+        return cls(reach[:, None] * share, roots, np.sign(reach))
+
     def __len__(self) -> int:
         return len(self.side)
 

@@ -37,6 +37,14 @@ class Variances:
     between: MeanSquare | None = None
     k: Floats | None = None  # The mean square between subjects expects σ²_w + k σ²_s.
 
+    def select(self, keep: Bools) -> Variances:
+        within, between = (
+            each and MeanSquare(each.value[keep], each.df[keep])
+            for each in (self.within, self.between)
+        )
+        assert within is not None
+        return Variances(within, between, None if self.k is None else self.k[keep])
+
 
 def estimate(means: ArrayMeans, model: LinearModel, contrasts: Floats) -> Estimates:
     """Generalised least squares for contrasts that are rows, in the design's coordinates."""
@@ -146,6 +154,14 @@ def f_test_of_deviance(
 ) -> tuple[Floats, Floats]:
     p_value = _f_tail(deviance / size, size, df)
     return deviance / size, np.maximum(p_value, is_bound * gaps.least_p(deviance))
+
+
+def f_at(p_value: Floats, size: int, df: Floats) -> Floats:
+    """The F that has this p-value."""
+    known = np.isinf(df)
+    half_df = np.where(known, 1.0, df) / 2
+    share = special.betaincinv(half_df, size / 2, p_value)
+    return np.where(known, stats.chi2.isf(p_value, size), 2 * half_df * (1 / share - 1)) / size
 
 
 def _f_tail(f: Floats, size: int, df: Floats) -> Floats:

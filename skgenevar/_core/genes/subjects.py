@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import digamma
 
-from ..segments import Segments
 from ..types import Floats
 from .array_means import ArrayMeans
 from .linear_model import LinearModel, orthonormal_basis, subject_matrix
@@ -41,7 +40,7 @@ def split_residuals(means: ArrayMeans, model: LinearModel) -> Strata:
     if model.subject is None:
         nothing = np.zeros(len(means))
         return Strata(*model.residuals(means), nothing, nothing, nothing + 1)
-    q_within, df_within = _within_subjects(model).residuals(means)
+    q_within, df_within = within_subjects(model).residuals(means)
     q, df, exposure = np.zeros((3, len(means)))
     for fit in replace(model, ratio=0.0).fit(means):
         q[fit.genes], df[fit.genes] = fit.sum_of_squares(), fit.df()
@@ -64,19 +63,15 @@ def subject_means(means: ArrayMeans, model: LinearModel) -> tuple[ArrayMeans, Li
     """The data and model with each subject's arrays averaged into one."""
     assert model.subject is not None
     assert model.loading is not None
-    marks, genes = _marks(model), Segments(means.n_values)
-    n_subjects = marks.shape[1]
-    slot = genes.spread(np.arange(len(genes)) * n_subjects) + model.subject[means.array]
-    slots, slot = np.unique(slot, return_inverse=True)
-    weight = np.ones(len(slot)) if means.variance is None else 1 / means.variance
-    total = np.bincount(slot, weight)
-    y = np.bincount(slot, weight * model.loading[means.array] * means.y) / total
-    averaged = ArrayMeans(y, slots % n_subjects, np.bincount(slots // n_subjects), n_subjects)
+    averaged = replace(means, y=model.loading[means.array] * means.y).pooled(model.subject)
+    assert averaged.variance is not None
+    marks = _marks(model)
     design = orthonormal_basis(marks.T @ model.design / np.bincount(model.subject)[:, None])
-    return averaged.weighed_by(1 / total + model.ratio)[0], LinearModel(design, np.ones(n_subjects))
+    plain = LinearModel(design, np.ones(len(design)))
+    return averaged.weighed_by(averaged.variance + model.ratio)[0], plain
 
 
-def _within_subjects(model: LinearModel) -> LinearModel:
+def within_subjects(model: LinearModel) -> LinearModel:
     """Columns that are constant within subjects would make every gene's equations singular."""
     marks = _marks(model)
     levels = marks.T @ model.design / (marks**2).sum(axis=0)[:, None]

@@ -1,58 +1,102 @@
-"""The warning about a column that the model should have had."""
+"""A column that the model should have had."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+import shlex
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from ..._core.genes.array_means import ArrayMeans
-from ..._core.genes.linear_model import LinearModel
+from ..._core.genes.linear_model import LinearModel, orthonormal_basis
 from ..._core.genes.omitted import Explained, Residuals
-from ..._messages import advice, option, show, warn
+from ..._core.genes.subjects import split_residuals
+from ..._core.types import Floats
+from ..._messages import advice, option, show
 from ..._table import Design
 from ..._table.array_columns import public_name
-from ..._table.covariates import Term, as_factor, as_slope, is_numbers
+from ..._table.contrasts import can_tell
+from ..._table.covariates import DYE_EFFECT, Term, as_factor, as_slope, is_numbers, look_like_levels
+from .answer import Answer, Check
 
 # Groups this small are more likely subjects than batches.
 _MOST_ARRAYS_PER_SUBJECT = 3
 
 
-def warn_of_omitted(
-    means: ArrayMeans, model: LinearModel, design: Design, columns: Iterable[tuple[Any, pd.Series]]
-) -> None:
-    residuals, findings = None, []
-    for label, values in columns:
-        best: tuple[Explained, Term] | None = None
-        for term in _readings(public_name(label), values):
-            residuals = residuals or Residuals(means, model)
-            found = residuals.explained_by(_orientation(term, values, design) * term.columns)
-            if found and (best is None or found.excess > best[0].excess):
-                best = found, term
-        if best:
-            findings.append((best[0].excess, _finding(*best, values, design, model)))
-    if findings:
-        warn(
-            "The test ignores column(s) that explain much of the genes' residual variance, so "
-            "its p-values may be wrong. " + " ".join(text for _, text in sorted(findings)[::-1])
+@dataclass(frozen=True)
+class Reading:
+    """One way in which a column might act."""
+
+    term: Term
+    values: pd.Series
+    is_subject: bool
+
+    def columns(self, design: Design) -> Floats:
+        return (design.orientation() if self.is_subject else design.sign)[
+            :, None
+        ] * self.term.columns
+
+
+def check_omitted(answer: Answer) -> Check:
+    """Columns are added one at a time, so that the advice holds when all of it is followed."""
+    design, model, findings = answer.table.design, _model_of_arrays(answer), list[str]()
+    used = [answer.arrays.subject_name, *(term.name for term in design.terms)]
+    others = answer.columns.others([*used, *answer.table.variance_covariates])
+    readings = [each for label, values in others for each in _readings(label, values, design)]
+    has_subject, figure = model.subject is not None, 0.0
+    while readings:
+        residuals = Residuals(answer.sample, model)
+        tried = [(residuals.explained_by(each.columns(design)), each) for each in readings]
+        clear = [(found, each) for found, each in tried if found]
+        if not clear:
+            break
+        found, best = max(clear, key=lambda pair: pair[0].excess)
+        readings = [each for _, each in clear if each.term.name != best.term.name]
+        extended = replace(design, terms=(*design.terms, best.term))
+        if best.is_subject and not has_subject and _can_be_subject(answer, model, best):
+            cure, has_subject = option("subject", best.term.name), True
+        elif _can_be_covariate(answer, extended):
+            cure, design = _as_covariate(best, extended), extended
+        else:
+            continue
+        model = replace(
+            model, design=orthonormal_basis(np.hstack([model.design, best.columns(design)]))
         )
+        findings.append(_finding(found, best, cure))
+        figure = max(figure, found.excess)
+    if not findings:
+        return Check(figure, True, "No unused column explains much of the residual variance.")
+    return Check(
+        figure,
+        False,
+        "The test ignores column(s) that explain much of the genes' residual variance, so its "
+        "p-values may be wrong. " + " ".join(findings),
+    )
 
 
-def _readings(name: Any, values: pd.Series) -> Iterator[Term]:
-    """The ways in which a column might act."""
-    if not is_numbers(values):
-        yield as_factor(name, values)
-    elif np.isfinite(values.dropna()).all():
-        if (values.dropna() % 1 == 0).all() and 2 < values.nunique() < len(values):
-            yield as_factor(name, values)
-        yield as_slope(name, values)
+def _model_of_arrays(answer: Answer) -> LinearModel:
+    """The fitted model. Where repeats were averaged, it is theirs within their units."""
+    fitted = answer.fitted
+    if answer.sample is fitted.sample:
+        return fitted.model.linear
+    model = replace(
+        answer.plain_model,
+        subject=fitted.units.of_array,
+        loading=np.ones(len(fitted.units.of_array)),
+    )
+    return replace(model, ratio=split_residuals(answer.sample, model).ratio())
 
 
-def _orientation(term: Term, values: pd.Series, design: Design) -> Any:
-    is_subject = term.unit is None and _looks_like_subjects(values, design)
-    return (design.orientation() if is_subject else design.sign)[:, None]
+def _readings(label: object, values: pd.Series, design: Design) -> Iterator[Reading]:
+    name, known = public_name(label), values.dropna()
+    if is_numbers(values) and not np.isfinite(known).all():
+        return
+    if not is_numbers(values) or ((known % 1 == 0).all() and 2 < values.nunique() < len(values)):
+        yield Reading(as_factor(name, values), values, _looks_like_subjects(values, design))
+    # As a slope, numbers that look like labels would get a warning of their own.
+    if is_numbers(values) and not look_like_levels(values):
+        yield Reading(as_slope(name, values), values, False)
 
 
 def _looks_like_subjects(values: pd.Series, design: Design) -> bool:
@@ -62,16 +106,38 @@ def _looks_like_subjects(values: pd.Series, design: Design) -> bool:
     return bool(nested or small)
 
 
-def _finding(
-    found: Explained, term: Term, values: pd.Series, design: Design, model: LinearModel
-) -> str:
-    name = show(term.name)
-    if term.unit is None and model.subject is None and _looks_like_subjects(values, design):
-        cure = option("subject", term.name)
-    elif term.unit is None and is_numbers(values):
-        cure = advice(f"covariates=[{name}], as a categorical", option("factors", term.name))
-    else:
-        cure = advice(f"covariates=[{name}]", option("covariates", term.name))
+def _can_be_subject(answer: Answer, model: LinearModel, reading: Reading) -> bool:
+    """Whether it leaves degrees of freedom both within and between subjects."""
+    loading = answer.table.design.orientation()
+    strata = split_residuals(
+        answer.sample, replace(model, subject=reading.term.levels(), loading=loading)
+    )
+    return bool(strata.df_within.any() and strata.df_between.any())
+
+
+def _can_be_covariate(answer: Answer, design: Design) -> bool:
+    weights = answer.contrast.weights
+    weights = np.pad(weights, [(0, 0), (0, len(design.column_names()) - weights.shape[1])])
+    if not can_tell(design, weights, [term.name for term in design.terms]):
+        return False
+    if answer.arrays.subject is None:
+        return True
+    with_it = replace(answer.arrays, design=design).linear_model()
+    strata = split_residuals(answer.sample, with_it)
+    return bool(strata.df_within.any() and strata.df_between.any())
+
+
+def _as_covariate(reading: Reading, design: Design) -> str:
+    names = [term.name for term in design.terms if term.name != DYE_EFFECT]
+    if reading.term.unit is None and is_numbers(reading.values):
+        return advice(f"covariates={names}, with it as a categorical", option("factors", names[-1]))
+    return advice(f"covariates={names}", f"--covariates {shlex.quote(str(names[-1]))}")
+
+
+def _finding(found: Explained, reading: Reading, cure: str) -> str:
+    n_lacking = int(reading.values.isna().sum())
+    first = f"fill it in for the {n_lacking} array(s) that lack it, and " * (n_lacking > 0)
     return (
-        f"{name} explains {found.share:.0%}, where chance gives {found.by_chance:.0%}: pass {cure}."
+        f"{show(reading.term.name)} explains {found.share:.0%}, where chance gives "
+        f"{found.by_chance:.0%}: {first}pass {cure}."
     )

@@ -44,8 +44,8 @@ def with_variance_covariates(table: Table, names: Any, estimator: Any) -> Table:
     return table.with_variance_covariates([*own, *variance_covariates_of(estimator)])
 
 
-def subject_codes(table: Table, subject: Any) -> tuple[Any, Ints] | None:
-    """The column's name and each array's subject; None if no two arrays share one."""
+def subject_codes(table: Table, subject: Any) -> Ints | None:
+    """Each array's subject; None if no two arrays share one."""
     if subject is None or table.array_columns is None:
         return None
     if np.ndim(subject) > 0:
@@ -54,7 +54,7 @@ def subject_codes(table: Table, subject: Any) -> tuple[Any, Ints] | None:
             "and name it here."
         )
     codes = pd.factorize(table.array_columns.read(subject, "subject"))[0]
-    return None if codes.max() + 1 == len(codes) else (subject, codes)
+    return None if codes.max() + 1 == len(codes) else codes
 
 
 def check_contrast(contrast: Contrast, fold_change: Any, table: Table | None = None) -> None:

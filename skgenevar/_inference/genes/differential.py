@@ -10,15 +10,15 @@ from sklearn.base import BaseEstimator
 from ..._choices import MISSING, TESTS, WEIGHTS
 from ..._messages import check_choice, check_fraction
 from ..._table.contrasts import read_contrast
-from ..._table.doubts import warn_of_channels, warn_of_normalisation
 from ..._types import ColumnNames, ContrastLike, TableLike, TestName
-from ..checks.omitted import warn_of_omitted
+from ..checks import Answer, run_checks
 from .arguments import check_contrast, settle_terms, subject_codes, with_variance_covariates
 from .curves import without_false_intensities
 from .likelihoods import changes_of
-from .missing import MISSING_VALUES, Missing, suggest_informative
+from .missing import MISSING_VALUES, Missing
 from .model import fit_genes
 from .queries import GeneQueries
+from .units import Units
 from .variance_models import VARIANCE_MODELS
 from .weights import Weights
 
@@ -79,6 +79,9 @@ class DifferentialExpression(GeneQueries):
         `log_fold_change` the largest of the contrasts, with no standard error. With
         informative missing values, `bound` is "lower bound" or "upper bound" where a group has
         no value, so that `log_fold_change` is only that.
+    checks_ : DataFrame
+        A row for each check of the answer, with its `figure`, whether it `passed`, and a
+        `message`. One that fails also gives a `DataWarning`, which names the cure.
     gene_names_ : ndarray or None
         The table's `name` for each row of `results_`, if it has that column.
     contrast_ : pair, dict, name or list
@@ -159,29 +162,29 @@ class DifferentialExpression(GeneQueries):
         check_contrast(contrast, self.fold_change, unsettled)
 
         test = VARIANCE_MODELS[self.test](table, self.estimator)
-        fitted = fit_genes(table, subject, test, self.weights, missing)
+        arrays = Units.arrays(table, subject, self.subject)
+        fitted = fit_genes(table, arrays, contrast, test, self.weights, missing)
         self._model = model = fitted.model
         self._count_rows(table)
         self.gene_names_ = unsettled.gene_names()
-        self.contrast_, self.estimator_ = contrast.label, fitted.estimator
-        self.prior_df_, self.detection_ = fitted.prior_df, model.detection
+        self.contrast_, self.estimator_ = contrast.label, fitted.variances.curve
+        self.prior_df_, self.detection_ = fitted.variances.prior_df, model.detection
         self.weights_ = self.weights.replace("auto", "condition") if fitted.has_factors else "equal"
-        factors = model.linear.factors.tolist()
+        factors = model.linear.factors[fitted.units.of_array].tolist()
         self.variance_factors_ = dict(zip(table.arrays.tolist(), factors, strict=True))
         self.subject_correlation_ = model.linear.ratio / (1 + model.linear.ratio)
         self._changes = changes_of(model, contrast)
         self.results_ = self._test(self._changes, table.genes)
-
         if columns is not None:
-            warn_of_normalisation(table, columns.columns, fitted.sample)
-            warn_of_channels(table, columns.columns)
-            used = [self.subject, *(term.name for term in table.design.terms)]
-            warn_of_omitted(
-                fitted.sample,
-                model.linear,
-                table.design,
-                columns.others([*used, *table.variance_covariates]),
+            answer = Answer(
+                table,
+                columns,
+                arrays,
+                fitted,
+                contrast,
+                self.results_,
+                self.weights,
+                self.missing == "informative",
             )
-            if self.missing == "ignore":
-                suggest_informative(table, model.means, model.intensity)
+            self._keep_checks(run_checks(answer))
         return self

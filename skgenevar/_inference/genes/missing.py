@@ -8,13 +8,16 @@ from typing import Literal
 import numpy as np
 
 from ..._core.genes.array_means import ArrayMeans
-from ..._core.genes.detection import Detection, shares_missing
+from ..._core.genes.blocks import find_blocks, silent_blocks, units_and_strata
+from ..._core.genes.detection import Detection
 from ..._core.genes.detection_fit import fit_detection
+from ..._core.genes.presence import Presence
 from ..._core.segments import Segments
 from ..._core.types import Bools, Floats
-from ..._messages import option, warn
+from ..._messages import option
 from ..._table import Table
 from .curves import is_one_colour
+from .units import Units
 
 Missing = Literal["ignore", "informative"]
 
@@ -25,11 +28,14 @@ class MissingValues:
     def check(self, table: Table) -> None:
         """Refuse a table that cannot be read this way."""
 
-    def incomplete(self, table: Table, means: ArrayMeans) -> Bools | None:
+    def incomplete(self, seen: ArrayMeans) -> Bools | None:
         """The genes that may get a variance prior of their own."""
         return None
 
-    def learn(self, table: Table, used: ArrayMeans, intensity: Floats) -> Detection | None:
+    def learn(
+        self, seen: ArrayMeans, used: ArrayMeans, units: Units, level: Floats
+    ) -> Detection | None:
+        """`seen` has the values of weight 0 too, and `level` is each gene's intensity, or NaN."""
         return None
 
 
@@ -45,22 +51,33 @@ class InformativeValues(MissingValues):
                 "'condition' and no 'reference'."
             )
 
-    def incomplete(self, table: Table, means: ArrayMeans) -> Bools | None:
-        return seen_means(table, means).incomplete()
+    def incomplete(self, seen: ArrayMeans) -> Bools | None:
+        return seen.incomplete()
 
-    def learn(self, table: Table, used: ArrayMeans, intensity: Floats) -> Detection | None:
-        """None if no value is missing."""
-        means = seen_means(table, used)
-        if not means.incomplete().any():
+    def learn(
+        self, seen: ArrayMeans, used: ArrayMeans, units: Units, level: Floats
+    ) -> Detection | None:
+        if not seen.incomplete().any():
             return None
-        own_level = Segments(means.n_values).mean(means.y)
+        own_level, group = Segments(seen.n_values).mean(seen.y), units.design.comparison
         # Loess centres each gene's signals on 0, and leaves their level in the intensity.
-        is_centred = table.has_intensity and own_level.std() < intensity.std() / 2
-        offset = intensity - own_level if is_centred else np.zeros(len(means))
-        detection = fit_detection(means, table.design.comparison, offset)
-        if means is used:
-            return detection
-        return replace(detection, excused=np.setdiff1d(means.slots(), used.slots()))
+        offset = level - own_level if own_level.std() < level.std() / 2 else np.zeros(len(seen))
+        detection, blocks = fit_detection(seen, group, offset), find_blocks(seen)
+        batches = [term.levels() for term in units.design.terms if term.unit is None]
+        named = batches if units.subject is None else [*batches, units.subject]
+        unit, stratum = units_and_strata(blocks, batches, units.subject, group)
+        in_use = detection.counts.in_use
+        return replace(
+            detection,
+            excused=None
+            if len(seen.y) == len(used.y)
+            else np.setdiff1d(seen.slots(), used.slots()),
+            silent=silent_blocks(blocks, named, group, in_use),
+            blocks=tuple(blocks),
+            presence=Presence(
+                unit, np.where(in_use, stratum, -1), group, (own_level + offset).round(9)
+            ),
+        )
 
 
 MISSING_VALUES = {"ignore": MissingValues(), "informative": InformativeValues()}
@@ -73,17 +90,3 @@ def seen_means(table: Table, means: ArrayMeans) -> ArrayMeans:
     used, seen = table.cells, table.all_seen
     seen = seen.select(np.isin(seen.gene, used.gene) & np.isin(seen.array, used.array))
     return ArrayMeans.of(seen, seen.genes(), means.n_arrays)
-
-
-def suggest_informative(table: Table, means: ArrayMeans, intensity: Floats) -> None:
-    means = seen_means(table, means)
-    if len(means.y) == len(means) * means.n_arrays or not is_one_colour(table):
-        return
-    level = intensity if table.has_intensity else Segments(means.n_values).mean(means.y)
-    if shares := shares_missing(means, level):
-        warn(
-            f"Missing values follow the intensity: {shares[0]:.0%} are missing in the dimmest "
-            f"third of the genes, and {shares[1]:.0%} in the brightest. Ignoring them understates "
-            "changes, and skips genes that one group lacks. To read them as low values, pass "
-            f"{option('missing', 'informative')}."
-        )

@@ -1,26 +1,25 @@
-"""The fit behind the gene tests, one step after another. It does not depend on the contrast."""
+"""The fit behind the gene tests, one step after another."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from ..._core.curves.curve import Curve
-from ..._core.genes.array_means import ArrayMeans
+from ..._core.genes.array_means import ArrayMeans, evenly
 from ..._core.genes.detection import Detection
-from ..._core.genes.linear_model import LinearModel, orthonormal_basis
+from ..._core.genes.linear_model import LinearModel
 from ..._core.genes.prior import Traits
 from ..._core.genes.statistics import Estimates, Variances, estimate, estimate_unweighted
 from ..._core.genes.subjects import Strata, split_residuals
-from ..._core.types import Floats, Ints
-from ..._estimators.base import VarianceEstimator
+from ..._core.types import Bools, Floats, Ints
 from ..._table import Design, Table
 from ..._table.contrasts import Contrast
-from .missing import MissingValues
+from .missing import MissingValues, seen_means
 from .replication import require_replicates, require_strata
-from .variance_models import Scatter, VarianceModel
+from .units import Units
+from .variance_models import FittedVariances, Scatter, VarianceModel
 from .weights import weigh
 
 # So many genes tell what all share, such as a variance factor, to about 2%.
@@ -39,6 +38,7 @@ class GeneModel:
     variances: Variances
     weighted: bool  # Whether estimates weigh the arrays by the curve.
     detection: Detection | None = None  # If missing values are informative, and there are any.
+    n_arrays: Ints | None = None  # Of each gene, if `means` are of pooled repeats.
 
     def coordinates(self, contrast: Contrast) -> Floats:
         return _coordinates(contrast, self.design, self.linear.design)
@@ -51,50 +51,59 @@ class GeneModel:
 @dataclass(frozen=True)
 class Fitted:
     model: GeneModel
-    estimator: VarianceEstimator | None
-    prior_df: float
+    units: Units
+    variances: FittedVariances
     has_factors: bool
-    sample: ArrayMeans  # Of the genes, for checks of the model.
+    sample: ArrayMeans  # Of the genes, by unit, for checks of the model.
+    by_array: ArrayMeans  # All genes, before repeats were averaged.
+    sampled: Bools
 
 
 def fit_genes(
     table: Table,
-    subject: tuple[Any, Ints] | None,
+    arrays: Units,
+    contrast: Contrast,
     test: VarianceModel,
     weights: str,
     missing: MissingValues,
 ) -> Fitted:
-    """`subject` is the column's name and each array's code."""
+    """The contrast only tells whether a subject's repeats are to be averaged."""
     cells, genes = table.cells, table.cells.genes()
-    means = ArrayMeans.of(cells, genes, len(table.arrays))
+    by_array = ArrayMeans.of(cells, genes, len(table.arrays))
     intensity = genes.mean(cells.spots.mean(cells.x))
-    linear = _linear_model(table.design, subject[1] if subject else None)
     if test.needs_replicate_arrays():
-        require_replicates(table, means, linear)
+        require_replicates(table, by_array, arrays.linear_model())
 
     test.fit_curve()
-    means, level = _weighed_means(means, table, test)
-    linear, strata = _residuals(means, linear)
-    if subject is not None:
-        require_strata(subject[0], strata)
-    sample = means.sample(_SAMPLED_GENES, (strata.q_within + strata.q_between) / level)
-    with_factors = weigh(sample, linear, table, test.auto_weights if weights == "auto" else weights)
+    by_array, level = _weighed_means(by_array, table, test)
+    units, means = arrays.pooled(by_array, contrast)
+    linear, strata = _residuals(means, units.linear_model())
+    if units.subject is not None:
+        require_strata(units.subject_name, strata)
+    sampled = evenly(_SAMPLED_GENES, (strata.q_within + strata.q_between) / level)
+    sample = means.select(sampled)
+    with_factors = weigh(sample, linear, units, test.auto_weights if weights == "auto" else weights)
     if with_factors is not None:
         linear, strata = _residuals(means, with_factors)
 
-    traits, is_plain = Traits(intensity, cells.gene_covariates()), not (subject or with_factors)
-    found = test.fit(Scatter(strata, level, traits, missing.incomplete(table, means), is_plain))
+    seen = seen_means(table, by_array)
+    seen = seen if means is by_array else seen.pooled(units.of_array)
+    traits = Traits(intensity, cells.gene_covariates())
+    is_plain = units.subject is None and with_factors is None
+    found = test.fit(Scatter(strata, level, traits, missing.incomplete(seen), is_plain))
+    intensity = intensity if table.has_intensity else np.full(len(means), np.nan)
     model = GeneModel(
-        table.design,
+        units.design,
         genes.first(cells.gene),
-        intensity if table.has_intensity else np.full(len(means), np.nan),
+        intensity,
         means,
         linear,
         found.variances,
         found.weighs_arrays,
-        missing.learn(table, means, intensity),
+        missing.learn(seen, means, units, intensity),
+        None if means is by_array else by_array.n_values,
     )
-    return Fitted(model, found.curve, found.prior_df, with_factors is not None, sample)
+    return Fitted(model, units, found, with_factors is not None, sample, by_array, sampled)
 
 
 def z_scores(table: Table, curve: Curve, contrast: Contrast) -> Floats:
@@ -102,17 +111,11 @@ def z_scores(table: Table, curve: Curve, contrast: Contrast) -> Floats:
     cells, genes = table.cells, table.cells.genes()
     means = ArrayMeans.of(cells, genes, len(table.arrays))
     means, level = means.weighed_by(curve.variance_of_means(cells))
-    linear = _linear_model(table.design, None)
+    linear = Units.arrays(table, None, None).linear_model()
     rows = _coordinates(contrast, table.design, linear.design)
     found, z = estimate_unweighted(means, linear, rows), np.full(len(table.genes), np.nan)
     z[genes.first(cells.gene)] = found.independent[:, 0] / np.sqrt(found.of_arrays[:, 0] * level)
     return z
-
-
-def _linear_model(design: Design, subject: Ints | None) -> LinearModel:
-    basis = orthonormal_basis(design.array_matrix())
-    loading = None if subject is None else design.orientation()
-    return LinearModel(basis, np.ones(len(basis)), subject, loading)
 
 
 def _coordinates(contrast: Contrast, design: Design, basis: Floats) -> Floats:

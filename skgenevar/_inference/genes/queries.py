@@ -8,9 +8,10 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from ..._base import TableEstimator
-from ..._messages import check_fraction
+from ..._messages import check_fraction, warn
 from ..._table.contrasts import read_contrast
 from ..._types import ContrastLike
+from ..checks import Check
 from .arguments import check_contrast
 from .changes import Changes
 from .likelihoods import changes_of
@@ -30,6 +31,14 @@ class GeneQueries(TableEstimator):
     results_: pd.DataFrame
     _model: GeneModel
     _changes: Changes | None = None  # Of the fitted contrast. They are not saved.
+    _checks: tuple[tuple[str, float, bool, str], ...] = ()
+
+    @property
+    def checks_(self) -> pd.DataFrame:
+        """A row for each check of the answer; none for a model that was saved without them."""
+        check_is_fitted(self)
+        frame = pd.DataFrame(self._checks, columns=["check", "figure", "passed", "message"])
+        return frame.astype({"figure": float, "passed": bool}).set_index("check")
 
     def results_for(self, contrast: ContrastLike) -> pd.DataFrame:
         """The results for another contrast, on the variances that are already fitted.
@@ -122,6 +131,15 @@ class GeneQueries(TableEstimator):
         if "results_" in state:
             genes, columns = state["results_"]
             self.results_ = results_frame(genes, columns, self.contrast_)
+
+    def _keep_checks(self, checks: dict[str, Check]) -> None:
+        self._checks = tuple(
+            (name, float(figure), bool(passed), message)
+            for name, (figure, passed, message) in checks.items()
+        )
+        for check in checks.values():
+            if not check.passed:
+                warn(check.message)
 
     def _changes_for(self, contrast: ContrastLike | None) -> Changes:
         check_is_fitted(self)

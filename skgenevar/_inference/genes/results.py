@@ -23,6 +23,8 @@ def result_columns(
     tested, q_value = tests.fault < 0, np.full(len(tests.df), np.nan)
     q_value[tested] = stats.false_discovery_control(tests.p_value[tested])
 
+    n_arrays = model.means.n_values if model.n_arrays is None else model.n_arrays
+
     def for_all_genes(values: Any, otherwise: Any = np.nan) -> Any:
         column = np.full(n_genes, otherwise, dtype=values.dtype)
         column[model.gene] = values
@@ -40,7 +42,7 @@ def result_columns(
         "q_value": q_value,
     }
     return {name: for_all_genes(values) for name, values in numbers.items()} | {
-        "n_arrays": for_all_genes(model.means.n_values.astype(np.int64), 0),
+        "n_arrays": for_all_genes(n_arrays.astype(np.int64), 0),
         "reason": for_all_genes(np.array([*REASONS, None], dtype=object)[tests.fault], _NO_SPOT),
         "bound": for_all_genes(_BOUNDS[tests.side.astype(int)], None),
     }

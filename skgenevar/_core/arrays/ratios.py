@@ -1,0 +1,72 @@
+"""Each array's offset, from the genes that change least. It uses no groups."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from ..types import Bools, Floats, Ints
+
+_N_ROUNDS = 10
+# Complete genes serve alone if they are this many, or half of all.
+_ENOUGH_COMPLETE = 200
+_FEWEST_ON_AN_ARRAY = 20
+
+
+class Ratios(NamedTuple):
+    offsets: Floats  # Of the arrays, with a mean of 0.
+    genes: Ints  # The steady ones.
+    levels: Floats  # Theirs, without the offsets.
+    sd: float  # A typical gene's, about its level and the offsets.
+
+
+def fit_ratios(values: Floats) -> Ratios:
+    """`values` are genes × arrays, with NaN. The arrays must be linked by genes that they share."""
+    genes = np.flatnonzero(_usable(values))
+    values = values[genes]
+    seen = ~np.isnan(values)
+    steady: Bools = np.ones(len(genes), dtype=bool)
+    offsets: Floats = np.zeros(values.shape[1])
+    # With missing values, levels and offsets depend on each other, and must settle first.
+    n_starts = 1 if seen.all() else _N_ROUNDS
+    for done in range(n_starts + _N_ROUNDS):
+        levels = np.nansum(values - offsets, axis=1) / seen.sum(axis=1)
+        scatter = np.nansum((values - offsets - levels[:, None]) ** 2, axis=1)
+        scatter /= seen.sum(axis=1) - 1
+        if done >= n_starts:
+            steady = _with_enough(scatter <= np.median(scatter) * (1 + 1e-9), seen)
+        offsets = medians(values[steady] - levels[steady, None])
+    centre, sd = offsets.mean(), float(np.sqrt(np.median(scatter)))
+    return Ratios(offsets - centre, genes[steady], levels[steady] + centre, sd)
+
+
+def linked_sets(seen: Bools) -> Ints:
+    """A label for each array, shared by those that a chain of common genes joins."""
+    marks = seen.astype(np.float32)
+    return connected_components(marks.T @ marks > 0, directed=False)[1]
+
+
+def medians(values: Floats) -> Floats:
+    """Of each column's known values, and NaN where it has none."""
+    ordered, count = np.sort(values, axis=0), np.count_nonzero(~np.isnan(values), axis=0)
+    columns = np.arange(values.shape[1])
+    return (ordered[(count - 1) // 2, columns] + ordered[count // 2, columns]) / 2
+
+
+def _usable(values: Floats) -> Bools:
+    """The complete genes; or if they are few the brighter ones, which seldom lack low values."""
+    seen = ~np.isnan(values)
+    shared, complete = seen.sum(axis=1) > 1, seen.all(axis=1)
+    if complete.sum() >= min(_ENOUGH_COMPLETE, shared.sum() / 2):
+        return np.asarray(complete)
+    level = np.nansum(values, axis=1) / np.maximum(seen.sum(axis=1), 1)
+    bright = level >= np.median(level[shared])
+    return _with_enough(shared & (complete | bright), seen & shared[:, None])
+
+
+def _with_enough(chosen: Bools, seen: Bools) -> Bools:
+    """The chosen genes, and all those of an array that has too few of them."""
+    short = seen[chosen].sum(axis=0) < np.minimum(_FEWEST_ON_AN_ARRAY, seen.sum(axis=0) / 4)
+    return chosen | seen[:, short].any(axis=1)

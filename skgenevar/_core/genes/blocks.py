@@ -1,0 +1,96 @@
+"""Arrays that lack genes together, as the channels of a TMT plex do.
+
+That a plex lacks a protein is one event, and says nothing of how the conditions in it differ.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.cluster.hierarchy import ClusterNode, linkage, to_tree
+from scipy.spatial.distance import squareform
+
+from ..types import Bools, Floats, Ints
+from .array_means import ArrayMeans
+
+# Two arrays of a block disagree on at most this share of what they do with the nearest others.
+_TIGHT = 0.4
+# Shares of all genes that a block and the others must lack: each, or else one of them.
+_BOTH_WAYS, _ONE_WAY, _FEWEST_GENES = 0.01, 0.1, 10
+
+
+def find_blocks(means: ArrayMeans) -> list[Ints]:
+    """Sets of arrays that have nearly the same genes, and other genes than the rest."""
+    in_use = np.flatnonzero(np.bincount(means.array))
+    if len(in_use) < 3:
+        return []
+    both = _seen_together(means)[np.ix_(in_use, in_use)]
+    # For each two arrays: the genes that the first has and the second lacks.
+    only_first = np.diag(both)[:, None] - both
+    distance = only_first + only_first.T
+    least_each, least_one = (max(s * len(means), _FEWEST_GENES) for s in (_BOTH_WAYS, _ONE_WAY))
+    blocks, pending = [], [to_tree(linkage(squareform(distance), "average"))]
+    while pending:
+        parent: ClusterNode = pending.pop()
+        for node, other in (parent.left, parent.right), (parent.right, parent.left):
+            if node.is_leaf():
+                continue
+            own, others = node.pre_order(), other.pre_order()
+            lacked = sorted(each[np.ix_(own, others)].mean() for each in (only_first, only_first.T))
+            is_apart = (
+                lacked[0] - node.dist / 2 >= least_each or lacked[1] - node.dist / 2 >= least_one
+            )
+            if is_apart and node.dist <= _TIGHT * parent.dist:
+                blocks.append(np.sort(in_use[own]))
+            pending.append(node)
+    return blocks
+
+
+def silent_blocks(found: list[Ints], named: Iterable[Ints], group: Ints, in_use: Bools) -> Bools:
+    """Blocks × arrays: the blocks whose lack of a gene is no evidence of a change.
+
+    Those are blocks that hold several conditions, and found ones that hold all of a condition.
+    Several blocks of one condition are evidence, which the counts' overdispersion discounts.
+    """
+    sizes, silent = np.bincount(group, in_use), list[Ints]()
+    for labels in named:
+        levels = (np.flatnonzero(labels == each) for each in range(labels.max() + 1))
+        silent += [arrays for arrays in levels if np.ptp(group[arrays]) > 0]
+    silent += [own for own in found if np.ptp(group[own]) > 0 or len(own) == sizes[group[own[0]]]]
+    marks = np.zeros((len(silent), len(group)), dtype=bool)
+    for row, arrays in zip(marks, silent, strict=True):
+        row[arrays] = True
+    return marks
+
+
+def units_and_strata(
+    found: list[Ints], batches: list[Ints], subject: Ints | None, group: Ints
+) -> tuple[Ints, Ints]:
+    """For each array: the unit that is seen or not, and the stratum in which units are compared.
+
+    A subject or a block is a stratum if it holds several conditions, and otherwise one unit.
+    """
+    unit, strata = np.arange(len(group)), [np.zeros(len(group), dtype=int)]
+    subjects = (
+        [] if subject is None else [np.flatnonzero(subject == each) for each in np.unique(subject)]
+    )
+    for sets in subjects, sorted(found, key=len, reverse=True):
+        stratum = np.zeros(len(group), dtype=int)
+        for number, arrays in enumerate(sets, start=1):
+            if np.ptp(group[arrays]) > 0:
+                stratum[arrays] = number
+            else:
+                unit[np.isin(unit, unit[arrays])] = unit[arrays].min()
+        strata.append(stratum)
+    # A unit that spans batches goes with one of them.
+    stratum = np.unique(np.column_stack([*strata, *batches]), axis=0, return_inverse=True)[1]
+    return np.unique(unit, return_inverse=True)[1], stratum.ravel()
+
+
+def _seen_together(means: ArrayMeans) -> Floats:
+    both = np.zeros((means.n_arrays, means.n_arrays))
+    for block in means.blocks():
+        seen = (block.weight > 0).astype(np.float32)
+        both[np.ix_(block.arrays, block.arrays)] += seen.T @ seen * (len(block.genes) / len(seen))
+    return both

@@ -1,0 +1,93 @@
+"""What the checks look at, and what each one says."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._core.genes.array_means import ArrayMeans
+from ..._core.genes.distances import Neighbours, neighbours
+from ..._core.genes.linear_model import LinearModel
+from ..._core.types import Bools, Floats
+from ..._messages import listing
+from ..._table import Table
+from ..._table.array_columns import ArrayColumns
+from ..._table.contrasts import Contrast
+from ..genes.model import Fitted
+from ..genes.units import Units
+
+FEW_GENES = 50
+
+
+class Check(NamedTuple):
+    figure: float
+    passed: bool
+    message: str
+
+    @classmethod
+    def skipped(cls, why: str) -> Check:
+        return cls(np.nan, True, f"Not checked: {why}.")
+
+
+class Values(NamedTuple):
+    """Sampled genes × arrays, with NaN."""
+
+    raw: Floats
+    adjusted: Floats  # Without the covariates' effects.
+    residuals: Floats  # From conditions and covariates, at a weight of 1.
+
+
+@dataclass
+class Answer:
+    table: Table
+    columns: ArrayColumns
+    arrays: Units
+    fitted: Fitted
+    contrast: Contrast
+    results: pd.DataFrame
+    weights: str
+    reads_missing: bool
+
+    def named(self, arrays: Bools | list[int]) -> str:
+        return listing(self.table.arrays[arrays])
+
+    @cached_property
+    def sample(self) -> ArrayMeans:
+        """Of the genes, by array."""
+        fitted = self.fitted
+        is_pooled = fitted.model.means is not fitted.by_array
+        return fitted.by_array.select(fitted.sampled) if is_pooled else fitted.sample
+
+    @cached_property
+    def plain_model(self) -> LinearModel:
+        design = self.arrays.linear_model().design
+        return LinearModel(design, np.ones(len(design)))
+
+    @cached_property
+    def values(self) -> Values:
+        sample, design, model = self.sample.for_a_glance(), self.table.design, self.plain_model
+        raw, residuals = sample.dense(), model.dense_residuals(sample)
+        if not design.terms:
+            return Values(raw, raw, residuals)
+        coefficients, is_told = np.zeros((len(raw), model.design.shape[1])), np.ones(len(raw), bool)
+        for fit in model.fit(sample):
+            coefficients[fit.genes] = fit.coefficients
+            is_told[fit.genes] = np.abs(fit.unknown).max(axis=(1, 2)) < 1e-6
+        on_terms = np.linalg.pinv(design.array_matrix(), 1e-9)[design.incidence.shape[1] :]
+        effects = coefficients @ (design.covariate_matrix() @ on_terms @ model.design).T
+        return Values(raw, (raw - effects)[is_told], residuals)
+
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        """Among the arrays of one comparison and dye direction, and of different subjects."""
+        design, subject = self.table.design, self.arrays.subject
+        alike = (design.comparison[:, None] == design.comparison) & (
+            design.sign[:, None] == design.sign
+        )
+        if subject is not None:
+            alike &= subject[:, None] != subject
+        return neighbours(self.values.residuals, self.plain_model.design, alike, FEW_GENES)

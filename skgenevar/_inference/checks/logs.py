@@ -1,0 +1,56 @@
+"""Values that cannot be log2, whatever the reader took them for."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._messages import advice
+from .answer import FEW_GENES, Answer, Check
+
+# No instrument tells a million-fold change, and no replicates differ thirtyfold as a rule.
+_LARGEST_CHANGE, _LARGEST_SD = 20.0, 5.0
+# From the dimmest to the brightest fifth: how far level and scatter both grow if unlogged.
+_GROWTH, _POWER = 5.0, 0.5
+# The log2 of log2 signals lies between these, and spans little.
+_LOGGED_TWICE, _NARROW = (1.5, 5.3), 2.0
+
+
+def check_logs(answer: Answer) -> Check:
+    raw, residuals = answer.values.raw, answer.values.residuals
+    sd = np.sqrt(np.nanmean(residuals**2, axis=1))
+    level, sd = np.nanmean(raw, axis=1)[sd > 0], sd[sd > 0]
+    if len(sd) < FEW_GENES:
+        return Check.skipped("too few genes")
+    spans = np.nanmax(raw, axis=1) - np.nanmin(raw, axis=1)
+    figure = float(np.quantile(spans, 0.95))
+    dim, *_, bright = np.array_split(np.argsort(level), 5)
+    (low, high), (quiet, noisy) = (
+        [np.median(each[own]) for own in (dim, bright)] for each in (level, sd)
+    )
+    unlogged = "Take log2 of them " + advice(
+        "first, as io.read(..., log=True) does.", "with --log yes."
+    )
+    if figure > _LARGEST_CHANGE or np.median(sd) > _LARGEST_SD:
+        cause = f"one gene in twenty spans {figure:.3g} or more between arrays"
+        return Check(figure, False, f"The values cannot be log2: {cause}. {unlogged}")
+    if (
+        np.nanmin(raw) >= 0
+        and high > _GROWTH * low
+        and noisy / quiet > max(_GROWTH, (high / max(low, 1e-300)) ** _POWER)
+    ):
+        cause = f"their scatter grows {noisy / quiet:.0f}-fold with their level, as that of raw signals does"
+        return Check(figure, False, f"The values cannot be log2: {cause}. {unlogged}")
+    least, most = np.quantile(level, [0.01, 0.99])
+    if (
+        _LOGGED_TWICE[0] < least
+        and most < _LOGGED_TWICE[1]
+        and 15 * np.median(sd) < most - least < _NARROW
+    ):
+        return Check(
+            figure,
+            False,
+            f"The values cannot be log2 signals: nearly all genes lie between {least:.2g} and "
+            f"{most:.2g}, as if the logarithm was taken twice. Take it once"
+            + advice(", as io.read(..., log=False) does for a file of logs.", ": pass --log no."),
+        )
+    return Check(figure, True, "The changes and the scatter are those of log2 values.")
