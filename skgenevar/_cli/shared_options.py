@@ -41,7 +41,8 @@ def add_command(commands: Any, name: str, summary: str) -> argparse.ArgumentPars
         "--normalize",
         choices=("auto", "none", "array", "block", *BETWEEN_ARRAYS),
         default="auto",
-        help="loess by array or block, or between arrays, where ratio is best; by default only scanner files are",
+        help="loess by array or block, or between arrays, where ratio is best; "
+        "by default only scanner files are",
     )
     group.add_argument(
         "--controls",

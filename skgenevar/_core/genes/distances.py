@@ -33,7 +33,7 @@ def mean_squares(values: Floats) -> tuple[Floats, Floats]:
 
 
 def standardised(residuals: Floats) -> Floats:
-    """Each gene in its own unit, so that no wild one decides. Those with no scatter are left out."""
+    """Each gene that has any scatter, in its own unit, so that no wild one decides."""
     squares = np.nansum(residuals**2, axis=1)
     used = squares > 1e-20 * squares.mean()
     count = np.count_nonzero(~np.isnan(residuals[used]), axis=1)
@@ -47,7 +47,8 @@ def neighbours(residuals: Floats, design: Floats, allowed: Bools, fewest_genes: 
         np.nansum(residuals**2, axis=1) > 1e-20 * np.nansum(residuals**2) / len(residuals)
     ]
     if len(residuals) < fewest_genes:
-        return Neighbours(own, *np.full((3, len(own)), np.nan), error=np.inf)
+        unknown = np.full(len(own), np.nan)
+        return Neighbours(own, unknown, unknown, unknown, np.inf)
     residuals = residuals - medians(residuals)
     hat = design @ design.T
     freedom = 1 - (np.diag(hat)[:, None] + np.diag(hat)) / 2 + hat
@@ -61,7 +62,7 @@ def neighbours(residuals: Floats, design: Floats, allowed: Bools, fewest_genes: 
         allowed.sum(axis=1),
     )
     partners = [order[own, rank] for rank in (0 * count, np.maximum(count - 1, 0) // 2, count // 2)]
-    distances = [
+    nearest, middle, far = [
         np.where(
             count > 0,
             medians(np.abs(residuals - residuals[:, other])) ** 2 / freedom[own, other],
@@ -71,4 +72,4 @@ def neighbours(residuals: Floats, design: Floats, allowed: Bools, fewest_genes: 
     ]
     n_genes = np.median(shared[allowed]) if allowed.any() else 1
     # The log of a squared median of n absolute normals has the variance 5.4 / n.
-    return Neighbours(partners[0], *distances, error=float(np.sqrt(5.4 / n_genes)))
+    return Neighbours(partners[0], nearest, middle, far, float(np.sqrt(5.4 / n_genes)))

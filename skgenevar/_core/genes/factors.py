@@ -21,9 +21,7 @@ from .linear_model import LinearModel, orthonormal_basis
 _LEVEL = 0.001
 _TOLERANCE = 1e-5
 _LOG_LIMIT = 9.0
-import os
-
-_FEWEST_TO_COMPARE, _Z = 4, float(os.environ.get("Z", 3))
+_FEWEST_TO_COMPARE, _Z = 4, 3.0
 
 
 def tied_groups(means: ArrayMeans, model: LinearModel, group: Ints) -> tuple[Ints, Bools]:

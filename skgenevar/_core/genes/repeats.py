@@ -45,7 +45,7 @@ class Repeats:
         return split_residuals(sample.affordable(model.design.shape[1]), model).ratio()
 
     def _at_mean_covariates(self, means: ArrayMeans) -> ArrayMeans:
-        """Without what covariates do among the repeats, or one that is missing would shift a mean."""
+        """Without what covariates do among the repeats, by which a missing one shifts a mean."""
         if not self.differ_in(self.model.design):
             return means
         within = within_subjects(self._by_unit(self.model))

@@ -25,7 +25,7 @@ _CHECKS: dict[str, tuple[Callable[[Answer], Check], tuple[str, ...]]] = {
     "one scale": (check_scale, ("log2 values",)),
     "omitted columns": (check_omitted, ()),
     "copied array": (check_copies, ("log2 values",)),
-    "swapped array": (check_swaps, ("log2 values", "channels", "copied array")),
+    "swapped array": (check_swaps, ("log2 values", "channels", "omitted columns", "copied array")),
     "noisy array": (check_noise, ("log2 values", "channels", "copied array", "swapped array")),
     "technical replicates": (
         check_technical_replicates,

@@ -63,7 +63,8 @@ def check_technical_replicates(answer: Answer) -> Check:
         figure,
         False,
         f"The arrays {_pairs(answer, list(map(list, pairs)))} are far more alike than other "
-        f"replicates, like repeats of one sample, which makes the p-values too small. If they are, {cure}.",
+        f"replicates, like repeats of one sample, which makes the p-values too small. If they "
+        f"are, {cure}.",
     )
 
 

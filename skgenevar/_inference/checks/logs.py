@@ -38,7 +38,7 @@ def check_logs(answer: Answer) -> Check:
         and high > _GROWTH * low
         and noisy / quiet > max(_GROWTH, (high / max(low, 1e-300)) ** _POWER)
     ):
-        cause = f"their scatter grows {noisy / quiet:.0f}-fold with their level, as that of raw signals does"
+        cause = f"their scatter grows {noisy / quiet:.0f}-fold with their level, like raw signals'"
         return Check(figure, False, f"The values cannot be log2: {cause}. {unlogged}")
     least, most = np.quantile(level, [0.01, 0.99])
     if (

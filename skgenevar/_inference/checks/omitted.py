@@ -103,7 +103,9 @@ def _looks_like_subjects(values: pd.Series, design: Design) -> bool:
     comparisons = pd.Series(design.comparison).groupby(values, observed=True).nunique()
     nested = comparisons.max() == 1 and (design.comparison.max() > 0 or len(comparisons) > 2)
     small = len(comparisons) > 2 and len(values) <= _MOST_ARRAYS_PER_SUBJECT * len(comparisons)
-    return bool(nested or small)
+    # Many levels with a few repeats under each condition are donors more often than batches.
+    repeated = len(comparisons) > 3 and len(values) <= _MOST_ARRAYS_PER_SUBJECT * comparisons.sum()
+    return bool(nested or small or repeated)
 
 
 def _can_be_subject(answer: Answer, model: LinearModel, reading: Reading) -> bool:

@@ -28,7 +28,7 @@ def check_swaps(answer: Answer) -> Check:
     sizes = np.bincount(group)
     if len(values) < FEW_GENES or sizes.max() < 3 or np.count_nonzero(sizes > 1) < 2:
         return Check.skipped("it takes two conditions with replicates, and enough genes")
-    suspects, votes = _suspects(values, group), {}
+    suspects, votes = _suspects(values, group), dict[Suspect, float]()
     # Two arrays that were exchanged hide each other, so the likeliest two are left out together.
     for left_out in *([each] for each in suspects), suspects[:2]:
         kept = ~np.isin(np.arange(len(group)), [each.array for each in left_out])
@@ -40,7 +40,8 @@ def check_swaps(answer: Answer) -> Check:
         return Check(figure, True, "No array resembles another condition more than its own.")
     findings = (
         f"Array {answer.named([each.array])} resembles {_name(answer, each.other)} more than its "
-        f"own {_name(answer, group[each.array])}, in {votes[each]:.0%} of the genes that tell them apart."
+        f"own {_name(answer, group[each.array])}, in {votes[each]:.0%} of the genes that tell "
+        "them apart."
         for each in swapped
     )
     return Check(
