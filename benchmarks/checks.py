@@ -44,7 +44,7 @@ def planted_run(seed: int, values: pd.DataFrame) -> Any:
     clean = clean - clean.dropna().median() + clean.dropna().median().mean()
     noise = clean.std(axis=1).median() * random.normal(size=clean.shape)
     noisy, copied, twice = clean.copy(), clean.copy(), clean.iloc[:, np.arange(8) // 2] + noise / 5
-    noisy.iloc[:, 0] += 4 * noise[:, 0]
+    noisy.iloc[:, 0] += 5 * noise[:, 0]
     copied.iloc[:, 0] = clean.iloc[:, 1]
     strangers = twice.copy()
     strangers.iloc[:, 1] = clean.iloc[:, 7]
@@ -62,7 +62,7 @@ def planted_run(seed: int, values: pd.DataFrame) -> Any:
 def swap_run(seed: int, first: pd.DataFrame, second: pd.DataFrame) -> Any:
     """One array under the other condition, and then two that were exchanged."""
     a, b = (
-        each.sample(min(4, each.shape[1]), axis=1, random_state=seed) for each in (first, second)
+        each.sample(min(8, each.shape[1]), axis=1, random_state=seed) for each in (first, second)
     )
     both, n = pd.concat([a, b], axis=1), a.shape[1]
     exchanged = both.iloc[:, [n, *range(1, n), 0, *range(n + 1, both.shape[1])]]

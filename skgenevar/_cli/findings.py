@@ -18,6 +18,7 @@ class Findings:
     left_out: list[str]
     assumed: list[str]
     genes: pd.DataFrame | None = None
+    checks: pd.DataFrame | None = None
 
 
 def spots_left_out(model: Any) -> str:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from .. import plot
+from .._inference.checks.answer import SKIPPED
 from .._inference.genes.differential import DifferentialExpression
 from .._inference.genes.results import rank_genes
 from .._table.contrasts import describe
@@ -60,6 +61,7 @@ def select(
         lines=[
             f"Contrast: {direction}, by the {options.test} test. {spots_left_out(model)}",
             *details,
+            _checks_line(model.checks_),
             f"{headline} Top genes:",
         ],
         table=genes[shown].head(_GENES_SHOWN).reset_index(),
@@ -70,7 +72,16 @@ def select(
         ],
         assumed=[*details, *_defaults(model, options)],
         genes=genes.assign(selected=is_selected).reset_index(),
+        checks=model.checks_,
     )
+
+
+def _checks_line(checks: pd.DataFrame) -> str:
+    failed = checks.index[~checks["passed"]]
+    n_run = len(checks) - checks["message"].str.startswith(SKIPPED).sum()
+    if len(failed) == 0:
+        return f"Checks of the answer: all {n_run} that apply passed."
+    return f"Checks of the answer: {len(failed)} of {n_run} FAILED ({', '.join(failed)}); see the warnings."
 
 
 def _gene_table(
@@ -154,6 +165,8 @@ def _details(model: DifferentialExpression) -> Iterator[str]:
             f"that off). {model.results_['bound'].count():,} fold change(s) are only bounds, "
             "since a group has no value."
         )
+    if model.detection_ is not None and model.detection_.blocks:
+        yield model.checks_.loc["missing values", "message"]
     if model.fold_change > 1:
         yield f"The p-values are for a change of more than {model.fold_change:g}-fold."
     if model.results_["mean_intensity"].isna().all():

@@ -73,7 +73,9 @@ class GenewiseVarianceRegressor(GenewiseEstimator):
         What was left out: rows with a missing value or no weight, rows with no gene, and lone
         replicates.
     n_constant_genes_ : int
-        Genes left out because their replicates are identical, which has no logarithm.
+        Genes left out of a typical gene's curve because their replicates are identical.
+    weighted_ : bool
+        Whether the fit had a `sample_weight`.
     n_iter_ : int
     converged_ : bool
         False if the iteration had no stable solution, as happens with ρ near 1. The curve is

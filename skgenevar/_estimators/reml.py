@@ -219,6 +219,7 @@ def reml_from_genes(
 ) -> REMLGenewiseVariance:
     """Fill in the estimator from a fit to the genes' sums of squares, on single spots."""
     estimator.replicates_, estimator._averaging = "arrays", (1.0, 1.0)
+    estimator.weighted_ = table.cells.weighted
     estimator.n_missing_, estimator.n_controls_ = table.n_missing, table.n_controls
     estimator.n_genes_, estimator.df_ = int((q > 0).sum()), int(df[q > 0].sum())
     estimator.n_constant_genes_ = int(((q == 0) & (df > 0)).sum())

@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from numpy.typing import ArrayLike
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from .._messages import warn
 from .base import VarianceEstimator
 
 
@@ -22,6 +24,17 @@ def last_step(estimator: Any, table: Any) -> tuple[VarianceEstimator, Any]:
     """The fitted variance estimator inside pipelines and searches, and the table as it sees it."""
     final, prepared = innermost(estimator, table)
     return check_estimator(final), prepared
+
+
+def warn_if_weights_are_forgotten(estimator: Any, sample_weight: ArrayLike | None) -> None:
+    estimator = getattr(estimator, "best_estimator_", estimator)
+    if isinstance(estimator, Pipeline):
+        warn_if_weights_are_forgotten(estimator[-1], sample_weight)
+    elif sample_weight is None and getattr(estimator, "weighted_", False):
+        warn(
+            "The curve was fitted with sample_weight, which it does not keep, so what is worked "
+            "out from the table now is unweighted. Pass sample_weight here too."
+        )
 
 
 def innermost(estimator: Any, table: Any) -> tuple[object, Any]:

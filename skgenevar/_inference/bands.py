@@ -23,7 +23,7 @@ from .._core.types import Bools, Floats
 from .._estimators.base import VarianceEstimator, chose_smoothness, refit, smoothness_of
 from .._estimators.kernel_base import GenewiseEstimator
 from .._estimators.tables import table_for
-from .._estimators.unwrap import check_estimator
+from .._estimators.unwrap import check_estimator, warn_if_weights_are_forgotten
 from .._messages import check_choice, check_count, check_fraction
 from .._table import Table, intensities_of
 from .._types import Seed, TableLike
@@ -91,6 +91,7 @@ def confidence_band(
     check_fraction("level", level)
     check_choice("method", method, ("jackknife", "asymptotic"))
     check_count("n_groups", n_groups, MIN_GENES)
+    warn_if_weights_are_forgotten(estimator, sample_weight)
     x = intensities_of(at)
     fitted, encoded, tuned = _fit(estimator, table, y, sample_weight)
     curve = centre = fitted.predict(x)

@@ -16,7 +16,7 @@ from .containers import as_array, as_frame
 from .names import ALIASES, PENDING_TREND, RAW_LOG_RATIO, column_called, find_columns
 from .ordering import factorize
 from .samples import find_sample_columns
-from .wide import is_long_table, spots_of, spread_over, wide_shape
+from .wide import in_order_of, is_long_table, spots_of, spread_over, wide_shape
 
 _LOG_OF_ZERO = (
     "The log of a zero signal is the usual cause; set such values to NaN to leave those spots out."
@@ -74,7 +74,9 @@ class Columns:
 
     def labels_of(self, names: Iterable[str]) -> set[Hashable]:
         """What the frame calls those of these standard columns that it holds."""
-        return {self[name].name for name in names if name in self._position}
+        return {
+            self.frame.columns[self._position[name]] for name in names if name in self._position
+        }
 
     def codes(self, name: str) -> tuple[Ints, Labels]:
         """Integer codes in order of first appearance, −1 where missing, and their labels."""
@@ -121,7 +123,7 @@ class Columns:
         if given is None:
             return None
         self._check_labels(given, "sample_weight")
-        shape = self.shape or self.y_shape
+        shape, given = self.shape or self.y_shape, in_order_of(given, self._given[1])
         weights = spread_over(given, shape, "sample_weight") if shape else as_array(given)
         if weights.shape not in {(), (len(self),), (len(self), 1)}:
             raise ValueError(

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
-from .._core.types import Floats
+from .._core.types import Floats, Ints
 from .._messages import advice, warn
 
 # No instrument's log2 signal comes near this.
@@ -21,8 +23,13 @@ def sample_of(values: Floats) -> Floats:
     """Enough of the values to judge them by, without the missing ones."""
     flat = values.ravel(order="K")
     if len(flat) > _VALUES_SAMPLED:
-        flat = flat[np.random.RandomState(0).randint(len(flat), size=_VALUES_SAMPLED)]
+        flat = flat[_sampled_places(len(flat))]
     return flat[~np.isnan(flat)]
+
+
+@lru_cache(maxsize=4)
+def _sampled_places(size: int) -> Ints:
+    return np.sort(np.random.RandomState(0).randint(size, size=_VALUES_SAMPLED))
 
 
 def quantiles_of(values: Floats) -> Floats:

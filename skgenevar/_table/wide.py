@@ -32,7 +32,7 @@ def spots_of(X: object, shape: tuple[int, ...], Y: object = None) -> pd.DataFram
     if len(shape) > 3:
         raise ValueError(f"Y must be genes × replicates, and then arrays; got shape {shape}.")
     y = None if Y is None else _numbers(Y, "Y")
-    x = spread_over(X, shape, "X")
+    x = spread_over(in_order_of(X, Y), shape, "X")
     if y is not None:
         _check_roles(x.reshape(shape), y)
     gene, replicate, *array = np.indices(shape).reshape(len(shape), -1)
@@ -53,6 +53,14 @@ def gene_labels(n_genes: int, *matrices: object) -> pd.Index:
         if isinstance(index, pd.Index) and index.nlevels == 1 and index.nunique() == n_genes:
             return index
     return pd.RangeIndex(n_genes)
+
+
+def in_order_of(matrix: object, Y: object) -> object:
+    """A frame that has the columns of the frame Y, in their order."""
+    if isinstance(matrix, pd.DataFrame) and isinstance(Y, pd.DataFrame):
+        same = matrix.columns.is_unique and set(matrix.columns) == set(Y.columns)
+        return matrix[Y.columns] if same else matrix
+    return matrix
 
 
 def spread_over(values: object, shape: tuple[int, ...], name: str) -> Floats:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.utils.metadata_routing import UNUSED
 
 from .._core.arrays.loess import fit_loess
 from .._core.types import Bools, Floats, Ints
@@ -70,7 +71,8 @@ class LoessNormalizer(TableTransformer):
     """
 
     __metadata_request__fit: ClassVar = {"sample_weight": True}
-    __metadata_request__transform: ClassVar = {"sample_weight": True}
+    # A request of its own would clash with that of `fit` in `fit_transform`.
+    __metadata_request__transform: ClassVar = {"sample_weight": UNUSED}
 
     def __init__(
         self, *, by: Literal["array", "block"] = "array", span: float = 0.3, n_iter: int = 3

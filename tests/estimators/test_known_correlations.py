@@ -166,6 +166,20 @@ def test_a_search_splits_matrices_by_gene(cv, n_arrays):
     )
 
 
+def test_frames_are_matched_by_their_columns_labels():
+    x, y = (pd.DataFrame(each, columns=list("abcd")) for each in matrices(100))
+    model = GenewiseVarianceRegressor()
+    assert_allclose(model.fit(x[list("dcab")], y).predict(GRID), model.fit(x, y).predict(GRID))
+
+
+def test_the_gene_test_takes_matrices_and_y_apart():
+    x, y = matrices(100, n_arrays=3)
+    table, model = long(x, y), sg.DifferentialExpression()
+    expected = model.fit(table).results_["p_value"]
+    assert_allclose(model.fit(x, y).results_["p_value"], expected)
+    assert_allclose(model.fit(table.iloc[:, :-1], table["log_ratio"]).results_["p_value"], expected)
+
+
 def test_matrices_that_do_not_fit_are_explained(table):
     x, y = matrices(50)
     model = GenewiseVarianceRegressor()

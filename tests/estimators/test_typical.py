@@ -81,6 +81,7 @@ def test_bad_quantiles_and_old_models_are_explained(table):
     for q in 0, 1, 90, "median", [0.5, np.nan], []:
         with pytest.raises(ValueError, match="q must be a number between 0 and 1"):
             model.predict_quantile([10], q)
+    assert np.isfinite(model.set_params(prior_df=1e-3).fit(table).predict_quantile([10], 0.5))
     with pytest.raises(ValueError, match="prior_df must be 'auto' or a positive number"):
         GenewiseVarianceRegressor(prior_df=0).fit(table)
     old = joblib.load(ROOT / "tests/saved_models/0.2.0/GenewiseVarianceRegressor.joblib")
@@ -122,12 +123,13 @@ def test_a_wild_value_hardly_moves_the_typical_curve():
     assert_allclose(model.fit(table).predict(INTERIOR), expected, rtol=0.05)
 
 
-def test_genes_with_identical_replicates_are_left_out_and_counted(table):
-    expected = GenewiseVarianceRegressor().fit(table[table["gene"] >= 30]).predict(INTERIOR)
-    table.loc[table["gene"] < 30, "log_ratio"] = 1.5
-    model = GenewiseVarianceRegressor().fit(table)
-    assert model.n_constant_genes_ == 30
-    assert_allclose(model.predict(INTERIOR), expected, rtol=0.02)
+def test_ties_count_in_the_mean_and_are_left_out_of_the_typical_curve():
+    random = np.random.default_rng(0)
+    x = random.uniform(6, 16, 4000)
+    y = np.round(random.normal(size=(4000, 3)) * np.sqrt(0.1 + 2 ** (6 - x))[:, None])
+    model, variance = GenewiseVarianceRegressor(), y.var(axis=1, ddof=1)
+    assert model.fit(x, y).predict([14.5])[0] == pytest.approx(variance[x > 13].mean(), rel=0.1)
+    assert model.set_params(prior_df="auto").fit(x, y).n_constant_genes_ == (variance == 0).sum()
 
 
 @pytest.mark.parametrize("rho", [0, 0.4, 0.8])

@@ -181,3 +181,15 @@ def test_the_band_takes_weights():
     low, high = sg.confidence_band(steps, table, INTERIOR, 0.99, sample_weight=weight, n_groups=10)
     assert ((low < Truth.variance(INTERIOR)) & (Truth.variance(INTERIOR) < high)).all()
     assert np.median(high / low) < 2
+    steps.fit(table, curve__sample_weight=weight)
+    with pytest.warns(sg.DataWarning, match="Pass sample_weight here too"):
+        sg.plot.VarianceCurveDisplay.from_estimator(steps, table, level=None)
+
+
+def test_a_step_can_decline_routed_weights():
+    table, weight = weighted(100)
+    with sklearn.config_context(enable_metadata_routing=True):
+        loess = sg.LoessNormalizer().set_fit_request(sample_weight=False)
+        steps = Pipeline([("loess", loess), ("curve", sg.GenewiseVarianceRegressor())])
+        assert steps.fit(table, sample_weight=weight)[-1].weighted_
+    assert steps[0].transform(table).equals(sg.LoessNormalizer().fit_transform(table))

@@ -14,6 +14,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..._inference.checks.answer import SKIPPED
 from ..._version import __version__
 from ..findings import Findings
 from ..terminal import printable
@@ -45,6 +46,7 @@ def report_page(
         headline=_text(findings.headline),
         model=_text(findings.model),
         top=_table(findings.table),
+        checks="" if findings.checks is None else _checks(findings.checks),
         n_warnings=len(warnings),
         warnings=_list(warnings, "warnings") if warnings else "<p>None.</p>",
         read=_list(description) + _design(table),
@@ -81,6 +83,23 @@ def _table(frame: pd.DataFrame) -> str:
     rows = ("".join(f"<td>{cell(value)}</td>" for value in row) for row in frame.itertuples(False))
     body = "".join(f"<tr>{row}</tr>" for row in rows)
     return f'<div class="wide"><table><tr>{head}</tr>{body}</table></div>'
+
+
+def _checks(checks: pd.DataFrame) -> str:
+    """Those that failed come first."""
+    items = []
+    for name, check in checks.sort_values("passed", kind="stable").iterrows():
+        verdict = (
+            "skipped"
+            if check["message"].startswith(SKIPPED)
+            else "passed"
+            if check["passed"]
+            else "failed"
+        )
+        items.append(
+            f'<li class="{verdict}"><b>{_text(name)}: {verdict}.</b> {_text(check["message"])}</li>'
+        )
+    return f'<h2>Checks of the answer</h2>\n<ul class="checks">{"".join(items)}</ul>'
 
 
 def _design(table: pd.DataFrame) -> str:

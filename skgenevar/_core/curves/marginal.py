@@ -42,6 +42,8 @@ def fit_marginal_on_log_scale(typical: TypicalCurve, fit: KernelFit) -> KernelFi
         curves *= lift(
             binned.grid, binned.counts.sum(axis=0), sums, typical.lift_window(smoothness)
         )
+        share = typical.share_with_scatter(smoothness)
+        curves, within = curves * share, within * float(binned.density() @ share)
         rho = typical.rho if isinstance(typical.rho, Scatter) else rho
     corrected = _corrected(binned, curves, within, smoothness, rho)
     own = {name: getattr(corrected, name) for name in _OF_THE_CORRECTION}

@@ -44,7 +44,10 @@ class Spread:
 
     def quantile(self, share: float) -> Floats:
         """A gene that is noisy in one part is taken to be as noisy in the other."""
-        factors = [1.0 if df == np.inf else df / special.chdtri(df, share) for df in self.prior_df]
+        factors = [
+            1.0 if df == np.inf else df / max(special.chdtri(df, share), 1e-100)
+            for df in self.prior_df
+        ]
         return np.array(factors) @ self.typical
 
 

@@ -48,7 +48,7 @@ class Round:
 
 
 class TypicalCurve(KernelIteration):
-    """`prior_df` is None to learn d₀. Genes with identical replicates are left out."""
+    """`prior_df` is None to learn d₀. Genes with identical replicates count only in the mean."""
 
     def __init__(
         self,
@@ -58,7 +58,7 @@ class TypicalCurve(KernelIteration):
         guess: Curve | None = None,
     ) -> None:
         super().__init__(binned.with_scatter(), rho)
-        self._n_constant = len(binned.cells.genes()) - len(self.binned.cells.genes())
+        self._with_ties = binned
         self._prior_df, self._guess = prior_df, guess
         self._dispersion = Prior().dispersion if prior_df is None else 1 / prior_df
         self.last: Round
@@ -98,13 +98,24 @@ class TypicalCurve(KernelIteration):
             self._look(solution.state)
         prior_df = self._prior_df or self.last.prior.df
         typical = mean = self.result(solution, smoothness)
-        if prior_df < np.inf:
-            lifted = self._lifted(solution.state, smoothness)
-            mean = self.result(replace(solution, state=lifted), smoothness)
+        if prior_df < np.inf or self._with_ties is not self.binned:
+            state = (
+                self._lifted(solution.state, smoothness) if prior_df < np.inf else solution.state
+            )
+            state = state + np.append(np.log(self.share_with_scatter(smoothness)), 0)
+            mean = self.result(replace(solution, state=state), smoothness)
         spread = Spread.of(mean.knots, mean.variances, typical.variances, prior_df)
-        mean = replace(mean, spread=spread, n_constant_genes=self._n_constant)
-        typical = replace(typical, spread=spread, n_constant_genes=self._n_constant)
-        return replace(typical, prior_df=prior_df), mean
+        n_constant = len(self._with_ties.cells.genes()) - len(self.binned.cells.genes())
+        typical = replace(typical, spread=spread, prior_df=prior_df, n_constant_genes=n_constant)
+        return typical, replace(mean, spread=spread)
+
+    def share_with_scatter(self, smoothness: Smoothness) -> Floats:
+        """At each knot. Rounding makes ties by chance, and without them the mean is too high."""
+        binned = self._with_ties
+        if binned is self.binned:
+            return np.ones(len(binned.grid))
+        smoother = Smoother(binned.grid, binned.counts.sum(axis=0), binned.kernel, smoothness)
+        return np.minimum(smoother.positive(self.binned.counts.sum(axis=0)), 1)
 
     def lift_window(self, smoothness: Smoothness) -> Smoothness:
         """For the mean ÷ the typical curve. Under more rank, it is wider where genes are few."""

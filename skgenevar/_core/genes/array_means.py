@@ -14,7 +14,7 @@ from ..types import Bools, Floats, Ints
 # Working on this many values at a time keeps temporaries in the processor's cache.
 BLOCK_VALUES = 65_536
 _TRIAL_OPERATIONS, _FEWEST_GENES = 10**8, 20
-_GLANCE_VALUES, _FEWEST_AT_A_GLANCE = 50_000, 600
+_GLANCE_VALUES, _GENES_AT_A_GLANCE = 18_000, (400, 1600)
 
 
 def evenly(n_genes: int, scatter: Floats) -> Bools:
@@ -56,6 +56,8 @@ class ArrayMeans:
         return len(self.n_values)
 
     def n_arrays_in_use(self) -> int:
+        if self.n_values.max() == self.n_arrays:
+            return self.n_arrays
         return int(np.count_nonzero(np.bincount(self.array)))
 
     def incomplete(self) -> Bools:
@@ -88,9 +90,10 @@ class ArrayMeans:
 
     def dense(self) -> Floats:
         """Genes × arrays, with NaN."""
-        values = np.full(len(self) * self.n_arrays, np.nan)
-        values[self.slots()] = self.y
-        return values.reshape(-1, self.n_arrays)
+        # By columns, sums over a few arrays are far quicker.
+        values = np.full((len(self), self.n_arrays), np.nan, order="F")
+        values[np.repeat(np.arange(len(self)), self.n_values), self.array] = self.y
+        return values
 
     def sample(self, n_genes: int, scatter: Floats) -> ArrayMeans:
         return self.select(evenly(n_genes, scatter))
@@ -104,10 +107,10 @@ class ArrayMeans:
 
     def for_a_glance(self) -> ArrayMeans:
         """Few enough genes to look at as one dense matrix."""
-        step = -(-len(self) // max(_GLANCE_VALUES // self.n_arrays, _FEWEST_AT_A_GLANCE))
-        if step == 1:
+        n_genes = int(np.clip(_GLANCE_VALUES // self.n_arrays, *_GENES_AT_A_GLANCE))
+        if n_genes >= len(self):
             return self
-        return self.sample(len(self) // step, Segments(self.n_values).sum_of_squares(self.y))
+        return self.sample(n_genes, Segments(self.n_values).sum(self.y * self.y))
 
     def affordable(self, n_columns: int) -> ArrayMeans:
         """Fewer genes, if solving a wide design for each of them would take long."""

@@ -36,16 +36,15 @@ def standardised(residuals: Floats) -> Floats:
     """Each gene that has any scatter, in its own unit, so that no wild one decides."""
     squares = np.nansum(residuals**2, axis=1)
     used = squares > 1e-20 * squares.mean()
-    count = np.count_nonzero(~np.isnan(residuals[used]), axis=1)
-    return residuals[used] / np.sqrt(squares[used] / count)[:, None]
+    count = np.count_nonzero(~np.isnan(residuals), axis=1)
+    return residuals[used] / np.sqrt(squares[used] / count[used])[:, None]
 
 
 def neighbours(residuals: Floats, design: Floats, allowed: Bools, fewest_genes: int) -> Neighbours:
     """Mean squares put each array's neighbours in order, and medians then measure three of them."""
     own = np.arange(len(design))
-    residuals = residuals[
-        np.nansum(residuals**2, axis=1) > 1e-20 * np.nansum(residuals**2) / len(residuals)
-    ]
+    squares = np.nansum(residuals**2, axis=1)
+    residuals = np.asfortranarray(residuals[squares > 1e-20 * squares.mean()])
     if len(residuals) < fewest_genes:
         unknown = np.full(len(own), np.nan)
         return Neighbours(own, unknown, unknown, unknown, np.inf)

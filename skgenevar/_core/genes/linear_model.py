@@ -42,7 +42,7 @@ class LinearModel:
 
     def dense_residuals(self, means: ArrayMeans) -> Floats:
         """Genes × arrays, at a weight of 1, with NaN."""
-        residuals = np.full((len(means), means.n_arrays), np.nan)
+        residuals = np.full((len(means), means.n_arrays), np.nan, order="F")
         for fit in self.fit(means):
             root = np.sqrt(np.where(fit.weight > 0, fit.weight, np.nan))
             residuals[np.ix_(fit.genes, fit.arrays)] = root * fit.errors()[0]

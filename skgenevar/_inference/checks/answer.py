@@ -21,6 +21,7 @@ from ..genes.model import Fitted
 from ..genes.units import Units
 
 FEW_GENES = 50
+SKIPPED = "Not checked"
 
 
 class Check(NamedTuple):
@@ -30,7 +31,7 @@ class Check(NamedTuple):
 
     @classmethod
     def skipped(cls, why: str) -> Check:
-        return cls(np.nan, True, f"Not checked: {why}.")
+        return cls(np.nan, True, f"{SKIPPED}: {why}.")
 
 
 class Values(NamedTuple):
@@ -63,13 +64,17 @@ class Answer:
         return fitted.by_array.select(fitted.sampled) if is_pooled else fitted.sample
 
     @cached_property
+    def glance(self) -> ArrayMeans:
+        return self.sample.for_a_glance()
+
+    @cached_property
     def plain_model(self) -> LinearModel:
         design = self.arrays.linear_model().design
         return LinearModel(design, np.ones(len(design)))
 
     @cached_property
     def values(self) -> Values:
-        sample, design, model = self.sample.for_a_glance(), self.table.design, self.plain_model
+        sample, design, model = self.glance, self.table.design, self.plain_model
         raw, residuals = sample.dense(), model.dense_residuals(sample)
         if not design.terms:
             return Values(raw, raw, residuals)

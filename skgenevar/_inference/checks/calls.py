@@ -1,5 +1,7 @@
 """Nearly every gene called."""
 
+import numpy as np
+
 from ..._messages import advice, option
 from .answer import FEW_GENES, Answer, Check
 
@@ -7,7 +9,14 @@ _NEARLY_ALL = 0.9
 
 
 def check_calls(answer: Answer) -> Check:
-    q_values = answer.results["q_value"].dropna()
+    q_values = answer.results["q_value"].to_numpy()
+    q_values = q_values[~np.isnan(q_values)]
+    if len(q_values) == 0:
+        unused = np.bincount(answer.sample.array, minlength=len(answer.table.arrays)) == 0
+        cause = f": array(s) {answer.named(unused)} have no value, or no weight" * bool(
+            unused.any()
+        )
+        return Check(np.nan, False, f"No gene could be tested{cause}. See each gene's 'reason'.")
     if len(q_values) < FEW_GENES:
         return Check.skipped("too few genes")
     share = float((q_values < 0.05).mean())

@@ -25,7 +25,7 @@ _WINDOW = 2.0
 def check_scale(answer: Answer) -> Check:
     """Real changes that run one way move the median t too, so the steadiest genes decide."""
     sample, design = answer.fitted.sample, answer.table.design
-    if doubt := doubt_of_normalisation(answer.table, answer.columns.columns, answer.sample):
+    if doubt := doubt_of_normalisation(answer.table, answer.columns.columns, answer.glance):
         return Check(np.nan, False, doubt)
     t = _t_values(answer, sample)
     told = ~np.isnan(t).any(axis=1)

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-import os
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.types import Bools, Floats, Ints
+from ..._core.types import Floats, Ints
 from ..._messages import show
 from .answer import FEW_GENES, Answer, Check
 
-# Genes tell two conditions apart beyond this t, and so many of them are needed for a vote.
-_TELLING_T, _FEWEST_TELLING = float(os.environ.get("T", 6)), 12
-_CLEAR_VOTE = 0.8
-_N_SUSPECTS = 3
+# The genes that tell two conditions apart best get a vote.
+_SHARE_TELLING, _FEWEST_TELLING = 0.01, 15
+# Their gap must be this many standard deviations. Among N people, some genes set any one apart
+# by chance or by a hidden subtype, so it must be the second figure over N too.
+_LEAST_GAP, _GAP_BY_CHANCE = 2.0, 35.0
+_CLEAR_VOTE = 0.7
+_N_SUSPECTS = 2
 _PRIOR_DF = 4
 
 
@@ -28,11 +31,11 @@ def check_swaps(answer: Answer) -> Check:
     sizes = np.bincount(group)
     if len(values) < FEW_GENES or sizes.max() < 3 or np.count_nonzero(sizes > 1) < 2:
         return Check.skipped("it takes two conditions with replicates, and enough genes")
-    suspects, votes = _suspects(values, group), dict[Suspect, float]()
+    sums = _Sums(values, group)
+    suspects, votes = _suspects(sums), dict[Suspect, float]()
     # Two arrays that were exchanged hide each other, so the likeliest two are left out together.
     for left_out in *([each] for each in suspects), suspects[:2]:
-        kept = ~np.isin(np.arange(len(group)), [each.array for each in left_out])
-        own = [_vote(values, group, kept, each) for each in left_out]
+        own = [_vote(sums, [each.array for each in left_out], each) for each in left_out]
         if len(own) == 1 or min(own) >= _CLEAR_VOTE:
             votes |= dict(zip(left_out, own, strict=True))
     figure, swapped = max(votes.values()), [each for each in votes if votes[each] >= _CLEAR_VOTE]
@@ -49,21 +52,34 @@ def check_swaps(answer: Answer) -> Check:
     )
 
 
-def _summary(values: Floats) -> tuple[Floats, Floats, Ints]:
-    """Each gene's mean, sum of squares and count."""
-    count = np.count_nonzero(~np.isnan(values), axis=1)
-    mean = np.nansum(values, axis=1) / np.where(count > 0, count, np.nan)
-    return mean, np.nansum((values - mean[:, None]) ** 2, axis=1), count
+class _Sums:
+    """Each gene's count, sum and sum of squares in each comparison, about its overall mean."""
+
+    def __init__(self, values: Floats, group: Ints) -> None:
+        self.values, self.group = values - np.nanmean(values, axis=1)[:, None], group
+        seen = ~np.isnan(self.values.T)
+        filled = np.where(seen, self.values.T, 0.0)
+        self._terms = np.array([seen, filled, filled * filled])
+        self._totals = np.eye(group.max() + 1)[group].T @ self._terms
+
+    def summary(self, comparison: int | slice, without: Sequence[int] = ()) -> Floats:
+        """The means, sums of squares and counts."""
+        own = [array for array in without if self.group[array] == comparison]
+        count, total, squares = self._totals[:, comparison] - sum(
+            self._terms[:, each] for each in own
+        )
+        mean = total / np.maximum(count, 1)
+        return np.array([mean, np.maximum(squares - mean * total, 0), count])
 
 
-def _suspects(values: Floats, group: Ints) -> list[Suspect]:
+def _suspects(sums: _Sums) -> list[Suspect]:
     """The arrays that lie farthest along the way from their own condition to another."""
-    summaries = [_summary(values[:, group == each]) for each in range(group.max() + 1)]
-    means, squares, _ = (np.column_stack(each) for each in zip(*summaries, strict=True))
+    values, group = sums.values, sums.group
+    means, squares, _ = sums.summary(slice(None)).transpose(0, 2, 1)
     scatter = squares.sum(axis=1, keepdims=True)
-    unit = np.sqrt(scatter + np.median(scatter)) + 1e-150
-    residuals = np.nan_to_num((values - means[:, group]) / unit)
-    means = np.nan_to_num((means - np.nanmean(values, axis=1)[:, None]) / unit)
+    unit = np.sqrt(scatter + np.median(scatter) + 1e-12 * np.nanvar(values)) + 1e-150
+    residuals = np.where(np.isnan(values), 0.0, values - means[:, group]) / unit
+    means = means / unit
     along, between = residuals.T @ means, means.T @ means
     along -= along[np.arange(len(group)), group][:, None]
     apart = np.diag(between)[:, None] + np.diag(between) - 2 * between
@@ -76,12 +92,11 @@ def _suspects(values: Floats, group: Ints) -> list[Suspect]:
     return [Suspect(int(array), int(other[array])) for array in likeliest]
 
 
-def _vote(values: Floats, group: Ints, kept: Bools, suspect: Suspect) -> float:
+def _vote(sums: _Sums, left_out: list[int], suspect: Suspect) -> float:
     """The share of the telling genes in which the suspect lies nearer the other condition."""
-    (own, own_squares, n), (other, other_squares, m) = (
-        _summary(values[:, kept & (group == each)])
-        for each in (group[suspect.array], suspect.other)
-    )
+    values = sums.values
+    own, own_squares, n = sums.summary(int(sums.group[suspect.array]), left_out)
+    other, other_squares, m = sums.summary(suspect.other, left_out)
     used = (n > 1) & (m > 1) & ~np.isnan(values[:, suspect.array])
     if used.sum() < FEW_GENES:
         return 0.0
@@ -89,13 +104,15 @@ def _vote(values: Floats, group: Ints, kept: Bools, suspect: Suspect) -> float:
     variance = (squares + _PRIOR_DF * np.median(squares / df)) / (df + _PRIOR_DF)
     # An array's own shift is for the check of scale.
     gap, position = (other - own)[used], (values[:, suspect.array] - own)[used]
-    gap, position = gap - np.median(gap), position - np.median(position)
-    # Many arrays make t large where single ones overlap, so at most three count on each side.
-    error = np.sqrt(variance * (1 / np.minimum(n[used], 3) + 1 / np.minimum(m[used], 3)))
-    telling = np.abs(gap) > _TELLING_T * error
-    if telling.sum() < _FEWEST_TELLING:
+    gap -= np.median(gap)
+    size = np.abs(gap) / np.sqrt(np.maximum(variance, 1e-300))
+    n_arrays = 4 * (n * m)[used] / (n + m)[used]
+    size /= np.maximum(_LEAST_GAP, _GAP_BY_CHANCE / n_arrays)
+    n_telling = max(int(_SHARE_TELLING * len(size)), _FEWEST_TELLING)
+    telling = np.argpartition(-size, n_telling)[:n_telling]
+    if np.median(size[telling]) < 1 or not gap[telling].all():
         return 0.0
-    return float(np.mean(position[telling] / gap[telling] > 0.5))
+    return float(np.mean((position[telling] - np.median(position)) / gap[telling] > 0.5))
 
 
 def _name(answer: Answer, comparison: int) -> str:
