@@ -1,6 +1,7 @@
 """Independent, literal formulas and shared data for the tests."""
 
 import os
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -53,6 +54,13 @@ def load(name, table="long", design=True):
 def load_wide(name):
     values = pd.read_csv(DATA / name / "expression.csv.gz", index_col=0)
     return from_wide(values, design=pd.read_csv(DATA / name / "design.csv")[["array", "condition"]])
+
+
+@cache
+def csf_controls():
+    values = pd.read_csv(DATA / "csf/expression.csv.gz", index_col=0)
+    values = values[pd.read_csv(DATA / "csf/design.csv").query("condition == 'control'")["array"]]
+    return values - values.dropna().median() + values.dropna().median().mean()
 
 
 def ise(model):

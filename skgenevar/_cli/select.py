@@ -81,7 +81,8 @@ def _checks_line(checks: pd.DataFrame) -> str:
     n_run = len(checks) - checks["message"].str.startswith(SKIPPED).sum()
     if len(failed) == 0:
         return f"Checks of the answer: all {n_run} that apply passed."
-    return f"Checks of the answer: {len(failed)} of {n_run} FAILED ({', '.join(failed)}); see the warnings."
+    names = ", ".join(failed)
+    return f"Checks of the answer: {len(failed)} of {n_run} failed ({names}); see the warnings."
 
 
 def _gene_table(

@@ -44,6 +44,10 @@ class Cells:
         """Each spot's value times its weight."""
         return values / self.scale**2 if self.weighted and self.scale is not None else values
 
+    def has_unequal_weights(self) -> bool:
+        """Within any cell."""
+        return self.weighted and self.scale is not None and not self.spots.are_constant(self.scale)
+
     def total_weights(self) -> Floats | float:
         """Of each cell; one number where they are known to agree."""
         if not self.weighted:

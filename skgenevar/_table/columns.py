@@ -119,7 +119,7 @@ class Columns:
         return own
 
     def given_weights(self) -> Floats | None:
-        given = self._given[2]
+        given: object = self._given[2]
         if given is None:
             return None
         self._check_labels(given, "sample_weight")

@@ -200,6 +200,7 @@ def test_odd_genes_are_sound_and_leave_the_others_alone(test):
     assert_frame_equal(pickle.loads(pickle.dumps(model)).results_, results)
 
 
+@pytest.mark.filterwarnings("ignore:The arrays .* have the same values")
 def test_an_infinite_prior_gives_a_normal_test():
     table = make_microarray(n_replicates=1, random_state=0)[0]
     # Residuals of one size are less varied than any prior allows.

@@ -94,6 +94,7 @@ def test_incomplete_genes_with_heavier_tails_get_a_prior_of_their_own():
     assert_allclose(given["df"][incomplete], 7 + 3)
 
 
+@pytest.mark.filterwarnings("ignore:The arrays .* like repeats of one sample")
 def test_clustered_missing_values_count_for_less():
     table = make_proteomics(n_samples=(3, 3), random_state=0)[0]
     twice = pd.concat([table, table.assign(array=table["array"] + "x")])

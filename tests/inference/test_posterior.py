@@ -80,6 +80,7 @@ def test_with_no_change_nothing_is_probable():
     assert model.posterior()["shrunk_log_fold_change"].std() < 0.02
 
 
+@pytest.mark.filterwarnings("ignore:Nearly every gene is called")
 def test_precise_changes_are_left_as_they_are():
     table, truth = make_microarray(300, n_changed=300, random_state=0)
     table["log_ratio"] += 200 * truth.effects[table["gene"]]

@@ -144,7 +144,7 @@ def test_equal_groups_stay_equal(condition):
     ("design", "params", "named"),
     [
         (arrays(condition="aaabbbc"), {"weights": "condition"}, "'s6' from"),
-        (arrays(condition="aabbbb"), {"weights": "array"}, "'s0', 's1' from"),
+        (arrays(condition="abbbb"), {"weights": "array"}, "'s0' from"),
         (PAIRS, {"weights": "condition", "subject": "subject"}, "pairs show only"),
     ],
 )

@@ -35,7 +35,7 @@ def test_medians(values):
     assert_allclose(normalised(values, "median"), values - medians + medians.mean())
 
 
-@pytest.mark.parametrize("method", ["median", "quantile"])
+@pytest.mark.parametrize("method", ["median", "quantile", "ratio"])
 def test_row_order_subsets_and_new_arrays(values, method):
     table, model = from_wide(values), sg.BetweenArrayNormalizer(method)
     expected = model.fit_transform(table)
@@ -75,3 +75,34 @@ def test_normexp_gives_the_expected_signal_under_the_true_model():
     centre = net - mean - spread**2 / scale
     expected = centre + spread * norm.pdf(centre / spread) / norm.cdf(centre / spread)
     assert_allclose(normexp(net), expected, atol=1.5)
+
+
+def shifted(seed=0, n_arrays=6, limit=-np.inf, missing=0.0):
+    """A fifth of the genes go up in the second half, whose arrays are also weaker."""
+    random, second = np.random.default_rng(seed), np.arange(n_arrays) >= n_arrays // 2
+    offsets = random.normal(0, 0.3, n_arrays) - second
+    values = random.normal(10, 2, (2000, 1)) + random.normal(0, 0.2, (2000, n_arrays)) + offsets
+    values[:400, second] += 2
+    values[(values < limit) | (random.random(values.shape) < missing)] = np.nan
+    return from_wide(values, condition=np.where(second, "b", "a")), offsets - offsets.mean()
+
+
+@pytest.mark.parametrize("design", [{}, {"limit": 8.5}, {"n_arrays": 40, "missing": 0.3}], ids=str)
+def test_ratios_find_the_offsets_where_medians_warn(design):
+    table, offsets = shifted(**design)
+    model = sg.BetweenArrayNormalizer("ratio").fit(table.sample(frac=1, random_state=0))
+    found = pd.Series([shift[0] for _, shift in model.shifts_], model.arrays_).sort_index()
+    assert_allclose(found, offsets, atol=0.05)
+    for method in "median", "quantile":
+        with pytest.warns(sg.DataWarning, match=rf"After {method}.*'a' than in 'b'.*'ratio'"):
+            sg.BetweenArrayNormalizer(method).fit(table)
+
+
+def test_ratios_need_shared_genes(values):
+    table = from_wide(values)
+    strange = table.assign(gene=table["gene"] + 1000 * (table["array"] == 3))
+    with pytest.raises(ValueError, match="3 share no gene with 0"):
+        sg.BetweenArrayNormalizer("ratio").fit(strange)
+    model = sg.BetweenArrayNormalizer("ratio").fit(table[table["array"] < 3])
+    with pytest.raises(ValueError, match="none of the genes"):
+        model.transform(strange)

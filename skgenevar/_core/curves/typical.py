@@ -62,6 +62,10 @@ class TypicalCurve(KernelIteration):
         self._prior_df, self._guess = prior_df, guess
         self._dispersion = Prior().dispersion if prior_df is None else 1 / prior_df
         self.last: Round
+        # Unequal weights leave much of what tells ρ within cells, where the likelihood sees it.
+        self._balances = self.learns_rho and not self.binned.cells.has_unequal_weights()
+        if self.learns_rho and not self._balances:
+            self.first_rho = float(self._likelihood_state(_PILOT_BLEND, prior_df)[0][-1])
 
     @cached_property
     def pilot(self) -> Round:
@@ -158,7 +162,7 @@ class TypicalCurve(KernelIteration):
 
     def _balancing_rho(self, seen: Round, weights: Floats | float) -> float:
         """The ρ at which the mean squares within and between arrays would agree."""
-        if not self.learns_rho:
+        if not self._balances:
             return self.first_rho
         genes, rho, cells = seen.genes, self.bounded(seen.state[-1]), self.binned.cells
         between = (weights * genes.q_between).sum() / (weights * genes.df_between).sum()

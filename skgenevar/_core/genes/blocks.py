@@ -47,17 +47,16 @@ def find_blocks(means: ArrayMeans) -> list[Ints]:
     return blocks
 
 
-def silent_blocks(found: list[Ints], named: Iterable[Ints], group: Ints, in_use: Bools) -> Bools:
-    """Blocks × arrays: the blocks whose lack of a gene is no evidence of a change.
+def silent_blocks(found: list[Ints], named: Iterable[Ints], group: Ints) -> Bools:
+    """Blocks × arrays: those whose lack of a gene does not say that each array's level is low.
 
-    Those are blocks that hold several conditions, and found ones that hold all of a condition.
-    Several blocks of one condition are evidence, which the counts' overdispersion discounts.
+    A named batch or subject is one if it holds several conditions. Within one condition its
+    arrays are evidence, which the counts' overdispersion discounts.
     """
-    sizes, silent = np.bincount(group, in_use), list[Ints]()
+    silent = list(found)
     for labels in named:
         levels = (np.flatnonzero(labels == each) for each in range(labels.max() + 1))
         silent += [arrays for arrays in levels if np.ptp(group[arrays]) > 0]
-    silent += [own for own in found if np.ptp(group[own]) > 0 or len(own) == sizes[group[own[0]]]]
     marks = np.zeros((len(silent), len(group)), dtype=bool)
     for row, arrays in zip(marks, silent, strict=True):
         row[arrays] = True

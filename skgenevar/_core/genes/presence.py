@@ -19,7 +19,9 @@ from .array_means import ArrayMeans
 # The test may add this share to the size of the likelihood's, at levels up to the second figure.
 _SHARE_OF_SIZE, _HIGHEST_P = 0.2, 0.01
 _N_BANDS = 5  # Of levels in the brighter half, each with its own odds ratio.
-_WELL_SEEN = 0.25
+# Shares of a group that has a gene: for it to tell the depth, and to be no rival of a gap.
+_WELL_SEEN, _MOSTLY_SEEN = 0.25, 0.8
+_N_STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -37,37 +39,31 @@ class Presence:
         `weights` has an entry for each group.
         """
         p_value, direction = np.ones(len(means)), np.zeros(len(means))
-        genes = np.flatnonzero(
-            (self.level >= np.median(self.level)) & means.incomplete() & ~skipped
-        )
+        tested = (self.level >= np.median(self.level)) & means.incomplete() & ~skipped
         side = np.sign(weights)[self.group] * (self.stratum >= 0)
-        if len(genes) == 0 or not side.max() > 0 > side.min():
+        if not tested.any() or not side.max() > 0 > side.min():
             return p_value, direction
-        chosen = np.zeros(len(means), dtype=bool)
-        chosen[genes] = True
-        seen = _Seen(means.select(chosen).pooled(self.unit), self.unit)
-        (first, n_first), (second, n_second) = (
-            seen.count(np.where(side == each, self.stratum, -1), self.stratum.max() + 1)
-            for each in (1, -1)
+        seen, n_strata = (
+            _Seen(means.select(tested).pooled(self.unit), self.unit),
+            self.stratum.max() + 1,
         )
-        bands = np.quantile(self.level, 0.5 + np.arange(1, _N_BANDS) / (2 * _N_BANDS))
-        band = np.searchsorted(bands, self.level[genes])
-        log_odds = _log_odds(first, n_first, second, n_second, band)
-        chance = _distribution(first + second, n_first, n_second, log_odds)
-        below, above = np.cumsum(chance, axis=1), np.cumsum(chance[:, ::-1], axis=1)[:, ::-1]
-        # Rounding must not part outcomes that are equally extreme.
-        tail = np.log(np.maximum(np.minimum(below, above), 1e-300)).round(9)
-        # Where few genes lack values, a gap has few rivals. This weight does not see the groups.
-        tail += np.log(
-            np.bincount(band, (first + second).sum(axis=1) < 0.8 * (n_first + n_second).sum()) + 1
-        )[band, None]
-        outcome = np.arange(len(genes)), first.sum(axis=1)
-        order = np.argsort(tail, axis=None)
-        as_extreme = np.searchsorted(tail.ravel()[order], tail[outcome], side="right") - 1
-        pooled = np.cumsum(chance.ravel()[order])[as_extreme] / len(means) / _SHARE_OF_SIZE
-        direction[genes] = np.sign(below[outcome] - above[outcome])
-        is_clear = (pooled < _HIGHEST_P) & self._sides_are_apart(seen, weights, direction[genes])
-        p_value[genes] = np.where(is_clear, np.maximum(pooled, 1e-300), 1.0)
+        first, n_first = seen.count(np.where(side > 0, self.stratum, -1), n_strata)
+        second, n_second = seen.count(np.where(side < 0, self.stratum, -1), n_strata)
+        observed, total = first.sum(axis=1), (first + second).sum(axis=1)
+        edges = np.quantile(self.level, 0.5 + np.arange(1, _N_BANDS) / (2 * _N_BANDS))
+        band = np.searchsorted(edges, self.level[tested])
+
+        chance = at_equal_odds(first + second, n_first, n_second)
+        count = np.arange(chance.shape[1])
+        well_seen = count >= _WELL_SEEN * n_first.sum()
+        well_seen = well_seen & (total[:, None] - count >= _WELL_SEEN * n_second.sum())
+        chance = tilted(chance, _log_odds(chance * well_seen, observed, band)[band])
+        # Where few genes lack many values, a gap has few rivals. This does not see the groups.
+        rivals = np.bincount(band, total < _MOSTLY_SEEN * (n_first + n_second).sum())[band] + 1.0
+        pooled, direction[tested] = _pooled_test(chance, observed, rivals)
+        pooled /= len(means) * _SHARE_OF_SIZE
+        is_clear = (pooled < _HIGHEST_P) & self._sides_are_apart(seen, weights, direction[tested])
+        p_value[tested] = np.where(is_clear, np.maximum(pooled, 1e-100), 1.0)
         return p_value, direction
 
     def _sides_are_apart(self, seen: _Seen, weights: Floats, direction: Floats) -> Bools:
@@ -100,28 +96,55 @@ class _Seen:
         ]
 
 
-def _log_odds(first: Ints, n_first: Ints, second: Ints, n_second: Ints, band: Ints) -> Floats:
-    """The groups' depth in each gene's band: Mantel and Haenszel's, from genes that both show."""
-    well_seen = first.sum(axis=1) >= _WELL_SEEN * n_first.sum()
-    well_seen &= second.sum(axis=1) >= _WELL_SEEN * n_second.sum()
-    size = np.maximum(n_first + n_second, 1)
-    more, fewer = (
-        np.bincount(band, well_seen * (pairs / size).sum(axis=1)) + 0.5
-        for pairs in (first * (n_second - second), second * (n_first - first))
-    )
-    return np.log(more / fewer)[band]
-
-
-def _distribution(seen: Ints, n_first: Ints, n_second: Ints, log_odds: Floats) -> Floats:
-    """Genes × counts in the first group: Fisher's noncentral hypergeometric, summed over strata."""
+def at_equal_odds(seen: Ints, n_first: Ints, n_second: Ints) -> Floats:
+    """Genes × counts in the first group: the hypergeometric distribution, summed over strata."""
     total: Floats = np.ones((len(seen), 1))
     for own, n, m in zip(seen.T, n_first, n_second, strict=True):
-        count = np.arange(n + 1)
-        log_ways = _log_choose(n, count) + _log_choose(m, np.arange(n + m + 1)[:, None] - count)
-        log_chance = log_ways[own] + log_odds[:, None] * count
-        chance = np.exp(log_chance - log_chance.max(axis=1, keepdims=True))
-        total = _convolve(total, chance / chance.sum(axis=1, keepdims=True))
+        count, margins = np.arange(n + 1), np.arange(n + m + 1)[:, None]
+        log_chance = (
+            _log_choose(n, count) + _log_choose(m, margins - count) - _log_choose(n + m, margins)
+        )
+        total = _convolve(total, np.exp(log_chance)[own])
     return total
+
+
+def tilted(chance: Floats, log_odds: Floats) -> Floats:
+    """The distributions at these odds ratios: Fisher's noncentral ones."""
+    log_chance = np.log(chance, out=np.full(chance.shape, -np.inf), where=chance > 0)
+    log_chance += log_odds[:, None] * np.arange(chance.shape[1])
+    chance = np.exp(log_chance - log_chance.max(axis=1, keepdims=True))
+    return chance / chance.sum(axis=1, keepdims=True)
+
+
+def _log_odds(chance: Floats, observed: Ints, band: Ints) -> Floats:
+    """The groups' relative depth in each band, from the genes whose outcome has a `chance`.
+
+    It maximises their conditional likelihood, under a standard normal prior.
+    """
+    log_odds, used = np.zeros(band.max() + 1), chance[np.arange(len(chance)), observed] > 0
+    chance, observed, band, count = (
+        chance[used],
+        observed[used],
+        band[used],
+        np.arange(chance.shape[1]),
+    )
+    for _ in range(_N_STEPS * bool(used.any())):
+        own = tilted(chance, log_odds[band])
+        mean = own @ count
+        score = np.bincount(band, observed - mean, len(log_odds)) - log_odds
+        information = np.bincount(band, own @ count**2 - mean**2, len(log_odds)) + 1
+        log_odds += np.clip(score / information, -1, 1)
+    return log_odds
+
+
+def _pooled_test(chance: Floats, observed: Ints, handicap: Floats) -> tuple[Floats, Floats]:
+    """How many null genes are expected to be as extreme as each; and the way in which it is."""
+    below, above = np.cumsum(chance, axis=1), np.cumsum(chance[:, ::-1], axis=1)[:, ::-1]
+    # Rounding must not part outcomes that are equally extreme.
+    tail = np.log(np.maximum(np.minimum(below, above), 1e-300) * handicap[:, None]).round(7)
+    outcome, order = (np.arange(len(chance)), observed), np.argsort(tail, axis=None)
+    as_extreme = np.searchsorted(tail.ravel()[order], tail[outcome], side="right") - 1
+    return np.cumsum(chance.ravel()[order])[as_extreme], np.sign(below[outcome] - above[outcome])
 
 
 def _convolve(first: Floats, second: Floats) -> Floats:

@@ -21,7 +21,8 @@ def check_logs(answer: Answer) -> Check:
     level, sd = np.nanmean(raw, axis=1)[sd > 0], sd[sd > 0]
     if len(sd) < FEW_GENES:
         return Check.skipped("too few genes")
-    spans = np.nanmax(raw, axis=1) - np.nanmin(raw, axis=1)
+    adjusted = answer.values.adjusted if len(answer.values.adjusted) else residuals
+    spans = np.nanmax(adjusted, axis=1) - np.nanmin(adjusted, axis=1)
     figure = float(np.quantile(spans, 0.95))
     dim, *_, bright = np.array_split(np.argsort(level), 5)
     (low, high), (quiet, noisy) = (

@@ -54,7 +54,7 @@ def check_omitted(answer: Answer) -> Check:
         found, best = max(clear, key=lambda pair: pair[0].excess)
         readings = [each for _, each in clear if each.term.name != best.term.name]
         extended = replace(design, terms=(*design.terms, best.term))
-        if best.is_subject and not has_subject and _can_be_subject(answer, model, best):
+        if best.is_subject and not has_subject and _can_be_subject(answer, design, best):
             cure, has_subject = option("subject", best.term.name), True
         elif _can_be_covariate(answer, extended):
             cure, design = _as_covariate(best, extended), extended
@@ -108,13 +108,8 @@ def _looks_like_subjects(values: pd.Series, design: Design) -> bool:
     return bool(nested or small or repeated)
 
 
-def _can_be_subject(answer: Answer, model: LinearModel, reading: Reading) -> bool:
-    """Whether it leaves degrees of freedom both within and between subjects."""
-    loading = answer.table.design.orientation()
-    strata = split_residuals(
-        answer.sample, replace(model, subject=reading.term.levels(), loading=loading)
-    )
-    return bool(strata.df_within.any() and strata.df_between.any())
+def _can_be_subject(answer: Answer, design: Design, reading: Reading) -> bool:
+    return replace(answer.arrays, design=design, subject=reading.term.levels()).has_both_strata()
 
 
 def _can_be_covariate(answer: Answer, design: Design) -> bool:
@@ -122,11 +117,7 @@ def _can_be_covariate(answer: Answer, design: Design) -> bool:
     weights = np.pad(weights, [(0, 0), (0, len(design.column_names()) - weights.shape[1])])
     if not can_tell(design, weights, [term.name for term in design.terms]):
         return False
-    if answer.arrays.subject is None:
-        return True
-    with_it = replace(answer.arrays, design=design).linear_model()
-    strata = split_residuals(answer.sample, with_it)
-    return bool(strata.df_within.any() and strata.df_between.any())
+    return answer.arrays.subject is None or replace(answer.arrays, design=design).has_both_strata()
 
 
 def _as_covariate(reading: Reading, design: Design) -> str:

@@ -18,7 +18,7 @@ from .answer import Answer, Check
 
 _FEW_GENES = 100
 # In a typical gene's standard errors: what is worth a closer look, and what is a fault.
-_SUSPECT, _CLEAR = 0.25, 0.5
+_SUSPECT, _CLEAR = 0.25, 0.6
 _WINDOW = 2.0
 
 

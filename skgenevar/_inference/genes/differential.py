@@ -19,7 +19,7 @@ from .missing import MISSING_VALUES, Missing
 from .model import fit_genes
 from .queries import GeneQueries
 from .units import Units
-from .variance_models import VARIANCE_MODELS
+from .variances import VARIANCE_MODELS
 from .weights import Weights
 
 

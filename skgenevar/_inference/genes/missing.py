@@ -72,7 +72,7 @@ class InformativeValues(MissingValues):
             excused=None
             if len(seen.y) == len(used.y)
             else np.setdiff1d(seen.slots(), used.slots()),
-            silent=silent_blocks(blocks, named, group, in_use),
+            silent=silent_blocks(blocks, named, group),
             blocks=tuple(blocks),
             presence=Presence(
                 unit, np.where(in_use, stratum, -1), group, (own_level + offset).round(9)

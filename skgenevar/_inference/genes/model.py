@@ -19,7 +19,7 @@ from ..._table.contrasts import Contrast
 from .missing import MissingValues, seen_means
 from .replication import require_replicates, require_strata
 from .units import Units
-from .variance_models import FittedVariances, Scatter, VarianceModel
+from .variances import FittedVariances, Scatter, VarianceModel
 from .weights import weigh
 
 # So many genes tell what all share, such as a variance factor, to about 2%.

@@ -10,6 +10,7 @@ import numpy as np
 from ..._core.genes.array_means import ArrayMeans
 from ..._core.genes.linear_model import LinearModel, orthonormal_basis
 from ..._core.genes.repeats import Repeats
+from ..._core.genes.subjects import with_subject_columns
 from ..._core.types import Floats, Ints, Labels
 from ..._table import Design, Table
 from ..._table.contrasts import Contrast
@@ -61,7 +62,17 @@ class Units:
             self.subject_name,
             repeats.unit,
         )
-        return units, repeats.average(means)
+        if units.has_both_strata():
+            return units, repeats.average(means)
+        # Too few units are paired to judge by, so they are taken for independent.
+        unpaired = replace(self, subject=repeats.unit)
+        return unpaired if unpaired.has_both_strata() else self, means
+
+    def has_both_strata(self) -> bool:
+        """Whether a complete gene has degrees of freedom within subjects, and between them."""
+        model = self.linear_model()
+        n_columns = with_subject_columns(model).design.shape[1]
+        return model.design.shape[1] < n_columns < len(model.design)
 
     def _pooled_design(self, repeats: Repeats, first: Ints) -> Design:
         design = self.design
