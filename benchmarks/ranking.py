@@ -9,22 +9,12 @@ from common import option_parser, seconds, show, simulate
 from designs import sizes
 from joblib import Parallel, delayed
 from proteomics_peers import PEERS, run_peer
-from real_data import DATA, load_matrix, require_data
+from real_data import COMPARISONS, load_matrix, require_data, spike_in
 from scipy.stats import false_discovery_control
 from sklearn.metrics import average_precision_score
 
 import skgenevar as sg
 
-COMPARISONS = {
-    "ramus, high": ("ramus", "25000amol", "12500amol"),
-    "ramus, low": ("ramus", "5000amol", "2500amol"),
-    "lfqbench": ("lfqbench", "A", "B"),
-    "tmt_ecoli": ("tmt_ecoli", "ug15", "ug7.5"),
-    "cptac": ("cptac", "C", "A"),
-    "berg_peptides": ("berg_peptides", "fmol50", "fmol25"),
-    "golden_spike": ("golden_spike", "S", "C"),
-    "ups1": ("ups1", "A", "B"),
-}
 COHORTS = {
     "leukaemia, T against B": ("leukaemia", "T_NEG", "B_NEG"),
     "leukaemia, BCR/ABL": ("leukaemia", "B_BCR_ABL", "B_NEG"),
@@ -42,19 +32,6 @@ def fit(values: pd.DataFrame, first: Any, counts: Any = None, missing: str = "in
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sg.DataWarning)
         return model.fit(table)
-
-
-def spike_in(name: str, a: str, b: str) -> tuple[pd.DataFrame, Any, pd.DataFrame]:
-    """The genes seen in the two groups, which arrays are in the first, and the truth."""
-    if (DATA / name / "truth.csv").exists():
-        values = pd.read_csv(DATA / name / "expression.csv.gz", index_col=0)
-        group, truth = values.columns.str[0], pd.read_csv(DATA / name / "truth.csv", index_col=0)
-    else:
-        values, design = load_matrix(name)
-        group, truth = design["condition"], pd.read_csv(DATA / name / "genes.csv.gz", index_col=0)
-    used = np.isin(group, [a, b])
-    values = values.loc[:, used].dropna(how="all")
-    return values, np.asarray(group == a)[used], truth.loc[values.index]
 
 
 def compare(name: str, a: str, b: str, peers: list[str]) -> pd.DataFrame:

@@ -2,11 +2,22 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 DATA = Path(os.environ.get("SKGENEVAR_DATA", Path(__file__).parents[2] / "shared" / "data"))
+COMPARISONS = {
+    "ramus, high": ("ramus", "25000amol", "12500amol"),
+    "ramus, low": ("ramus", "5000amol", "2500amol"),
+    "lfqbench": ("lfqbench", "A", "B"),
+    "tmt_ecoli": ("tmt_ecoli", "ug15", "ug7.5"),
+    "cptac": ("cptac", "C", "A"),
+    "berg_peptides": ("berg_peptides", "fmol50", "fmol25"),
+    "golden_spike": ("golden_spike", "S", "C"),
+    "ups1": ("ups1", "A", "B"),
+}
 
 
 def require_data() -> None:
@@ -23,6 +34,19 @@ def load_matrix(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The values, and the design indexed by their columns."""
     values = pd.read_csv(DATA / name / "expression.csv.gz", index_col=0)
     return values, pd.read_csv(DATA / name / "design.csv", index_col="array").loc[values.columns]
+
+
+def spike_in(name: str, a: str, b: str) -> tuple[pd.DataFrame, Any, pd.DataFrame]:
+    """The genes seen in the two groups, which arrays are in the first, and the truth."""
+    if (DATA / name / "truth.csv").exists():
+        values = pd.read_csv(DATA / name / "expression.csv.gz", index_col=0)
+        group, truth = values.columns.str[0], pd.read_csv(DATA / name / "truth.csv", index_col=0)
+    else:
+        values, design = load_matrix(name)
+        group, truth = design["condition"], pd.read_csv(DATA / name / "genes.csv.gz", index_col=0)
+    used = np.isin(group, [a, b])
+    values = values.loc[:, used].dropna(how="all")
+    return values, np.asarray(group == a)[used], truth.loc[values.index]
 
 
 def real_null(table: pd.DataFrame, seed: int) -> pd.DataFrame:

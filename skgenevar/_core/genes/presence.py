@@ -19,9 +19,11 @@ from .array_means import ArrayMeans
 # The test may add this share to the size of the likelihood's, at levels up to the second figure.
 _SHARE_OF_SIZE, _HIGHEST_P = 0.2, 0.01
 _N_BANDS = 5  # Of levels in the brighter half, each with its own odds ratio.
-# Shares of a group that has a gene: for it to tell the depth, and to be no rival of a gap.
-_WELL_SEEN, _MOSTLY_SEEN = 0.25, 0.8
-_N_STEPS = 8
+_WELL_SEEN = 0.25  # A gene tells the groups' depth if this share of each has it.
+_FEWER_RIVALS = 3.0
+_TIMES_AS_OFTEN = 2.5
+_SD_OF_BANDS = 0.3  # Of their log odds, about that of all.
+_N_STEPS = 5
 
 
 @dataclass(frozen=True)
@@ -57,23 +59,24 @@ class Presence:
         count = np.arange(chance.shape[1])
         well_seen = count >= _WELL_SEEN * n_first.sum()
         well_seen = well_seen & (total[:, None] - count >= _WELL_SEEN * n_second.sum())
-        chance = tilted(chance, _log_odds(chance * well_seen, observed, band)[band])
-        # Where few genes lack many values, a gap has few rivals. This does not see the groups.
-        rivals = np.bincount(band, total < _MOSTLY_SEEN * (n_first + n_second).sum())[band] + 1.0
+        chance = tilted(chance, _log_odds(chance * well_seen, observed, band))
+        # The brighter a band, the fewer rivals a gap has there. This does not see the groups.
+        rivals = _FEWER_RIVALS**-band
         pooled, direction[tested] = _pooled_test(chance, observed, rivals)
         pooled /= len(means) * _SHARE_OF_SIZE
-        is_clear = (pooled < _HIGHEST_P) & self._sides_are_apart(seen, weights, direction[tested])
+        is_clear = (pooled < _HIGHEST_P) & self._is_on_or_off(seen, weights, direction[tested])
         p_value[tested] = np.where(is_clear, np.maximum(pooled, 1e-100), 1.0)
         return p_value, direction
 
-    def _sides_are_apart(self, seen: _Seen, weights: Floats, direction: Floats) -> Bools:
-        """Whether every group on one side is seen more than every group on the other.
+    def _is_on_or_off(self, seen: _Seen, weights: Floats, direction: Floats) -> Bools:
+        """Whether every group on one side is seen far more often than every group on the other.
 
         A gene that is off before and after a treatment shows no interaction.
         """
         count, size = seen.count(np.where(self.stratum >= 0, self.group, -1), len(weights))
-        share = direction[:, None] * count / np.maximum(size, 1)
-        return share[:, weights > 0].min(axis=1) > share[:, weights < 0].max(axis=1)
+        share, side = count / np.maximum(size, 1), direction[:, None] * weights
+        on, off = np.where(side > 0, share, 1).min(axis=1), np.where(side < 0, share, 0).max(axis=1)
+        return (direction != 0) & (on > _TIMES_AS_OFTEN * off)
 
 
 @dataclass(frozen=True)
@@ -117,23 +120,21 @@ def tilted(chance: Floats, log_odds: Floats) -> Floats:
 
 
 def _log_odds(chance: Floats, observed: Ints, band: Ints) -> Floats:
-    """The groups' relative depth in each band, from the genes whose outcome has a `chance`.
+    """The groups' relative depth for each gene, from those whose outcome has a `chance`.
 
-    It maximises their conditional likelihood, under a standard normal prior.
+    It maximises their conditional likelihood: first for all bands, and then near that for each.
     """
-    log_odds, used = np.zeros(band.max() + 1), chance[np.arange(len(chance)), observed] > 0
-    chance, observed, band, count = (
-        chance[used],
-        observed[used],
-        band[used],
-        np.arange(chance.shape[1]),
-    )
-    for _ in range(_N_STEPS * bool(used.any())):
-        own = tilted(chance, log_odds[band])
-        mean = own @ count
-        score = np.bincount(band, observed - mean, len(log_odds)) - log_odds
-        information = np.bincount(band, own @ count**2 - mean**2, len(log_odds)) + 1
-        log_odds += np.clip(score / information, -1, 1)
+    used = chance[np.arange(len(chance)), observed] > 0
+    count, log_odds = np.arange(chance.shape[1]), np.zeros(len(band))
+    for label, sd in (0 * band, 1.0), (band, _SD_OF_BANDS):
+        shift = np.zeros(_N_BANDS)
+        for _ in range(_N_STEPS * bool(used.any())):
+            own = tilted(chance[used], (log_odds + shift[label])[used])
+            mean = own @ count
+            score = np.bincount(label[used], observed[used] - mean, _N_BANDS) - shift / sd**2
+            information = np.bincount(label[used], own @ count**2 - mean**2, _N_BANDS) + sd**-2
+            shift += np.clip(score / information, -1, 1)
+        log_odds += shift[label]
     return log_odds
 
 
