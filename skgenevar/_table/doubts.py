@@ -43,13 +43,20 @@ def doubt_of_normalisation(table: Table, columns: Columns, sample: ArrayMeans) -
             )
         if table.design.one_colour or looks_like_signals(sample.y):
             return _different_scales(table, sample)
-    elif not looks_like_signals(sample.y) and most_genes_change(table):
+    elif _is_centred(table, sample) and most_genes_change(table):
         return (
             "Most genes differ clearly between the samples, though loess normalisation assumes "
             "that most do not. It may have shifted all fold changes: compare them with those "
             + advice("of the table as read.", "under --normalize none.")
         )
     return None
+
+
+def _is_centred(table: Table, sample: ArrayMeans) -> bool:
+    """Loess leaves values on both sides of 0, where a normaliser between arrays keeps levels."""
+    if looks_like_signals(sample.y):
+        return False
+    return not table.design.one_colour or abs(sample.y.mean()) < sample.y.std() / 2
 
 
 def most_genes_change(table: Table) -> bool:

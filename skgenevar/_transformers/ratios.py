@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._core.arrays.ratios import Ratios, fit_ratios, linked_sets
+from .._core.arrays.ratios import Ratios, fit_ratios, linked_sets, on_floor
 from .._core.types import Floats, Ints, Labels
 from .._messages import advice, listing, show, warn
 from .._table import Columns
@@ -17,6 +17,7 @@ from .._table.genes import PLACEHOLDERS
 
 ArrayRows = list[tuple[Hashable, Ints]]
 _FEW_GENES = 100
+_MANY_ON_A_FLOOR = 0.1
 # In standard errors of a typical gene's change. It doubles the false calls at p < 0.001.
 _CLEARLY_APART = 0.5
 
@@ -48,7 +49,16 @@ class GeneMatrix:
                 f"Array(s) {listing(apart)} share no gene with {show(self.arrays[0][0])}, so no "
                 "ratio can put them on one scale. Check that the arrays label their genes alike."
             )
-        return fit_ratios(self.values)
+        ratios = fit_ratios(self.values)
+        share = on_floor(self.values).sum() / np.count_nonzero(~np.isnan(self.values))
+        if share > _MANY_ON_A_FLOOR and np.ptp(ratios.offsets) > ratios.sd:
+            warn(
+                f"{share:.0%} of the values lie on their array's floor, as imputed ones or logged "
+                "zeros do. The offsets come from the others, but move the floors apart, which "
+                f"will pass for a change. {advice('Replace them with NaN', 'Empty those cells')}, "
+                "or leave those genes out."
+            )
+        return ratios
 
 
 def offset_from(

@@ -122,14 +122,35 @@ def test_a_small_shift_of_one_group_is_found_and_ratios_cure_it(contrast):
     assert len(DifferentialExpression(contrast).fit(table).select()) < 115
 
 
+def test_a_stretched_group_is_sent_to_quantiles():
+    values = 10 + (matrix(GROUPS, 1000) - 10) * np.repeat([1, 1.25], 4)
+    failing("one scale", "stretched.*'quantile'", values)
+    DifferentialExpression().fit(
+        sg.BetweenArrayNormalizer("quantile").fit_transform(from_wide(values, design=GROUPS))
+    )
+
+
+def test_unbalanced_subjects_are_no_swap():
+    design = arrays(condition="aaaabbbbbbbbccccaaaaaacc", plex="xxxxxxxxyyyyyyyyzzzzzzzz")
+    fit(matrix(design, 1000, effects={"plex": 2}), design, contrast=("c", "a"), subject="plex")
+
+
+def test_in_a_group_of_two_the_poorer_array_is_to_go():
+    design = arrays(condition="aabbbb")
+    failing(
+        "noisy array", r"'s0', 's1'.*the poorer\.$", matrix(design, 1000, sd=[6] + [1] * 5), design
+    )
+
+
 def test_changes_that_run_one_way_are_no_shift():
     values = matrix(GROUPS, 3000)
     fit(values + np.outer(1.5 * (values.index < 900), GROUPS["condition"] == "b"))
 
 
 def test_nearly_every_gene_called_is_doubted():
-    values = matrix(GROUPS, 500) + np.outer(np.linspace(-8, 8, 500), np.repeat([-1, 1], 4))
-    failing("share called", "Nearly every gene", values)
+    values = matrix(GROUPS, 500) + np.outer(np.resize([2, -2], 500), np.repeat([-1, 1], 4))
+    pairs = arrays(condition="aaaabbbb", reference="rrrrrrrr")
+    failing("share called", "Nearly every gene", values - 10, pairs, contrast=("b", "a"))
 
 
 @pytest.mark.parametrize(

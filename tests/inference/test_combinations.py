@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import expit
 
-from skgenevar import DifferentialExpression
+from skgenevar import DataWarning, DifferentialExpression
 from skgenevar._core.genes.presence import at_equal_odds, tilted
 from skgenevar._messages import quietly
 from skgenevar.io import from_wide
@@ -90,7 +90,7 @@ def test_a_random_null_keeps_its_size(seed):
     assert (p_values < 0.05).mean() > 0.02
 
 
-@pytest.mark.parametrize("sporadic", [0, 0.03])
+@pytest.mark.parametrize("sporadic", [0, 0.015])
 @pytest.mark.parametrize(
     ("condition", "plex", "contrast", "params"),
     [
@@ -106,7 +106,7 @@ def test_a_random_null_keeps_its_size(seed):
 def test_what_a_plex_lacks_is_no_evidence(condition, plex, contrast, params, sporadic):
     design = arrays(condition=condition, plex=plex)
     values = matrix(design, 2000, effects={"plex": 1} if params else None)
-    values = by_plex(values, design["plex"], sporadic=sporadic)
+    values = by_plex(values, design["plex"], sporadic=sporadic * plex.count("x") ** 1.2)
     model = fit(
         values,
         design if params else design[["condition"]],
@@ -117,6 +117,22 @@ def test_what_a_plex_lacks_is_no_evidence(condition, plex, contrast, params, spo
     assert n_called(model) <= 2
     assert (model.results_["p_value"].dropna() < 0.01).mean() < 0.018
     assert "lack genes together" in model.checks_.loc["missing values", "message"]
+
+
+def test_many_bright_proteins_that_one_group_lacks_are_no_plex():
+    design = arrays(condition="aaaaaabbbbbb")
+    values = matrix(design, 1000)
+    values = values.where(values > 6.5)
+    off = values.mean(axis=1).nlargest(150).index
+    values.loc[off, design.index[:6]] = np.nan
+    assert (fit(values, design, missing="informative").results_["q_value"][off] < 0.05).all()
+
+
+def test_weights_that_pooled_repeats_cannot_tell_are_equal_and_said_to_be():
+    design = arrays(condition="aabbaabb", donor="11112222")
+    model = DifferentialExpression(subject="donor", weights="array")
+    with pytest.warns(DataWarning, match="so all count alike"):
+        assert model.fit(from_wide(matrix(design, 40), design=design)).weights_ == "equal"
 
 
 def test_the_exact_distribution_is_fishers():

@@ -98,6 +98,15 @@ def test_ratios_find_the_offsets_where_medians_warn(design):
             sg.BetweenArrayNormalizer(method).fit(table)
 
 
+def test_values_on_a_floor_do_not_pass_for_steady_genes():
+    table, offsets = shifted()
+    with pytest.warns(sg.DataWarning, match="on their array's floor"):
+        model = sg.BetweenArrayNormalizer("ratio").fit(
+            table.assign(log_ratio=table["log_ratio"].clip(10))
+        )
+    assert_allclose([shift[0] for _, shift in model.shifts_], offsets, atol=0.06)
+
+
 def test_ratios_need_shared_genes(values):
     table = from_wide(values)
     strange = table.assign(gene=table["gene"] + 1000 * (table["array"] == 3))

@@ -12,7 +12,7 @@ from ..types import Bools, Floats, Ints
 _N_ROUNDS = 10
 # Complete genes serve alone if they are this many, or half of all.
 _ENOUGH_COMPLETE = 200
-_FEWEST_ON_AN_ARRAY = 20
+_FEWEST_ON_AN_ARRAY, _FEWEST_ON_A_FLOOR = 20, 5
 
 
 class Ratios(NamedTuple):
@@ -24,6 +24,9 @@ class Ratios(NamedTuple):
 
 def fit_ratios(values: Floats) -> Ratios:
     """`values` are genes × arrays, with NaN. The arrays must be linked by genes that they share."""
+    # Values on a floor agree on all arrays, whatever their offsets.
+    measured = np.where(on_floor(values), np.nan, values)
+    values = values if linked_sets(~np.isnan(measured)).any() else measured
     genes = np.flatnonzero(_usable(values))
     values = values[genes]
     seen = ~np.isnan(values)
@@ -40,6 +43,12 @@ def fit_ratios(values: Floats) -> Ratios:
         offsets = medians(values[steady] - levels[steady, None])
     centre, sd = offsets.mean(), float(np.sqrt(np.median(scatter)))
     return Ratios(offsets - centre, genes[steady], levels[steady] + centre, sd)
+
+
+def on_floor(values: Floats) -> Bools:
+    """The values that share their array's least, where too many do for that to be chance."""
+    lowest = values == np.fmin.reduce(values, axis=0)
+    return lowest & (lowest.sum(axis=0) >= max(0.01 * len(values), _FEWEST_ON_A_FLOOR))
 
 
 def linked_sets(seen: Bools) -> Ints:

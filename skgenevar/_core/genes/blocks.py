@@ -11,16 +11,20 @@ import numpy as np
 from scipy.cluster.hierarchy import ClusterNode, linkage, to_tree
 from scipy.spatial.distance import squareform
 
+from ..segments import Segments
 from ..types import Bools, Floats, Ints
 from .array_means import ArrayMeans
 
-# Two arrays of a block disagree on at most this share of what they do with the nearest others.
-_TIGHT = 0.4
-# Shares of all genes that a block and the others must lack: each, or else one of them.
+# Shares of all genes that a block and its neighbours must lack, beyond their sporadic gaps: both,
+# or else the block alone, among dim genes. Bright genes that only one group has are a finding.
 _BOTH_WAYS, _ONE_WAY, _FEWEST_GENES = 0.01, 0.1, 10
+# Two arrays of a block disagree on at most this share of what they do with its neighbours.
+_TIGHT = 0.4
+# Or, with many gaps both ways, it lacks a gene as a whole this much more often than all but once.
+_MANY_BOTH_WAYS, _ALL_OR_NOTHING = 0.03, 8
 
 
-def find_blocks(means: ArrayMeans) -> list[Ints]:
+def find_blocks(means: ArrayMeans, level: Floats) -> list[Ints]:
     """Sets of arrays that have nearly the same genes, and other genes than the rest."""
     in_use = np.flatnonzero(np.bincount(means.array))
     if len(in_use) < 3:
@@ -28,23 +32,38 @@ def find_blocks(means: ArrayMeans) -> list[Ints]:
     both = _seen_together(means)[np.ix_(in_use, in_use)]
     # For each two arrays: the genes that the first has and the second lacks.
     only_first = np.diag(both)[:, None] - both
-    distance = only_first + only_first.T
-    least_each, least_one = (max(s * len(means), _FEWEST_GENES) for s in (_BOTH_WAYS, _ONE_WAY))
-    blocks, pending = [], [to_tree(linkage(squareform(distance), "average"))]
+    blocks, pending = [], [to_tree(linkage(squareform(only_first + only_first.T), "average"))]
     while pending:
         parent: ClusterNode = pending.pop()
         for node, other in (parent.left, parent.right), (parent.right, parent.left):
             if node.is_leaf():
                 continue
-            own, others = node.pre_order(), other.pre_order()
-            lacked = sorted(each[np.ix_(own, others)].mean() for each in (only_first, only_first.T))
-            is_apart = (
-                lacked[0] - node.dist / 2 >= least_each or lacked[1] - node.dist / 2 >= least_one
-            )
-            if is_apart and node.dist <= _TIGHT * parent.dist:
-                blocks.append(np.sort(in_use[own]))
             pending.append(node)
+            own, others = node.pre_order(), other.pre_order()
+            lacked = (each[np.ix_(own, others)].mean() for each in (only_first, only_first.T))
+            excess = np.array(sorted(lacked)) - node.dist / 2
+            shares = np.where(excess >= _FEWEST_GENES, excess / len(means), 0)
+            is_tight = node.dist <= _TIGHT * parent.dist
+            if _is_block(means, level, in_use[own], in_use[others], shares, is_tight):
+                blocks.append(np.sort(in_use[own]))
     return blocks
+
+
+def _is_block(
+    means: ArrayMeans, level: Floats, own: Ints, others: Ints, shares: Floats, is_tight: bool
+) -> bool:
+    """`shares` are the lesser and the greater of what the two sets lack."""
+    if is_tight and shares[0] >= _BOTH_WAYS:
+        return True
+    if not (shares[1] >= _ONE_WAY if is_tight else shares[0] >= _MANY_BOTH_WAYS and len(own) > 2):
+        return False
+    genes = Segments(means.n_values)
+    inside, outside = (genes.sum(np.isin(means.array, each) * 1.0) for each in (own, others))
+    if is_tight:
+        gaps = (inside == 0) != (outside == 0)
+        return bool(np.mean(level[gaps] < np.median(level)) > 0.55) if gaps.any() else False
+    inside = inside[outside >= len(others) / 2]
+    return bool(np.sum(inside == 0) >= _ALL_OR_NOTHING * (np.sum(inside == 1) + 1))
 
 
 def silent_blocks(found: list[Ints], named: Iterable[Ints], group: Ints) -> Bools:

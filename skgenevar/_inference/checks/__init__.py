@@ -23,8 +23,8 @@ _CHECKS: dict[str, tuple[Callable[[Answer], Check], tuple[str, ...]]] = {
     "log2 values": (check_logs, ()),
     "channels": (check_channels, ()),
     "one scale": (check_scale, ("log2 values",)),
-    "omitted columns": (check_omitted, ()),
     "copied array": (check_copies, ("log2 values",)),
+    "omitted columns": (check_omitted, ("copied array",)),
     "swapped array": (check_swaps, ("log2 values", "channels", "omitted columns", "copied array")),
     "noisy array": (check_noise, ("log2 values", "channels", "copied array", "swapped array")),
     "technical replicates": (

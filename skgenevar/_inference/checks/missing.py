@@ -24,7 +24,7 @@ def check_missing(answer: Answer) -> Check:
             share,
             True,
             f"{len(blocks)} set(s) of arrays lack genes together, as a TMT plex does ({names}). "
-            "Such a lack is taken as one event, and not as evidence from each array.",
+            "That is one event, so a gene that a whole group lacks in this way is not tested.",
         )
     if share > 0 and not answer.reads_missing and is_one_colour(table):
         level = model.intensity if table.has_intensity else Segments(means.n_values).mean(means.y)

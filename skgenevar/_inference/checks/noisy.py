@@ -9,11 +9,12 @@ import numpy as np
 from ..._core.genes.linear_model import LinearModel, subject_matrix
 from ..._core.types import Floats
 from ..._messages import option
-from ..genes.weights import weigh
+from ..genes.weights import CannotWeighError, weigh
 from .answer import FEW_GENES, Answer, Check
 
 _MOST_DISTANT = 5.0
 _LEAST_SHARE_SEEN = 0.2
+_LEAST_GAIN = 0.03
 
 
 def check_noise(answer: Answer) -> Check:
@@ -43,7 +44,13 @@ def check_noise(answer: Answer) -> Check:
     )
     if answer.weights == "array":
         return Check(worst, True, f"{found} The arrays' weights allow for that.")
-    return Check(worst, False, f"{found} {_cure(answer)}")
+    is_mutual = noisy[answer.neighbours.nearest[noisy]].any()
+    leave = (
+        "Of two that are each other's nearest, leave out the poorer"
+        if is_mutual
+        else "Leave them out"
+    )
+    return Check(worst, False, f"{found} {leave}{_other_cure(answer)}.")
 
 
 def _excess(answer: Answer) -> Floats:
@@ -65,7 +72,7 @@ def _lower_median(values: Floats) -> float:
     return float(np.quantile(values, 0.5, method="lower"))
 
 
-def _cure(answer: Answer) -> str:
+def _other_cure(answer: Answer) -> str:
     fitted = answer.fitted
     try:
         weighed = weigh(
@@ -74,16 +81,16 @@ def _cure(answer: Answer) -> str:
             fitted.units,
             "array",
         )
-    except ValueError:
+    except CannotWeighError:
         weighed = None
     if weighed is None:
-        return "Leave them out."
+        return ""
     rows = fitted.model.coordinates(answer.contrast)
     now, then = (_variance(model, weighed, rows) for model in (fitted.model.linear, weighed))
-    return (
-        f"Leave them out, or pass {option('weights', 'array')}, which would make the fold changes' "
-        f"errors {max(1 - np.sqrt(then / now), 0):.0%} smaller."
-    )
+    if (gain := 1 - np.sqrt(then / now)) < _LEAST_GAIN:
+        return ""
+    weights = option("weights", "array")
+    return f", or pass {weights}, which would make the fold changes' errors {gain:.0%} smaller"
 
 
 def _variance(assumed: LinearModel, true: LinearModel, rows: Floats) -> float:

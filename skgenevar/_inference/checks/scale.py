@@ -13,37 +13,72 @@ from ..._core.types import Floats
 from ..._messages import advice, listing
 from ..._table.contrasts import describe
 from ..._table.doubts import doubt_of_normalisation
-from ..._table.values import looks_like_signals
+from ..._table.values import looks_like_log_ratios
 from .answer import Answer, Check
 
 _FEW_GENES = 100
 # In a typical gene's standard errors: what is worth a closer look, and what is a fault.
 _SUSPECT, _CLEAR = 0.25, 0.6
+_STRETCHED = 3.0
 _WINDOW = 2.0
 
 
 def check_scale(answer: Answer) -> Check:
     """Real changes that run one way move the median t too, so the steadiest genes decide."""
-    sample, design = answer.fitted.sample, answer.table.design
     if doubt := doubt_of_normalisation(answer.table, answer.columns.columns, answer.glance):
         return Check(np.nan, False, doubt)
-    t = _t_values(answer, sample)
+    if not answer.table.design.one_colour or looks_like_log_ratios(answer.glance.y):
+        return Check(np.nan, True, "Nothing says that the arrays were not normalised.")
+    genes = answer.fitted.model.gene[answer.fitted.sampled]
+    change, error, level = (
+        answer.results[name].to_numpy()[genes]
+        for name in ("log_fold_change", "std_error", "mean_intensity")
+    )
+    t = (
+        _t_values(answer, answer.fitted.sample)
+        if answer.contrast.joint
+        else (change / error)[:, None]
+    )
     told = ~np.isnan(t).any(axis=1)
     if told.sum() < _FEW_GENES:
         return Check.skipped("too few genes")
-    centres = np.array([[np.median(each), _mode(each)] for each in t[told].T])
+    return _check_stretch(change[told], error[told], level[told]) or _check_shift(answer, t[told])
+
+
+def _check_stretch(change: Floats, error: Floats, level: Floats) -> Check | None:
+    if np.isnan(error + level).any():
+        return None
+    dim, *_, bright = np.array_split(np.argsort(level), 4)
+    unit = max(np.median(error[dim]), np.median(error[bright]))
+    if abs(np.median(change[bright]) - np.median(change[dim])) < _STRETCHED * unit:
+        return None
+    low, high = (_mode(change[own] / unit) for own in (dim, bright))
+    if abs(high - low) < _STRETCHED:
+        return None
+    return Check(
+        abs(high - low),
+        False,
+        f"The groups are not on one scale: the commonest change is {low * unit:.2g} among the "
+        f"dimmest genes and {high * unit:.2g} among the brightest, as if one group's values were "
+        "stretched. No offset mends that. Normalise the arrays "
+        + advice("with BetweenArrayNormalizer('quantile').", "with --normalize quantile."),
+    )
+
+
+def _check_shift(answer: Answer, t: Floats) -> Check:
+    sample, centres = (
+        answer.fitted.sample,
+        np.array([[np.median(each), _mode(each)] for each in t.T]),
+    )
     # Over several contrasts, the root mean square is what moves F.
     off_centre = float(np.sqrt((centres**2).mean(axis=0)).max())
-    quiet = "The commonest change is about 0."
-    if not design.one_colour or not looks_like_signals(sample.y):
-        return Check(off_centre, True, "Nothing says that the arrays were not normalised.")
     if off_centre < _SUSPECT or (offsets := _ratio_offsets(sample)) is None:
-        return Check(off_centre, True, quiet)
+        return Check(off_centre, True, "The commonest change is about 0.")
     normalised = replace(sample, y=sample.y - offsets[sample.array])
-    shifts = np.median((t - _t_values(answer, normalised))[told], axis=0)
+    shifts = np.nanmedian(_t_values(answer, sample) - _t_values(answer, normalised), axis=0)
     shift = float(np.sqrt(np.mean(shifts**2)))
     # The offsets of a few genes are uncertain, and more so where the genes' t are spread out.
-    error = 2 * np.diff(np.quantile(t[told], [0.25, 0.75]))[0] / np.sqrt(told.sum())
+    error = 2 * np.diff(np.quantile(t, [0.25, 0.75]))[0] / np.sqrt(len(t))
     if shift < max(_CLEAR, 3 * error) or (shifts @ centres).max() / len(shifts) < _SUSPECT * shift:
         return Check(shift, True, "The genes that change least agree on the arrays' scale.")
     labels, middle = answer.fitted.units.labels, (offsets.max() + offsets.min()) / 2

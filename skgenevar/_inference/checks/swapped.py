@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.types import Floats, Ints
+from ..._core.types import Bools, Floats, Ints
 from ..._messages import show
 from .answer import FEW_GENES, Answer, Check
 
@@ -17,6 +17,7 @@ _SHARE_TELLING, _FEWEST_TELLING = 0.01, 15
 # by chance or by a hidden subtype, so it must be the second figure over N too.
 _LEAST_GAP, _GAP_BY_CHANCE = 2.0, 35.0
 _CLEAR_VOTE = 0.7
+_TWINS = 0.2
 _N_SUSPECTS = 2
 _PRIOR_DF = 4
 
@@ -31,11 +32,16 @@ def check_swaps(answer: Answer) -> Check:
     sizes = np.bincount(group)
     if len(values) < FEW_GENES or sizes.max() < 3 or np.count_nonzero(sizes > 1) < 2:
         return Check.skipped("it takes two conditions with replicates, and enough genes")
+    near, known = answer.neighbours, answer.neighbours.to_middle > 0
+    if known.any() and np.median(near.to_nearest[known] / near.to_middle[known]) < _TWINS:
+        return Check.skipped("the arrays come in repeats, which set any few apart")
+    subject = np.arange(len(group)) if answer.arrays.subject is None else answer.arrays.subject
     sums = _Sums(values, group)
     suspects, votes = _suspects(sums), dict[Suspect, float]()
     # Two arrays that were exchanged hide each other, so the likeliest two are left out together.
     for left_out in *([each] for each in suspects), suspects[:2]:
-        own = [_vote(sums, [each.array for each in left_out], each) for each in left_out]
+        is_out = np.isin(subject, [subject[each.array] for each in left_out])
+        own = [_vote(sums, subject, is_out, each) for each in left_out]
         if len(own) == 1 or min(own) >= _CLEAR_VOTE:
             votes |= dict(zip(left_out, own, strict=True))
     figure, swapped = max(votes.values()), [each for each in votes if votes[each] >= _CLEAR_VOTE]
@@ -92,9 +98,9 @@ def _suspects(sums: _Sums) -> list[Suspect]:
     return [Suspect(int(array), int(other[array])) for array in likeliest]
 
 
-def _vote(sums: _Sums, left_out: list[int], suspect: Suspect) -> float:
+def _vote(sums: _Sums, subject: Ints, is_out: Bools, suspect: Suspect) -> float:
     """The share of the telling genes in which the suspect lies nearer the other condition."""
-    values = sums.values
+    values, left_out = sums.values, np.flatnonzero(is_out).tolist()
     own, own_squares, n = sums.summary(int(sums.group[suspect.array]), left_out)
     other, other_squares, m = sums.summary(suspect.other, left_out)
     used = (n > 1) & (m > 1) & ~np.isnan(values[:, suspect.array])
@@ -106,8 +112,11 @@ def _vote(sums: _Sums, left_out: list[int], suspect: Suspect) -> float:
     gap, position = (other - own)[used], (values[:, suspect.array] - own)[used]
     gap -= np.median(gap)
     size = np.abs(gap) / np.sqrt(np.maximum(variance, 1e-300))
-    n_arrays = 4 * (n * m)[used] / (n + m)[used]
-    size /= np.maximum(_LEAST_GAP, _GAP_BY_CHANCE / n_arrays)
+    n, m = (
+        np.minimum(count[used], len(np.unique(subject[~is_out & (sums.group == each)])))
+        for count, each in ((n, sums.group[suspect.array]), (m, suspect.other))
+    )
+    size /= np.maximum(_LEAST_GAP, _GAP_BY_CHANCE * (n + m) / (4 * n * m))
     n_telling = max(int(_SHARE_TELLING * len(size)), _FEWEST_TELLING)
     telling = np.argpartition(-size, n_telling)[:n_telling]
     if np.median(size[telling]) < 1 or not gap[telling].all():

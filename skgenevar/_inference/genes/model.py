@@ -14,13 +14,14 @@ from ..._core.genes.prior import Traits
 from ..._core.genes.statistics import Estimates, Variances, estimate, estimate_unweighted
 from ..._core.genes.subjects import Strata, split_residuals
 from ..._core.types import Bools, Floats, Ints
+from ..._messages import option, warn
 from ..._table import Design, Table
 from ..._table.contrasts import Contrast
 from .missing import MissingValues, seen_means
 from .replication import require_replicates, require_strata
 from .units import Units
 from .variances import FittedVariances, Scatter, VarianceModel
-from .weights import weigh
+from .weights import CannotWeighError, weigh
 
 # So many genes tell what all share, such as a variance factor, to about 2%.
 _SAMPLED_GENES = 3000
@@ -82,7 +83,9 @@ def fit_genes(
         require_strata(units.subject_name, strata)
     sampled = evenly(_SAMPLED_GENES, (strata.q_within + strata.q_between) / level)
     sample = means.select(sampled)
-    with_factors = weigh(sample, linear, units, test.auto_weights if weights == "auto" else weights)
+    with_factors = _weighed_model(
+        sample, linear, units, test.auto_weights if weights == "auto" else weights
+    )
     if with_factors is not None:
         linear, strata = _residuals(means, with_factors)
 
@@ -137,6 +140,21 @@ def _weighed_means(
     plain = test.variance_of_means(replace(cells, scale=None, weighted=False))
     plain = np.ones(len(variance)) if plain is None else plain
     return means.weighed_by(variance, cells.genes().mean(plain) * np.median(variance / plain))
+
+
+def _weighed_model(
+    sample: ArrayMeans, linear: LinearModel, units: Units, weights: str
+) -> LinearModel | None:
+    try:
+        return weigh(sample, linear, units, weights)
+    except CannotWeighError:
+        if len(units.labels) == len(units.of_array):
+            raise
+    warn(
+        "Once a subject's repeats are averaged, too few values are left to estimate the factors of "
+        f"{option('weights', weights)}, so all count alike. Pass {option('weights', 'equal')}."
+    )
+    return None
 
 
 def _residuals(means: ArrayMeans, linear: LinearModel) -> tuple[LinearModel, Strata]:

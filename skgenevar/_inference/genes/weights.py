@@ -21,6 +21,10 @@ _LEAST_RATIO = 1.1
 _LEAST_SHARE = 0.02  # Of a subject's mean's variance that is the subject's own.
 
 
+class CannotWeighError(ValueError):
+    """The design or the data do not tell the factors that were asked for."""
+
+
 def weigh(means: ArrayMeans, model: LinearModel, units: Units, weights: str) -> LinearModel | None:
     """The model with factors, or None where the arrays stay equal."""
     comparison = units.design.comparison
@@ -62,14 +66,14 @@ def _factors(
             return None
     elif free.sum() < 2 or not free[group[used]].all():
         lacking = used & ~free[group] if free.sum() > 1 else used
-        raise ValueError(_cannot_estimate(labels[lacking], weights))
+        raise CannotWeighError(_cannot_estimate(labels[lacking], weights))
     factors, converged = fit_factors(means, model, group, free)
     if weights == "auto":
         factors = without_luck(factors, means, model, group)
         if not converged or factors.max() < _LEAST_RATIO * factors.min():
             return None
     if not converged:
-        raise ValueError(
+        raise CannotWeighError(
             f"The variance factors of {option('weights', weights)} cannot be estimated: that of "
             f"array {listing(labels[factors[group] == factors.min()])} falls towards zero. "
             f"Check for copied arrays and very few genes, or pass {option('weights', 'equal')}."
