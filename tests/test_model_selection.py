@@ -144,7 +144,7 @@ def test_unfitted_and_failed_fits_say_so(table):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"n_jobs": 2}, {"scoring": {"full": full_score}, "refit": False}], ids=str
+    "options", [{}, {"n_jobs": 2}, {"scoring": {"full": full_score}, "refit": False}]
 )
 def test_the_default_cv_on_torn_genes_stops_with_one_message(table, options):
     torn = table[table["array"] == 0].sort_values("replicate")

@@ -18,6 +18,7 @@ from .array_means import ArrayMeans
 
 # The test may add this share to the size of the likelihood's, at levels up to the second figure.
 _SHARE_OF_SIZE, _HIGHEST_P = 0.2, 0.01
+_HIGHEST_TAIL = 0.025  # A gene's own outcome must be this rare, which three against three never is.
 _N_BANDS = 5  # Of levels in the brighter half, each with its own odds ratio.
 _WELL_SEEN = 0.25  # A gene tells the groups' depth if this share of each has it.
 _FEWER_RIVALS = 3.0
@@ -45,10 +46,8 @@ class Presence:
         side = np.sign(weights)[self.group] * (self.stratum >= 0)
         if not tested.any() or not side.max() > 0 > side.min():
             return p_value, direction
-        seen, n_strata = (
-            _Seen(means.select(tested).pooled(self.unit), self.unit),
-            self.stratum.max() + 1,
-        )
+        seen = _Seen(means.select(tested).pooled(self.unit), self.unit)
+        n_strata = self.stratum.max() + 1
         first, n_first = seen.count(np.where(side > 0, self.stratum, -1), n_strata)
         second, n_second = seen.count(np.where(side < 0, self.stratum, -1), n_strata)
         observed, total = first.sum(axis=1), (first + second).sum(axis=1)
@@ -94,9 +93,8 @@ class _Seen:
         np.maximum.at(of_unit, self.unit, label)
         slots = self._gene * (n_labels + 1) + of_unit[self.means.array] + 1
         seen = np.bincount(slots, minlength=len(self.means) * (n_labels + 1))
-        return seen.reshape(-1, n_labels + 1)[:, 1:], np.bincount(of_unit + 1, None, n_labels + 1)[
-            1:
-        ]
+        every = np.bincount(of_unit + 1, minlength=n_labels + 1)
+        return seen.reshape(-1, n_labels + 1)[:, 1:], every[1:]
 
 
 def at_equal_odds(seen: Ints, n_first: Ints, n_second: Ints) -> Floats:
@@ -139,13 +137,15 @@ def _log_odds(chance: Floats, observed: Ints, band: Ints) -> Floats:
 
 
 def _pooled_test(chance: Floats, observed: Ints, handicap: Floats) -> tuple[Floats, Floats]:
-    """How many null genes are expected to be as extreme as each; and the way in which it is."""
+    """How many null genes are expected to be as extreme as each; and which way, if it is rare."""
     below, above = np.cumsum(chance, axis=1), np.cumsum(chance[:, ::-1], axis=1)[:, ::-1]
     # Rounding must not part outcomes that are equally extreme.
     tail = np.log(np.maximum(np.minimum(below, above), 1e-300) * handicap[:, None]).round(7)
     outcome, order = (np.arange(len(chance)), observed), np.argsort(tail, axis=None)
     as_extreme = np.searchsorted(tail.ravel()[order], tail[outcome], side="right") - 1
-    return np.cumsum(chance.ravel()[order])[as_extreme], np.sign(below[outcome] - above[outcome])
+    expected = np.cumsum(chance.ravel()[order])[as_extreme]
+    is_rare = np.minimum(below, above)[outcome] < _HIGHEST_TAIL
+    return expected, np.sign(below[outcome] - above[outcome]) * is_rare
 
 
 def _convolve(first: Floats, second: Floats) -> Floats:

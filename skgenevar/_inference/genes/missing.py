@@ -62,10 +62,8 @@ class InformativeValues(MissingValues):
         own_level, group = Segments(seen.n_values).mean(seen.y), units.design.comparison
         # Loess centres each gene's signals on 0, and leaves their level in the intensity.
         offset = level - own_level if own_level.std() < level.std() / 2 else np.zeros(len(seen))
-        detection, blocks = (
-            fit_detection(seen, group, offset),
-            find_blocks(seen, own_level + offset),
-        )
+        detection = fit_detection(seen, group, offset)
+        blocks = find_blocks(seen, own_level + offset)
         batches = [term.levels() for term in units.design.terms if term.unit is None]
         named = batches if units.subject is None else [*batches, units.subject]
         unit, stratum = units_and_strata(blocks, batches, units.subject, group)
