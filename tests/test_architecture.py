@@ -12,6 +12,8 @@ PACKAGE = Path(skgenevar.__file__).parent
 LAYERS = [
     {"_choices", "_core", "_messages", "_types", "_version"},
     {"_table", "datasets"},
+    {"_sheets"},
+    {"_matrix"},
     {"_base"},
     {"_estimators", "_model_selection"},
     {"_inference"},

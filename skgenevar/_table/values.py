@@ -80,3 +80,12 @@ def warn_of_stand_ins(values: Floats, name: str) -> None:
             "from all its other values. If that stands for a missing value, it inflates every "
             f"variance: {advice('replace it with NaN', 'empty those cells')}."
         )
+
+
+def warn_of_missing(n_spots: int, counts: dict[str, int]) -> None:
+    causes = [f"{count} {cause}" for cause, count in counts.items() if count]
+    if causes:
+        warn(
+            f"{sum(counts.values())} of {n_spots} spots have a missing log-ratio: "
+            f"{', '.join(causes)}."
+        )

@@ -7,11 +7,12 @@ from collections.abc import Hashable, Sequence
 import pandas as pd
 from narwhals.stable.v2.typing import IntoFrame
 
+from .._matrix.labelled import Matrix
+from .._matrix.long import long_table
+from .._sheets.design import DesignSheet
+from .._table.values import warn_of_missing
 from .._types import MatrixLike, SampleNames
-from ._design import DesignSheet
-from ._labelled import Matrix
-from ._long import long_table
-from ._signals import count_missing, log_signal, warn_of_missing
+from ._scanners.signals import count_missing, log_signal
 
 
 def from_wide(

@@ -9,18 +9,19 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
+from .._matrix.annotated_data import export_of, is_h5ad, open_h5ad
+from .._matrix.assemble import assemble, describe_long
+from .._matrix.export import Export
 from .._messages import check_choice, option
-from ._arrays import read_arrays
-from ._assemble import assemble, describe_long
+from .._sheets.design import DesignSheet
 from ._cells.rows import Source
 from ._cells.text import FilePath
-from ._design import DesignSheet
 from ._formats import read_export
-from ._formats.annotated_data import export_of, is_h5ad, open_h5ad
-from ._formats.export import Choices, Export
-from ._formats.scanners import find_scanner
+from ._formats.export import Choices
 from ._formats.table import read_design, read_plain
-from ._formats.targets import is_targets
+from ._scanners.arrays import read_arrays
+from ._scanners.known import find_scanner
+from ._scanners.targets import is_targets
 
 if TYPE_CHECKING:
     from anndata import AnnData

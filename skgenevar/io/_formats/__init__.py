@@ -6,6 +6,7 @@ or None for a file of another kind. List it here, and `io.read` knows it.
 
 from __future__ import annotations
 
+from ..._matrix.export import Export
 from .._cells.rows import Source
 from . import (
     diann,
@@ -18,7 +19,7 @@ from . import (
     maxquant,
     unsupported,
 )
-from .export import Choices, Export
+from .export import Choices
 
 _FORMATS = (
     *(geo_series, geo_dataset, geo_family, unsupported),

@@ -7,9 +7,10 @@ from itertools import takewhile
 
 import pandas as pd
 
+from ..._matrix.export import Export
 from .._cells.rows import Source
 from .._cells.sheet import Sheet
-from .export import Choices, Export, choose_quantity, column, find_table, key, labels
+from .export import Choices, choose_quantity, column, find_table, key, labels
 from .proteins import protein_export
 
 _ANNOTATIONS = {

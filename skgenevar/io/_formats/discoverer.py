@@ -6,8 +6,9 @@ import re
 
 import pandas as pd
 
+from ..._matrix.export import Export
 from .._cells.rows import Source
-from .export import Choices, Export, choose_quantity, find_sheet, labels, samples_named
+from .export import Choices, choose_quantity, find_sheet, labels, samples_named
 from .proteins import is_marked, protein_export
 
 _QUANTITIES = {

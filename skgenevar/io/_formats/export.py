@@ -1,21 +1,21 @@
-"""What a format of genes × arrays gives, and what a caller may choose about it."""
+"""What a caller may choose about a format of genes × arrays, and the steps that all share."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ..._core.types import Floats
+from ..._matrix.export import Export
 from ..._messages import listing, option
+from .._cells.damage import warn_if_damaged
 from .._cells.rows import Source
 from .._cells.sheet import Sheet
 from .._cells.text import file_error
-from .._labels import warn_if_damaged
 
 
 @dataclass(frozen=True)
@@ -23,20 +23,6 @@ class Choices:
     decimal: str | None = None
     quantity: str | None = None
     platform: str | None = None
-
-
-@dataclass
-class Export:
-    kind: str  # In words, for the summary.
-    values: Floats  # Genes × arrays, on the file's own scale.
-    genes: pd.DataFrame  # `gene`, and whatever else describes a row.
-    arrays: pd.DataFrame  # Indexed by the arrays' short names.
-    headers: Sequence[Any] = ()  # The arrays' whole names, where they have others.
-    takes: tuple[str, ...] = ()  # The choices that apply.
-    is_abundance: bool = False  # Such values are unlogged by nature, and 0 is missing.
-    is_ratio: bool = False
-    base: float | None = None  # Of the logarithm, if the file states it.
-    notes: list[str] = field(default_factory=list)
 
 
 def key(header: str) -> str:

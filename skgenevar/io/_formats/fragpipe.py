@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import pandas as pd
 
+from ..._matrix.export import Export
 from .._cells.rows import Source
 from .._cells.sheet import Sheet
-from .export import Choices, Export, choose_quantity, find_sheet, labels, samples_named
+from .export import Choices, choose_quantity, find_sheet, labels, samples_named
 from .proteins import protein_export
 
 # The newer layout calls the older one's razor intensity plain Intensity.

@@ -6,10 +6,11 @@ import re
 
 import pandas as pd
 
+from ..._matrix.export import Export
 from .._cells.rows import Source
 from .._cells.text import file_error
 from . import geo
-from .export import Choices, Export, labels, values_of
+from .export import Choices, labels, values_of
 
 _SAMPLE_NOTE = re.compile(r"#(GSM\d+) = (?:Value for GSM\d+: )?(.*?)(?:; src1?: (.*))?")
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from ..._matrix.export import Export
 from ..._messages import listing, warn
 from .._cells.rows import Source
 from .._cells.text import file_error
 from . import geo
-from .export import Choices, Export, key, labels
+from .export import Choices, key, labels
 
 _SYMBOLS = ("gene symbol", "symbol", "gene name", "ilmn gene")
 

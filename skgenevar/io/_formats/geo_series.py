@@ -7,10 +7,11 @@ import re
 
 import pandas as pd
 
+from ..._matrix.export import Export
 from .._cells.rows import Source
 from .._cells.text import file_error
 from . import geo
-from .export import Choices, Export, values_of
+from .export import Choices, values_of
 
 
 def read(source: Source, choices: Choices) -> Export | None:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import pandas as pd
 
+from ..._matrix.export import Export
 from .._cells.rows import Source
-from .export import Choices, Export, find_sheet, from_sheet, labels, samples_named
+from .export import Choices, find_sheet, from_sheet, labels, samples_named
 
 _IDS = ("probe id", "probeid", "id ref", "targetid", "target id")
 

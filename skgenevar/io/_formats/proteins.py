@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from ..._matrix.export import Export
 from .._cells.sheet import Sheet
-from .export import Export, column, from_sheet
+from .export import column, from_sheet
 
 _DECOY = r"(?i)(rev_|decoy_|##)"
 _CONTAMINANT = r"(?i)(con__|cont_|contam_|crap-)"

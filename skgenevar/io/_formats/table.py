@@ -9,19 +9,19 @@ from typing import Any, Literal
 import pandas as pd
 
 from ..._core.types import Labels
+from ..._matrix.export import Export
+from ..._matrix.labelled import Matrix
 from ..._messages import check_choice, warn
+from ..._sheets.design import GROUP_COLUMNS, DesignSheet, join_design
 from ..._table.names import find_columns, fold, standard_name
+from .._cells.damage import warn_if_damaged
 from .._cells.header import find_header
 from .._cells.numbers import is_numeric
 from .._cells.rows import Source
 from .._cells.sheet import ROW_NAMES, Sheet
 from .._cells.text import FilePath
-from .._design import GROUP_COLUMNS, DesignSheet, join_design
-from .._labelled import Matrix
-from .._labels import warn_if_damaged
 from .._matrices import from_wide
-from .export import Export
-from .scanners import find_scanner
+from .._scanners.known import find_scanner
 
 _VALUES = ("intensity", "log_ratio")
 

@@ -10,11 +10,11 @@ import pandas as pd
 
 from .._core.types import Floats
 from .._messages import listing, show, warn
+from .._sheets.design import DesignSheet
+from .._sheets.matching import match_labels
 from .._table.containers import as_array, named_frame
-from ._annotations import split_labels
-from ._design import DesignSheet
-from ._long import STANDARD
-from ._matching import match_labels
+from .annotations import split_labels
+from .long import STANDARD
 
 
 class Matrix:

@@ -13,7 +13,7 @@ from .._messages import listing, show, warn
 from .._table.containers import named_frame
 from .._table.names import DESIGN_PREFIX, find_columns, fold, standard_name
 from .._table.samples import find_sample_columns
-from ._matching import match_labels
+from .matching import match_labels
 
 GROUP_COLUMNS = ("target", "treatment", "group", "class", "phenotype", "genotype")
 _ROLES = ("condition", "reference", "replicate", "block")

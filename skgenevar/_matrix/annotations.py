@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from .._sheets.design import DesignSheet
 from .._table.names import fold, standard_name
-from ._design import DesignSheet
 
 # Marks a matrix's own column whose name would be taken for one of the long table's.
 _ANNOTATION_PREFIX = "row_"

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
-from ..._messages import listing, option
-from ..._table.containers import as_array
-from .._annotations import safe_name
+from .._messages import listing, option
+from .._table.containers import as_array
+from .annotations import safe_name
 from .export import Export
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"

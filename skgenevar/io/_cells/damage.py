@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from .._core.types import Labels
-from .._messages import listing, warn
+from ..._core.types import Labels
+from ..._messages import listing, warn
 
 _MONTH = r"(jan|feb|m[aä]r|mrz|apr|may|mai|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 # MARCH1 and SEPT2 are genes; 1-Mar, Sep-02 and 2,31E+13 are what a spreadsheet makes of genes.

@@ -12,8 +12,8 @@ from ..._table.names import fold
 from .._cells.rows import Source
 from .._cells.sheet import Sheet
 from .._cells.text import file_error
-from .._controls import is_control
 from . import genepix
+from .controls import is_control
 from .scanner import identity, position
 
 POSITION = ["block", "row", "column"]

@@ -11,17 +11,18 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from .._messages import advice, check_choice, is_number, listing, option, show, warn
-from .._table.genes import gene_means
-from .._table.names import DESIGN_PREFIX
-from ._cells.rows import Source
-from ._cells.text import FilePath, file_error
-from ._controls import is_control
-from ._formats.gal import POSITION, disagreement, find_gal, label_spots, read_gal
-from ._formats.scanners import find_scanner
-from ._formats.targets import array_names, is_targets, read_targets
-from ._labels import warn_if_damaged
-from ._signals import count_missing, log_signal, replicate_numbers, warn_of_missing
+from ..._messages import advice, check_choice, is_number, listing, option, show, warn
+from ..._table.genes import gene_means
+from ..._table.names import DESIGN_PREFIX
+from ..._table.values import warn_of_missing
+from .._cells.damage import warn_if_damaged
+from .._cells.rows import Source
+from .._cells.text import FilePath, file_error
+from .controls import is_control
+from .gal import POSITION, disagreement, find_gal, label_spots, read_gal
+from .known import find_scanner
+from .signals import count_missing, log_signal, replicate_numbers
+from .targets import array_names, is_targets, read_targets
 
 _NORMEXP_OFFSET = 50.0
 _CHANNELS = ["red", "green", "red_background", "green_background"]

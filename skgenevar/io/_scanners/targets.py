@@ -9,12 +9,12 @@ from pathlib import Path
 import pandas as pd
 
 from ..._messages import listing
+from ..._sheets.design import GROUP_COLUMNS
 from ..._table.names import DESIGN_PREFIX, fold, standard_name
 from ..._table.samples import find_sample_columns
 from .._cells.header import FILE_COLUMNS, find_header
 from .._cells.rows import Source
 from .._cells.sheet import ROW_NAMES, Sheet
-from .._design import GROUP_COLUMNS
 
 _EXTENSIONS = (".gz", ".txt", ".tsv", ".csv", ".xlsx", ".gpr", ".spot")
 

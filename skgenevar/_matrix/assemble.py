@@ -8,12 +8,12 @@ from typing import Any
 import pandas as pd
 
 from .._messages import listing, option
+from .._sheets.conditions import choices_of_condition, with_channels, with_condition
+from .._sheets.design import DesignSheet, join_design, standardised
 from .._table.names import column_called
-from ._design import DesignSheet, join_design, standardised
-from ._formats.export import Export
-from ._long import STANDARD, long_table
-from ._samples import choices_of_condition, with_channels, with_condition
-from ._scale import to_log2
+from .export import Export
+from .long import STANDARD, long_table
+from .scale import to_log2
 
 
 def assemble(

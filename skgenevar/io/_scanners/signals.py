@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._core.arrays.normexp import normexp
-from .._core.types import Floats
-from .._messages import advice, option, warn
+from ..._core.arrays.normexp import normexp
+from ..._core.types import Floats
+from ..._messages import advice, option, warn
 
 # Raw signals run into the thousands; their log2 stays below this.
 _LARGEST_LOGGED = 25
@@ -50,15 +50,6 @@ def count_missing(values: Floats, inputs: Sequence[Any], flagged: Any = False) -
         "with an unreadable signal": int((kept & ~readable).sum()),
         "with no signal above background": int((kept & readable & np.isnan(values)).sum()),
     }
-
-
-def warn_of_missing(n_spots: int, counts: dict[str, Any]) -> None:
-    causes = [f"{count} {cause}" for cause, count in counts.items() if count]
-    if causes:
-        warn(
-            f"{sum(counts.values())} of {n_spots} spots have a missing log-ratio: "
-            f"{', '.join(causes)}."
-        )
 
 
 def replicate_numbers(frame: pd.DataFrame) -> Any:

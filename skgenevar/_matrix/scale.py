@@ -7,7 +7,7 @@ import numpy as np
 from .._core.types import Floats
 from .._messages import advice, is_number, option, show, warn
 from .._table.values import LARGEST_LOG2, sample_of
-from ._formats.export import Export
+from .export import Export
 
 # Instruments that round their signals to whole numbers give far larger ones than this.
 _LARGEST_USUAL_COUNT = 100_000

@@ -11,8 +11,7 @@ from .._core.types import Floats
 from .._messages import advice, warn
 from .._table.genes import gene_means
 from .._table.samples import in_order
-from .._table.values import stand_ins, warn_if_unlogged
-from ._signals import warn_of_missing
+from .._table.values import stand_ins, warn_if_unlogged, warn_of_missing
 
 STANDARD = ("gene", "replicate", "intensity", "log_ratio", "array")
 

@@ -1,0 +1,1 @@
+"""A genes × arrays matrix, with what is known of its rows and columns."""

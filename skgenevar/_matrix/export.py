@@ -1,0 +1,25 @@
+"""What a format of genes × arrays gives."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from .._core.types import Floats
+
+
+@dataclass
+class Export:
+    kind: str  # In words, for the summary.
+    values: Floats  # Genes × arrays, on the file's own scale.
+    genes: pd.DataFrame  # `gene`, and whatever else describes a row.
+    arrays: pd.DataFrame  # Indexed by the arrays' short names.
+    headers: Sequence[Any] = ()  # The arrays' whole names, where they have others.
+    takes: tuple[str, ...] = ()  # The choices that apply.
+    is_abundance: bool = False  # Such values are unlogged by nature, and 0 is missing.
+    is_ratio: bool = False
+    base: float | None = None  # Of the logarithm, if the file states it.
+    notes: list[str] = field(default_factory=list)

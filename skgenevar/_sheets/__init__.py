@@ -1,0 +1,1 @@
+"""Sample sheets: matching their rows to the arrays, and finding the groups in them."""

@@ -1,0 +1,1 @@
+"""Scanners' files of spots, with their targets and GAL files."""
