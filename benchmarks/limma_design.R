@@ -15,7 +15,9 @@ rownames(values) <- paste0("gene", seq_len(nrow(values)))
 test <- function(y) {
   rho <- if (!is.null(block)) duplicateCorrelation(y, design, block = block)$consensus.correlation
   fit <- contrasts.fit(lmFit(y, design, block = block, correlation = rho), contrasts)
-  eBayes(fit, trend = arguments[4] != "plain", robust = arguments[4] == "robust")
+  fit <- eBayes(fit, trend = arguments[4] != "plain", robust = arguments[4] == "robust")
+  fit$table <- topTable(fit, number = Inf)
+  fit
 }
 table <- rep(seq_len(as.integer(arguments[2])), each = nrow(values) / as.integer(arguments[2]))
 results <- lapply(split(seq_len(nrow(values)), table), function(rows) {

@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from ._inference.validation import validation_test
     from ._messages import DataWarning
     from ._model_selection import GeneKFold, bandwidth_search, full_score
+    from ._samples.normalizer import SampleNormalizer
+    from ._samples.selector import GeneSelector, moderated_f
+    from ._samples.stabilizer import VarianceStabilizer
     from ._transformers.between import BetweenArrayNormalizer
     from ._transformers.loess import LoessNormalizer
     from ._transformers.statistics import GeneZScoreTransformer, ZStatisticTransformer
@@ -32,12 +35,15 @@ __all__ = [
     "DataWarning",
     "DifferentialExpression",
     "GeneKFold",
+    "GeneSelector",
     "GeneZScoreTransformer",
     "GenewiseVarianceRegressor",
     "LoessNormalizer",
     "NaiveVarianceRegressor",
     "REMLGenewiseVariance",
     "SIMEXVarianceRegressor",
+    "SampleNormalizer",
+    "VarianceStabilizer",
     "ZStatisticTransformer",
     "__version__",
     "asymptotic_variance",
@@ -46,6 +52,7 @@ __all__ = [
     "datasets",
     "full_score",
     "io",
+    "moderated_f",
     "plot",
     "power_gain",
     "rank_normalizations",
@@ -70,6 +77,10 @@ _HOMES = {
     "GeneKFold": "._model_selection",
     "bandwidth_search": "._model_selection",
     "full_score": "._model_selection",
+    "SampleNormalizer": "._samples.normalizer",
+    "GeneSelector": "._samples.selector",
+    "moderated_f": "._samples.selector",
+    "VarianceStabilizer": "._samples.stabilizer",
     "BetweenArrayNormalizer": "._transformers.between",
     "LoessNormalizer": "._transformers.loess",
     "GeneZScoreTransformer": "._transformers.statistics",

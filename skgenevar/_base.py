@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
+from ._matrix.columns import is_matrix, read_columns
 from ._table import Columns, Table, encode
 from ._table.encode import IntensityUse
 
 
 class TableEstimator(BaseEstimator):
-    """An estimator whose X is a long table of spots."""
+    """An estimator whose X is a long table of spots, or an experiment."""
 
     _fitted_shape: tuple[int, ...] | None = None  # Of Y, if X and Y were matrices.
 
@@ -21,14 +22,11 @@ class TableEstimator(BaseEstimator):
         """Begin a fit: forget the last one, and note the input's columns."""
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
-        columns = Columns(X, y, sample_weight)
+        columns = read_columns(X, y, sample_weight)
         self._fitted_shape = columns.shape
-        if columns.shape:
-            self.n_features_in_ = columns.shape[1]
-            return columns
-        labels = list(columns.frame.columns)
-        self.n_features_in_ = len(labels)
-        if columns.named and all(isinstance(label, str) for label in labels):
+        self.n_features_in_, labels = columns.n_features, columns.labels()
+        is_long = not columns.shape and not is_matrix(X)
+        if is_long and columns.named and all(isinstance(label, str) for label in labels):
             self.feature_names_in_ = np.array(labels, dtype=object)
         return columns
 

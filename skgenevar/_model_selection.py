@@ -16,7 +16,10 @@ from ._estimators.folds import unscorable
 from ._estimators.queries import scored_prior_df
 from ._estimators.tables import table_for
 from ._estimators.unwrap import last_step
-from ._messages import check_count, listing
+from ._matrix.annotated_data import is_anndata
+from ._matrix.columns import as_experiment, is_matrix
+from ._matrix.experiment import parts_of
+from ._messages import called_from, check_count, listing
 from ._table import Columns
 from ._table.wide import gene_labels, is_long_table, wide_shape
 from ._types import Seed, TableLike
@@ -71,9 +74,16 @@ class GeneKFold(BaseCrossValidator):
     def split(
         self, X: TableLike, y: ArrayLike | None = None, groups: ArrayLike | None = None
     ) -> Iterator[tuple[Ints, Ints]]:
-        """Yield the training and test rows of each fold. Beside a matrix y, rows are genes."""
+        """Yield the training and test rows of each fold. A matrix's rows are its genes."""
         gene: Ints
-        if (shape := wide_shape(y)) and not is_long_table(X):
+        if is_matrix(X):
+            if is_anndata(X) and called_from("sklearn.model_selection"):
+                raise ValueError(
+                    "scikit-learn splits AnnData by its samples, and GeneKFold holds out genes. "
+                    "Pass skgenevar.io.Experiment(adata), whose rows are genes."
+                )
+            gene, genes = parts_of(as_experiment(X)).gene_codes
+        elif (shape := wide_shape(y)) and not is_long_table(X):
             gene, genes = np.arange(shape[0]), gene_labels(shape[0], y, X).to_numpy()
         else:
             gene, genes = Columns(X).codes("gene")

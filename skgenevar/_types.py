@@ -1,16 +1,29 @@
 """The types of public arguments."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
 from narwhals.stable.v2.typing import IntoFrame
 from numpy.typing import ArrayLike
 
+
+class Annotated(Protocol):
+    """An `Experiment`, or AnnData."""
+
+    @property
+    def layers(self) -> Mapping[Any, Any]: ...
+
+
 # A frame of any library, columns by name, rows by name, or a plain array read by position.
 TableLike: TypeAlias = (
-    pd.DataFrame | IntoFrame | Mapping[str, ArrayLike] | Sequence[Mapping[str, Any]] | ArrayLike
+    pd.DataFrame
+    | IntoFrame
+    | Mapping[str, ArrayLike]
+    | Sequence[Mapping[str, Any]]
+    | ArrayLike
+    | Annotated
 )
 ColumnNames: TypeAlias = str | Sequence[str]
 Seed: TypeAlias = int | np.random.RandomState | None
@@ -39,3 +52,4 @@ TestName: TypeAlias = Literal["moderated", "z", "t"]
 # Genes × arrays, and what names the samples on the arrays: one for each, by label, or one for all.
 MatrixLike: TypeAlias = pd.DataFrame | IntoFrame | ArrayLike
 SampleNames: TypeAlias = Sequence[Hashable] | Mapping[Any, Hashable] | pd.Series | str
+DesignLike: TypeAlias = pd.DataFrame | IntoFrame | SampleNames

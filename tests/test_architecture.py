@@ -17,7 +17,7 @@ LAYERS = [
     {"_base"},
     {"_estimators", "_model_selection"},
     {"_inference"},
-    {"_transformers"},
+    {"_transformers", "_samples"},
     {"io", "plot"},
     {"_cli"},
     {"__init__", "__main__"},

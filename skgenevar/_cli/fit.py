@@ -16,6 +16,7 @@ from .._messages import option, quietly, warn
 from ..plot import VarianceCovariateDisplay
 from ..plot._bins import binned_variance
 from ..plot._curve import N_BINS, curve_display
+from .data import Data
 from .findings import Findings, spots_left_out
 from .outputs import Outputs, Progress
 from .words import covariates_of, variance_covariates_of
@@ -32,7 +33,7 @@ _FACTS = (
 )
 
 
-def fit(table: pd.DataFrame, options: Namespace, outputs: Outputs, progress: Progress) -> Findings:
+def fit(table: Data, options: Namespace, outputs: Outputs, progress: Progress) -> Findings:
     progress.stage("fitting the curve")
     model = _estimator(options).fit(table)
     x = np.linspace(model.knots_[0], model.knots_[-1], _CURVE_POINTS)
@@ -60,7 +61,7 @@ def fit(table: pd.DataFrame, options: Namespace, outputs: Outputs, progress: Pro
 
     replicates = f"Replicates: {model.replicates_}, of {model.n_genes_:,} genes."
     results = _results(model)
-    shown = np.searchsorted(x, table["intensity"].quantile([0.05, 0.25, 0.5, 0.75, 0.95]))
+    shown = np.searchsorted(x, np.quantile(model.quantiles_, [0.05, 0.25, 0.5, 0.75, 0.95]))
     return Findings(
         title="Variance curve",
         model=_sentence(model),

@@ -9,6 +9,8 @@ from typing import Any, cast
 import pandas as pd
 
 from .._choices import BETWEEN_ARRAYS
+from .._matrix.experiment import experiment_of
+from .._matrix.parts import Parts
 from .._messages import option, quietly
 from .._table import Columns, encode
 from .._table.doubts import most_genes_change
@@ -17,7 +19,8 @@ from .._table.ordering import factorize
 from .._transformers.between import BetweenArrayNormalizer
 from .._transformers.loess import LoessNormalizer
 from ..datasets import make_microarray
-from ..io import read
+from ..io._any import read_any
+from .data import Data, about_arrays, about_genes, each_array, n_spots
 from .outputs import Progress
 from .words import contrast_words
 
@@ -29,20 +32,20 @@ _READING_OPTIONS = (
 _MIN_SPOTS_PER_BLOCK = 150
 
 
-def load_table(options: Namespace, progress: Progress) -> tuple[pd.DataFrame, list[str]]:
+def load_table(options: Namespace, progress: Progress) -> tuple[Data, list[str]]:
     """The table, and lines that say what it is and what was done to it."""
     progress.stage("reading")
-    table, origin = _read(options)
-    kind, notes = table.attrs.get("format"), table.attrs.get("notes", [])
-    if options.command == "select" and table.attrs.get("is_proteomics"):
+    found, origin = _read(options)
+    kind, notes = found.attrs.get("format"), found.attrs.get("notes", [])
+    table = experiment_of(found) if isinstance(found, Parts) else found
+    if options.command == "select" and found.attrs.get("is_proteomics"):
         _default_to_proteomics(options, table)
-    table = _with_typed_covariates(table, options)
+    _type_covariates(about_arrays(table), options)
     progress.stage("normalising")
     table, by = _normalised(table, options.normalize, kind == "scanner files")
-    n_genes, n_arrays = (
-        len(factorize(table[n])[1]) if n in table else 1 for n in ("gene", "array")
-    )
-    facts = [f"{len(table):,} spots", f"{n_genes:,} genes", f"{n_arrays} array(s)"]
+    genes, arrays = about_genes(table), each_array(table)
+    n_genes, n_arrays = len(factorize(genes["gene"])[1]) if "gene" in genes else 1, len(arrays) or 1
+    facts = [f"{n_spots(table):,} spots", f"{n_genes:,} genes", f"{n_arrays} array(s)"]
     facts += [f"background by {options.background}"] * (options.background == "normexp")
     if kind not in (None, "long table", "scanner files"):
         origin += f" ({kind})"
@@ -53,7 +56,7 @@ def load_table(options: Namespace, progress: Progress) -> tuple[pd.DataFrame, li
         )
     elif kind not in (None, "long table"):
         facts.append("not normalised")
-    if options.inputs and n_arrays > 1 and "condition" not in table and options.design is None:
+    if options.inputs and n_arrays > 1 and "condition" not in arrays and options.design is None:
         notes = [
             *notes,
             "No samples are named, so all arrays count as one comparison. "
@@ -62,7 +65,7 @@ def load_table(options: Namespace, progress: Progress) -> tuple[pd.DataFrame, li
     return table, [f"{origin}: {', '.join(facts)}", *notes]
 
 
-def _read(options: Namespace) -> tuple[pd.DataFrame, str]:
+def _read(options: Namespace) -> tuple[Parts | pd.DataFrame, str]:
     paths = options.inputs
     given = {n: getattr(options, n) for n in _READING_OPTIONS if getattr(options, n) is not None}
     if not paths:
@@ -72,21 +75,18 @@ def _read(options: Namespace) -> tuple[pd.DataFrame, str]:
         return table, "Simulated data with rho = 0.6 (name a file to use your own)"
     if "log" in given:
         given["log"] = given["log"] == "yes"
-    # Categories keep the labels of a large matrix small.
-    table = read(
-        paths, encoding=options.encoding, controls=options.controls, categorical=True, **given
-    )
-    return table, str(paths[0]) if len(paths) == 1 else f"{len(paths)} files"
+    found = read_any(paths, encoding=options.encoding, controls=options.controls, **given)
+    return found, str(paths[0]) if len(paths) == 1 else f"{len(paths)} files"
 
 
-def _default_to_proteomics(options: Namespace, table: pd.DataFrame) -> None:
-    if options.missing is None and "reference" not in table:
+def _default_to_proteomics(options: Namespace, table: Data) -> None:
+    if options.missing is None and "reference" not in about_arrays(table):
         options.missing = "informative"
-    if not options.variance_covariates and "n_peptides" in table:
-        options.variance_covariates = ["n_peptides"] * (table["n_peptides"].nunique() > 1)
+    if not options.variance_covariates and "n_peptides" in (genes := about_genes(table)):
+        options.variance_covariates = ["n_peptides"] * (genes["n_peptides"].nunique() > 1)
 
 
-def _with_typed_covariates(table: pd.DataFrame, options: Namespace) -> pd.DataFrame:
+def _type_covariates(table: pd.DataFrame, options: Namespace) -> None:
     """A file has no types: numbers are slopes, unless --factors names them."""
     slopes = [words[0] for words in contrast_words(options) if len(words) == 1]
     factors = getattr(options, "factors", [])
@@ -98,10 +98,9 @@ def _with_typed_covariates(table: pd.DataFrame, options: Namespace) -> pd.DataFr
             table[label] = pd.to_numeric(table[label])
         if name in factors:
             table[label] = table[label].astype("category")
-    return table
 
 
-def _normalised(table: pd.DataFrame, by: str, raw: bool) -> tuple[pd.DataFrame, str]:
+def _normalised(table: Any, by: str, raw: bool) -> tuple[Data, str]:
     """The table, and what "auto" came to."""
     if by == "none" or (by == "auto" and not raw):
         return table, "none"

@@ -9,12 +9,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
-import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 
 from .._messages import DataWarning, in_command
-from .._table.names import RAW_LOG_RATIO
 from ..plot import DistributionsDisplay, PrincipalComponentsDisplay
+from .data import Data, was_normalised
 from .fit import fit
 from .inputs import load_table
 from .outputs import Outputs, Progress
@@ -41,7 +40,7 @@ def run(options: Namespace, words: Sequence[str]) -> None:
             _draw_arrays(table, outputs)
         progress.stage("writing")
         if options.report:
-            if RAW_LOG_RATIO not in table:
+            if not was_normalised(table):
                 findings.assumed.append("The values were already normalised when they were read.")
             page = report_page(findings, table, description, warned, outputs.pictures, words)
             outputs.add_text("report.html", page)
@@ -77,7 +76,7 @@ def _shown_warnings() -> Iterator[list[str]]:
         yield texts
 
 
-def _draw_arrays(table: pd.DataFrame, outputs: Outputs) -> None:
+def _draw_arrays(table: Data, outputs: Outputs) -> None:
     outputs.add_figure("distributions", DistributionsDisplay.from_table(table))
     # One array has no components.
     with suppress(ValueError):

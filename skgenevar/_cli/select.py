@@ -13,6 +13,7 @@ from .._inference.genes.differential import DifferentialExpression
 from .._inference.genes.results import rank_genes
 from .._table.contrasts import describe
 from .._table.ordering import factorize
+from .data import Data, about_arrays, about_genes
 from .findings import Findings, spots_left_out
 from .outputs import Outputs, Progress
 from .words import contrast_of, covariates_of, variance_covariates_of
@@ -26,13 +27,12 @@ _VARIANCES = {
 }
 
 
-def select(
-    table: pd.DataFrame, options: Namespace, outputs: Outputs, progress: Progress
-) -> Findings:
+def select(table: Data, options: Namespace, outputs: Outputs, progress: Progress) -> Findings:
     progress.stage("testing the genes")
-    sides = [side for side in ("condition", "reference") if side in table]
+    arrays = about_arrays(table)
+    sides = [side for side in ("condition", "reference") if side in arrays]
     model = DifferentialExpression(
-        contrast_of(options, {name for side in sides for name in factorize(table[side])[1]}),
+        contrast_of(options, {name for side in sides for name in factorize(arrays[side])[1]}),
         covariates=covariates_of(options),
         subject=options.subject,
         dye_effect=options.dye_effect,
@@ -85,13 +85,11 @@ def _checks_line(checks: pd.DataFrame) -> str:
     return f"Checks of the answer: {len(failed)} of {n_run} failed ({names}); see the warnings."
 
 
-def _gene_table(
-    model: DifferentialExpression, table: pd.DataFrame, options: Namespace
-) -> pd.DataFrame:
+def _gene_table(model: DifferentialExpression, table: Data, options: Namespace) -> pd.DataFrame:
     """All that is known of each gene, in the order asked for."""
     genes = rank_genes(model.results_).assign(contrast=describe(model.contrast_))
-    if {"gene", "name"} <= set(table):
-        genes["name"] = table.groupby("gene", observed=True)["name"].first()
+    if {"gene", "name"} <= set(rows := about_genes(table)):
+        genes["name"] = rows.groupby("gene", observed=True)["name"].first()
     if not _is_f_test(genes):
         genes = genes.join(model.posterior(options.posterior_fold_change))
     if options.sort == "p_value":
@@ -107,9 +105,7 @@ def _is_f_test(genes: pd.DataFrame) -> bool:
     return bool(genes["ci_low"].isna().all())
 
 
-def _draw(
-    model: DifferentialExpression, table: pd.DataFrame, options: Namespace, outputs: Outputs
-) -> None:
+def _draw(model: DifferentialExpression, table: Data, options: Namespace, outputs: Outputs) -> None:
     volcano = plot.VolcanoDisplay.from_results(
         model, fdr=options.fdr, fold_change=options.fold_change, n_labels=8
     )

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-import pandas as pd
-
 from .._inference.validation import validation_test
 from ..plot import ValidationDisplay
+from .data import Data
 from .findings import Findings
 from .outputs import Outputs, Progress
 
@@ -19,9 +18,7 @@ _YARDSTICKS = {
 }
 
 
-def validate(
-    table: pd.DataFrame, options: Namespace, outputs: Outputs, progress: Progress
-) -> Findings:
+def validate(table: Data, options: Namespace, outputs: Outputs, progress: Progress) -> Findings:
     progress.stage("testing the arrays")
     results = validation_test(table, method=options.method)
     outputs.add_table("validation.csv", results.reset_index())

@@ -52,8 +52,8 @@ class VarianceEstimator(CurveQueries):
 
         Parameters
         ----------
-        X : data frame or array of shape (n_spots, n_columns), or matrix like y
-            The long table; or, beside a matrix y, the intensities of its spots or genes.
+        X : Experiment, AnnData, table of shape (n_spots, n_columns), or matrix like y
+            The data; or, beside a matrix y, the intensities of its spots or genes.
         y : array of shape (n_spots,), (n_genes, n_replicates) or (n_genes, n_replicates, n_arrays)
             The log-ratios, if the table does not hold them.
         sample_weight : array like y, optional
@@ -128,7 +128,7 @@ def refit(
     # The fit to the whole table has already said what there is to say about the data.
     with quietly():
         table = settled_for(fitted, table)
-        return model._fit_table(replace(table, cells=cells), Settled(within, between, False))
+        return model._fit_table(table.with_cells(cells), Settled(within, between, False))
 
 
 def smoothness_of(fitted: VarianceEstimator) -> list[Smoothness]:

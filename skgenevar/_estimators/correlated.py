@@ -17,8 +17,9 @@ from .._core.curves.moments import scatter
 from .._core.curves.varying_rho import NoScatterError, rejects_constant_rho, spread_of_spots
 from .._core.smoothing.blend import Smoothness
 from .._core.smoothing.grid import Grid
+from .._matrix.columns import intensities_of
 from .._messages import check_choice, listing, warn
-from .._table import Table, intensities_of
+from .._table import Table
 from .._types import (
     Aggregate,
     Bandwidth,

@@ -15,6 +15,7 @@ from .._core.curves.curve import Averaging, Curve
 from .._core.curves.spread import Spread
 from .._core.curves.terms import VarianceTerm
 from .._core.types import Floats
+from .._matrix.columns import read_columns
 from .._messages import check_fraction
 from .._table import Columns, Table
 from .._types import TableLike
@@ -140,7 +141,7 @@ class CurveQueries(RegressorMixin, TableEstimator):
 
     def _predict_line(self, line: Floats, X: TableLike, terms: dict[Any, VarianceTerm]) -> Floats:
         # X says itself whether it has arrays.
-        columns = Columns(X, fitted_shape=self._fitted_shape and self._fitted_shape[:2])
+        columns = read_columns(X, fitted_shape=self._fitted_shape and self._fitted_shape[:2])
         result = read_within_bounds(self.knots_, line, self._places(columns), self.out_of_bounds)
         for name, term in terms.items():
             if (values := columns.numbers_called(name)) is not None:

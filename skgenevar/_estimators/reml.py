@@ -13,6 +13,7 @@ from .._core.curves.curve import Curve
 from .._core.curves.gene_means import residual_genes
 from .._core.curves.reml import RemlFit, likelihood_of
 from .._core.curves.reml_curve import RemlSettings, curve_of, fit_two_splines, guess_rho
+from .._core.curves.spread import Spread
 from .._core.curves.terms import VarianceTerm
 from .._core.curves.varying_rho import NoScatterError, rejects_constant_rho, spread_of_spots
 from .._core.segments import Segments
@@ -164,15 +165,18 @@ class REMLGenewiseVariance(RhoArguments, QuantileQueries, VarianceEstimator):
                 raise ValueError(copied_arrays()) from None
             scatter = curve.gene_scatter(cells, design)
             self.log_likelihood_ = scatter.log_likelihood(curve.prior_df)
-        self._store(curve, fits, cells, with_spread=smoothness.with_spread)
+        spread = None
+        if smoothness.with_spread:
+            spreads = [fit.spread() for fit in fits]
+            spread = spread_of_spots(cells, *spreads) if curve.rho_varies else spreads[0]
+        self._store(curve, fits, spread)
         if rho is None:
             warn_if_rho_at_bound(self.rho_, cells)
 
-    def _store(self, curve: Curve, fits: list[RemlFit], cells: Cells, *, with_spread: bool) -> None:
+    def _store(self, curve: Curve, fits: list[RemlFit], spread: Spread | None) -> None:
         self._store_curve(curve, *(fit.smoothness for fit in fits))
-        if with_spread:
-            spreads = [fit.spread() for fit in fits]
-            self._store_spread(spread_of_spots(cells, *spreads) if curve.rho_varies else spreads[0])
+        if spread is not None:
+            self._store_spread(spread)
         self.variance_terms_ = dict(
             zip(variance_covariates_of(self), map(tuple, curve.terms), strict=False)
         )
@@ -219,12 +223,12 @@ def reml_from_genes(
 ) -> REMLGenewiseVariance:
     """Fill in the estimator from a fit to the genes' sums of squares, on single spots."""
     estimator.replicates_, estimator._averaging = "arrays", (1.0, 1.0)
-    estimator.weighted_ = table.cells.weighted
+    estimator.weighted_ = table.spots.weighted
     estimator.n_missing_, estimator.n_controls_ = table.n_missing, table.n_controls
     estimator.n_genes_, estimator.df_ = int((q > 0).sum()), int(df[q > 0].sum())
     estimator.n_constant_genes_ = int(((q == 0) & (df > 0)).sum())
-    estimator.n_unreplicated_ = int(table.cells.genes().sizes[df == 0].sum())
-    estimator.quantiles_ = quantiles_of(table.cells.x)
+    estimator.n_unreplicated_ = int(table.spots.by_gene.means.n_values[df == 0].sum())
+    estimator.quantiles_ = quantiles_of(table.spots.sample().x)
     estimator.log_likelihood_ = fit.log_likelihood
-    estimator._store(curve_of(fit), [fit], table.cells, with_spread=True)
+    estimator._store(curve_of(fit), [fit], fit.spread())
     return estimator

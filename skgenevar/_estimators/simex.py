@@ -86,7 +86,7 @@ class SIMEXVarianceRegressor(KernelEstimator):
             with quietly():
                 table = encode(columns, intensity="ignored").at_levels()
             levels = np.full(len(columns), np.nan)
-            levels[table.rows] = table.cells.x
+            levels[table.spots.rows] = table.cells.x
             return levels
         if (given := columns.numbers_called("level")) is not None:
             return given

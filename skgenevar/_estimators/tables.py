@@ -4,7 +4,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._table import Columns, Table, encode
+from .._matrix.columns import read_columns
+from .._table import Table, encode
 from .._table.covariates import covariate_names
 from .._table.encode import IntensityUse
 
@@ -34,5 +35,5 @@ def settled_for(estimator: Any, table: Table) -> Table:
 
 
 def table_for(estimator: Any, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Table:
-    columns = Columns(X, y, sample_weight)
+    columns = read_columns(X, y, sample_weight)
     return settled_for(estimator, encode(columns, intensity=intensity_use(estimator)))

@@ -24,8 +24,9 @@ from .._estimators.base import VarianceEstimator, chose_smoothness, refit, smoot
 from .._estimators.kernel_base import GenewiseEstimator
 from .._estimators.tables import table_for
 from .._estimators.unwrap import check_estimator, warn_if_weights_are_forgotten
+from .._matrix.columns import intensities_of
 from .._messages import check_choice, check_count, check_fraction
-from .._table import Table, intensities_of
+from .._table import Table
 from .._types import Seed, TableLike
 
 MIN_GENES = 5

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
+from .._matrix.columns import as_experiment, is_matrix
 from .._messages import listing, plain, show, warn
 from .._table import Columns, Table, encode
 from .._types import TableLike
@@ -74,8 +75,8 @@ def rank_normalizations(
 
 def _by_spot(table: Any) -> pd.DataFrame:
     """The usable rows, indexed by what identifies a spot."""
-    columns = Columns(table)
-    usable = np.sort(encode(columns).rows)
+    columns = Columns(as_experiment(table).to_table() if is_matrix(table) else table)
+    usable = np.sort(encode(columns).spots.rows)
     frame = columns.standardised()
     keys = [frame[name].to_numpy() for name in ("gene", "array", "replicate") if name in frame]
     # Spots without replicate labels are matched by their order within the gene.

@@ -28,8 +28,9 @@ from .._estimators.base import VarianceEstimator, refit
 from .._estimators.correlated import CorrelatedGenewiseVariance
 from .._estimators.tables import intensity_use, with_axes_of
 from .._estimators.unwrap import check_estimator
+from .._matrix.columns import read_columns
 from .._messages import advice, check_choice, listing, warn
-from .._table import Columns, Table, encode
+from .._table import Table, encode
 from .._types import TableLike
 
 _MAX_REFITS = 10
@@ -84,7 +85,7 @@ def validation_test(
     """
     check_choice("method", method, METHODS)
     encoded = replicated_spots(
-        encode(Columns(table, y), intensity=intensity_use(estimator)), estimator
+        encode(read_columns(table, y), intensity=intensity_use(estimator)), estimator
     )
     cells, n_arrays = encoded.cells, len(encoded.arrays)
     n_genes = np.bincount(cells.array, minlength=n_arrays)
@@ -120,7 +121,7 @@ def replicated_spots(table: Table, estimator: Any = None) -> Table:
             "them, judge normalisation from an MA plot."
         )
     table = with_axes_of(estimator, table)
-    return replace(table, cells=table.cells.replicated())
+    return table.with_cells(table.cells.replicated())
 
 
 def fit_yardstick(estimator: Any, table: Table, method: str) -> VarianceEstimator:

@@ -1,4 +1,4 @@
-"""From what a format gave, and the caller's choices, to the long table."""
+"""From what a format gave, and the caller's choices, to a matrix on the log2 scale."""
 
 from __future__ import annotations
 
@@ -9,10 +9,9 @@ import pandas as pd
 
 from .._messages import listing, option
 from .._sheets.conditions import choices_of_condition, with_channels, with_condition
-from .._sheets.design import DesignSheet, join_design, standardised
-from .._table.names import column_called
+from .._sheets.design import DesignSheet, standardised
 from .export import Export
-from .long import STANDARD, long_table
+from .parts import STANDARD, Parts, checked
 from .scale import to_log2
 
 
@@ -25,8 +24,7 @@ def assemble(
     ratio: str | None = None,
     gene: str | None = None,
     controls: Sequence[str] = (),
-    categorical: bool = False,
-) -> pd.DataFrame:
+) -> Parts:
     arrays = _array_columns(export, design, condition)
     if export.is_ratio and "reference" not in arrays and "condition" not in arrays:
         arrays = with_channels(arrays, condition, ratio, export.notes)
@@ -38,43 +36,17 @@ def assemble(
         export.notes.append("No groups are named. " + choices_of_condition(arrays))
     if len(arrays) < export.values.shape[1]:
         export.values = export.values[:, arrays.index]
+        export.layers = {name: each[:, arrays.index] for name, each in export.layers.items()}
     genes = export.genes
     if gene == "name":
         if "name" not in genes:
             raise ValueError(f"The file has no names for its genes. Leave {option('gene')} out.")
         genes = genes.assign(gene=genes["name"].where(genes["gene"].notna()))
     y = to_log2(export, log, base)
-    table = long_table(
-        _without_controls(genes, controls),
-        arrays,
-        y,
-        is_ratio=export.is_ratio,
-        is_logged=log is False,
-        categorical=categorical,
-    )
-    table.attrs.update(format=export.kind, notes=export.notes, is_proteomics=export.is_abundance)
-    return table
-
-
-def describe_long(
-    table: pd.DataFrame,
-    kind: str,
-    design: DesignSheet | None,
-    condition: Any,
-    controls: Sequence[str],
-) -> pd.DataFrame:
-    if design is not None:
-        table = join_design(table, design, needs_groups=condition is None)
-    if condition is not None:
-        label = column_called(condition, table.columns)
-        if label is None:
-            raise ValueError(
-                f"{option('condition', condition)} is none of {listing(table.columns, 20)}."
-            )
-        table = table.assign(condition=table[label])
-    table = _without_controls(table, controls)
-    table.attrs.update(format=kind, notes=[])
-    return table
+    attrs = {"format": export.kind, "notes": export.notes, "is_proteomics": export.is_abundance}
+    genes = without_controls(genes, controls)
+    parts = Parts(y, genes, arrays, export.layers, export.is_ratio, attrs=attrs)
+    return checked(parts, is_logged=log is False)
 
 
 def _array_columns(export: Export, design: DesignSheet | None, condition: Any) -> pd.DataFrame:
@@ -97,7 +69,7 @@ def _array_columns(export: Export, design: DesignSheet | None, condition: Any) -
     return own.drop(columns=[name for name in listed if name in own]).join(listed, how="right")
 
 
-def _without_controls(genes: pd.DataFrame, controls: Sequence[str]) -> pd.DataFrame:
+def without_controls(genes: pd.DataFrame, controls: Sequence[str]) -> pd.DataFrame:
     if not controls or "gene" not in genes:
         return genes
     words = [word.lower() for word in controls]

@@ -22,4 +22,5 @@ class Export:
     is_abundance: bool = False  # Such values are unlogged by nature, and 0 is missing.
     is_ratio: bool = False
     base: float | None = None  # Of the logarithm, if the file states it.
+    layers: dict[str, Floats] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)

@@ -1,8 +1,10 @@
-"""A matrix with labelled genes and arrays, and its long form."""
+"""A caller's matrix, with its labels, its design and its annotations."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,33 @@ from .._messages import listing, show, warn
 from .._sheets.design import DesignSheet
 from .._sheets.matching import match_labels
 from .._table.containers import as_array, named_frame
-from .annotations import split_labels
-from .long import STANDARD
+from .._table.names import standard_name
+from .._types import DesignLike
+from .annotations import safe_name, split_labels
+from .parts import STANDARD, Parts, checked
+
+
+def parts_of_matrix(values: object, design: DesignLike | None, genes: object) -> Parts:
+    if any(isinstance(each, str | PathLike) for each in (values, design)):
+        raise ValueError("Experiment takes data, not paths. Read files with io.read_experiment.")
+    is_by_array = isinstance(design, Mapping) and all(map(np.isscalar, design.values()))
+    is_sheet = not is_by_array and named_frame(design) is not None
+    sheet, annotations = DesignSheet(design) if is_sheet else None, named_frame(genes)
+    matrix = Matrix(values, "values", genes if annotations is None else None, None, sheet)
+    if annotations is not None:
+        matrix.annotate(annotations)
+    return matrix.parts(matrix.array_columns(None if is_sheet else design, None, sheet))
+
+
+def aligned(data: object, parts: Parts, name: str) -> Any:
+    """A frame, or a series by gene or by array, in the order of the matrix."""
+    genes, arrays = pd.Index(parts.genes["gene"]), pd.Index(parts.arrays["array"])
+    if isinstance(data, pd.Series) and arrays.isin(data.index).all() and len(data) != len(genes):
+        return data.reindex(arrays).to_numpy()[None, :]
+    if not isinstance(data, pd.DataFrame | pd.Series) or isinstance(data.index, pd.RangeIndex):
+        return data
+    frame = pd.DataFrame(parts.values, genes, arrays, copy=False)
+    return Matrix(frame, "the experiment").like(data, name)
 
 
 class Matrix:
@@ -83,6 +110,32 @@ class Matrix:
             return columns
         taken = [*columns, *STANDARD, *self._annotations]
         return columns.join(design.rows_for(self.arrays, taken, "column"), how="right")
+
+    def annotate(self, frame: pd.DataFrame) -> None:
+        """Add a frame's columns, by label. Where the rows have no labels, it gives them."""
+        key = next((label for label in frame if standard_name(label) == "gene"), None)
+        frame = frame if key is None else frame.set_index(key)
+        if isinstance(frame.index, pd.RangeIndex) or isinstance(self.genes, pd.RangeIndex):
+            labels = _labels(frame.index, self.genes, "genes", "row")
+            self.genes = labels if isinstance(self.genes, pd.RangeIndex) else self.genes
+        elif not frame.index.equals(self.genes):
+            if frame.index.has_duplicates or not self.genes.isin(frame.index).any():
+                raise ValueError(
+                    f"genes must have one row for each gene, under its label "
+                    f"({listing(self.genes, 3)}); it has {listing(frame.index, 3)}."
+                )
+            frame = frame.reindex(self.genes)
+        frame = frame.rename(columns=safe_name).reset_index(drop=True)
+        own = self._annotations.drop(columns=frame.columns, errors="ignore")
+        self._annotations = own.reset_index(drop=True).join(frame)
+
+    def parts(self, arrays: pd.DataFrame, intensity: Floats | None = None) -> Parts:
+        """Those of the arrays that `array_columns` listed."""
+        listed = slice(None) if len(arrays) == len(self.arrays) else arrays.index
+        parts = Parts(self.values[:, listed], self.gene_columns(), arrays)
+        if intensity is not None:
+            parts = replace(parts, layers={"intensity": intensity[:, listed]})
+        return checked(parts)
 
     def gene_columns(self) -> pd.DataFrame:
         genes = self._annotations.reset_index(drop=True)

@@ -20,6 +20,7 @@ from .names import (
     trimmed_label,
 )
 from .ordering import factorize
+from .values import sampled_places
 
 _DESCRIBED_ELSEWHERE = ("gene", "intensity", "log_ratio", "array", "condition", "reference")
 _ROWS_SAMPLED = 4096
@@ -29,6 +30,7 @@ class ArrayColumns:
     """A table's columns, read with one value for each array."""
 
     def __init__(self, columns: Columns, array: Ints, arrays: Labels) -> None:
+        """`array` has a code for each row of `columns.frame`."""
         self.columns, self._array, self.arrays = columns, array, arrays
 
     def find(self, name: Any) -> Any:
@@ -56,7 +58,7 @@ class ArrayColumns:
         skipped = {self.find(name) for name in used} | {RAW_LOG_RATIO, PENDING_TREND}
         skipped |= self.columns.labels_of(_DESCRIBED_ELSEWHERE)
         # A sample of rows settles most columns, and spares reading them whole.
-        sample = np.random.RandomState(0).randint(len(self._array), size=_ROWS_SAMPLED)
+        sample = sampled_places(len(self._array), _ROWS_SAMPLED)
         for label, column in self.columns.frame.items():
             if label in skipped or _is_number_constant(column):
                 continue

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,21 @@ from numpy.typing import ArrayLike
 
 from .._core.types import Floats, Ints, Labels
 from .._messages import advice, listing, show, warn
-from .containers import as_array, as_frame
+from .containers import FOR_A_MATRIX, as_array, as_frame
 from .names import ALIASES, PENDING_TREND, RAW_LOG_RATIO, column_called, find_columns
+from .numbers import LOG_OF_ZERO, as_numbers
 from .ordering import factorize
 from .samples import find_sample_columns
 from .wide import in_order_of, is_long_table, spots_of, spread_over, wide_shape
 
-_LOG_OF_ZERO = (
-    "The log of a zero signal is the usual cause; set such values to NaN to leave those spots out."
-)
+
+class PlainMatrix(NamedTuple):
+    """Unweighted genes × arrays, with no gene on two rows."""
+
+    values: Floats
+    gene: Ints  # Each row's code, or −1.
+    genes: Labels
+    has_intensity: bool  # If so, it is the gene's mean.
 
 
 class Columns:
@@ -69,8 +75,37 @@ class Columns:
             raise ValueError(
                 f"The table has no {name!r} column{aliases}; its columns are "
                 f"{listing(self.frame.columns, 12)}. Add or rename the column{as_y}."
+                + advice(f" {FOR_A_MATRIX}", "")
+                * ("gene" not in self)
             )
         return self.frame.iloc[:, self._position[name]]
+
+    @property
+    def n_features(self) -> int:
+        return self.shape[1] if self.shape else self.frame.shape[1]
+
+    def labels(self) -> list[Hashable]:
+        return list(self.frame.columns)
+
+    def sheet(self) -> Columns:
+        """The rows that describe the arrays. A long table does that on every row."""
+        return self
+
+    def on_rows(self, of_sheet: Ints) -> Ints:
+        """A value for each row, from one for each row of the sheet."""
+        return of_sheet
+
+    def plain_matrix(self) -> PlainMatrix | None:
+        return None
+
+    def of_genes(self, name: Hashable) -> pd.Series | None:
+        """A column with a value for each row of a matrix, if there is such."""
+        return None
+
+    def raw_values(self) -> Floats | None:
+        """The values before a normaliser changed them, if one did."""
+        raw = self.frame.get(RAW_LOG_RATIO)
+        return None if raw is None else pd.to_numeric(raw, errors="coerce").to_numpy(float)
 
     def labels_of(self, names: Iterable[str]) -> set[Hashable]:
         """What the frame calls those of these standard columns that it holds."""
@@ -83,20 +118,24 @@ class Columns:
         return factorize(self[name])
 
     def intensity(self) -> Floats:
-        return self._numbers(self["intensity"], "intensity")
+        return self.numbers(self["intensity"], "intensity")
 
-    def numbers_called(self, name: Any) -> Floats | None:
-        """Any column of numbers, or None if there is no such column."""
+    def column_called(self, name: Hashable) -> pd.Series | None:
         label = column_called(name, self.frame.columns)
         if label is None:
             return None
         if self.frame[label].ndim > 1:
             raise ValueError(f"Several columns are called {show(name)}. Rename all but one.")
-        return self._numbers(self.frame[label], name)
+        return self.frame[label]
+
+    def numbers_called(self, name: Hashable) -> Floats | None:
+        """Any column of numbers, or None if there is no such column."""
+        column = self.column_called(name)
+        return None if column is None else self.numbers(column, name)
 
     def log_ratio(self) -> Floats:
         if self._y is None:
-            return self._numbers(self["log_ratio"], "log_ratio")
+            return self.numbers(self["log_ratio"], "log_ratio")
         self._check_labels(self._given[1], "y")
         y = as_array(self._y)
         if y.shape not in {(len(self),), (len(self), 1)}:
@@ -104,10 +143,10 @@ class Columns:
                 f"y has shape {y.shape}, but the table has {len(self)} rows. "
                 "Pass one log-ratio for each row."
             )
-        given = self._numbers(pd.Series(y.ravel()), "y")
+        given = self.numbers(pd.Series(y.ravel()), "y")
         if "log_ratio" not in self._position:
             return self._less_pending_trend(given) if PENDING_TREND in self.frame else given
-        own = self._numbers(self["log_ratio"], "log_ratio")
+        own = self.numbers(self["log_ratio"], "log_ratio")
         differs = ~np.isclose(own, given, equal_nan=True)
         raw = self.frame.get(RAW_LOG_RATIO)
         if differs.any() and (raw is None or not np.allclose(raw, given, equal_nan=True)):
@@ -131,7 +170,7 @@ class Columns:
                 "Pass one weight for each row."
             )
         column = pd.Series(np.broadcast_to(weights.ravel(), len(self)))
-        return self._numbers(column, "sample_weight", "Give such spots a finite weight.")
+        return self.numbers(column, "sample_weight", "Give such spots a finite weight.")
 
     def y_is_apart(self) -> bool:
         return self._y is not None and "log_ratio" not in self._position
@@ -139,11 +178,14 @@ class Columns:
     def has_log_ratios(self) -> bool:
         return self._y is not None or ("log_ratio" in self and self["log_ratio"].notna().any())
 
+    def renamed(self) -> pd.DataFrame:
+        names = {position: name for name, position in self._position.items()}
+        labels = [names.get(i, label) for i, label in enumerate(self.frame.columns)]
+        return self.frame.set_axis(labels, axis=1)
+
     def standardised(self) -> pd.DataFrame:
         """A copy under the standard names, holding y as its log-ratios if y was given."""
-        frame = self.frame.copy()
-        names = {position: name for name, position in self._position.items()}
-        frame.columns = [names.get(i, label) for i, label in enumerate(frame.columns)]
+        frame = self.renamed().copy()
         frame["intensity"] = self.intensity().copy()
         if self.has_log_ratios():
             frame["log_ratio"] = self.log_ratio().copy()
@@ -184,33 +226,5 @@ class Columns:
             )
         return given - trend
 
-    def _numbers(self, column: pd.Series, name: str, if_infinite: str = _LOG_OF_ZERO) -> Floats:
-        if column.dtype.kind in "cmM":
-            raise ValueError(f"{name!r} holds {column.dtype} values. It must hold real numbers.")
-        if column.dtype.kind not in "fiub":
-            text = column.astype(object)
-            column = pd.to_numeric(text, errors="coerce")
-            unread = np.flatnonzero(column.isna() & text.notna())
-            # NumPy spells a missing value 'nan' when it puts it in an array of strings.
-            unread = unread[text.to_numpy()[unread] != "nan"]
-            if len(unread):
-                raise ValueError(
-                    f"{name!r} must hold numbers, but has {show(text.iloc[unread[0]])} in "
-                    f"{self.describe_row(unread[0])}. Correct it, or set it to NaN if the value "
-                    "is missing."
-                )
-            return self._numbers(column if len(column) else column.astype(float), name, if_infinite)
-        plain = isinstance(column.dtype, np.dtype)
-        values = column.to_numpy(float) if plain else column.to_numpy(float, na_value=np.nan)
-        infinite = np.isinf(values)
-        if infinite.any():
-            raise ValueError(
-                f"{name!r} has {infinite.sum()} infinite value(s), first in "
-                f"{self.describe_row(infinite.argmax())}. {if_infinite}"
-            )
-        return values
-
-
-def intensities_of(X: Any) -> Floats:
-    """The intensities of a table, a single column, a vector or a number."""
-    return Columns(X).intensity()
+    def numbers(self, column: pd.Series, name: Hashable, if_infinite: str = LOG_OF_ZERO) -> Floats:
+        return as_numbers(column, name, self.describe_row, if_infinite)

@@ -14,6 +14,11 @@ from .._messages import warn
 from .names import POSITIONAL, find_columns
 from .positions import misplaced_column
 
+FOR_A_MATRIX = (
+    "For a genes × arrays matrix, use skgenevar.io.Experiment or from_wide; for samples × genes, "
+    "SampleNormalizer, VarianceStabilizer and GeneSelector."
+)
+
 
 def as_frame(X: Any) -> tuple[pd.DataFrame, bool]:
     """X as a pandas frame, and whether X named its columns."""
@@ -82,8 +87,8 @@ def _by_position(frame: pd.DataFrame) -> pd.DataFrame:
     if frame.shape[1] not in {1, 3, 4, 5}:
         raise ValueError(
             "A plain array must have the columns (gene, replicate, intensity), optionally "
-            f"followed by log_ratio and array; got shape {frame.shape}. For a genes × arrays "
-            "matrix, use skgenevar.io.from_wide; for bare intensities, pass a flat list."
+            f"followed by log_ratio and array; got shape {frame.shape}. For bare intensities, "
+            f"pass a flat list. {FOR_A_MATRIX}"
         )
     names = ["intensity"] if frame.shape[1] == 1 else POSITIONAL[: frame.shape[1]]
     frame = pd.DataFrame({name: frame[i] for i, name in enumerate(names)}, copy=False)

@@ -81,6 +81,11 @@ class Design:
 
 def read_arrays_and_design(columns: Columns) -> tuple[Ints, Labels, Design]:
     """Each row's array code (−1 if missing), the arrays' labels, and the design."""
+    array, arrays, design = read_sheet(columns.sheet())
+    return columns.on_rows(array), arrays, design
+
+
+def read_sheet(columns: Columns) -> tuple[Ints, Labels, Design]:
     if "reference" in columns and "condition" not in columns:
         raise ValueError(
             "The table has a 'reference' column but no 'condition' (or 'Cy5'). Add it, or drop "

@@ -18,23 +18,23 @@ from .samples import is_other_channel
 from .table import Table
 from .values import LARGEST_LOG2, looks_like_log_ratios, looks_like_signals
 
+_CHANNELS = ("red", "green", "red_background", "green_background")
 _CLEAR_SCALE = 0.6
 _CLEAR_CHANGE = 0.3
 
 
 def doubt_of_channels(table: Table, columns: Columns) -> str | None:
     """Log-ratios with no reference, or dye swaps that the design does not show."""
-    raw = columns.frame.get(RAW_LOG_RATIO)
-    if raw is not None and raw.dtype.kind == "f" and looks_like_signals(raw.to_numpy(float)):
+    if (raw := columns.raw_values()) is not None and looks_like_signals(raw):
         return None  # Normalising one-colour arrays centres them on 0.
     if not table.design.one_colour:
         return " ".join(_unmarked_swaps(table)) or None
-    return _no_reference(columns) if looks_like_log_ratios(table.cells.y) else None
+    return _no_reference(columns.sheet()) if looks_like_log_ratios(table.spots.sample().y) else None
 
 
 def doubt_of_normalisation(table: Table, columns: Columns, sample: ArrayMeans) -> str | None:
     """A table that was not normalised, or should not have been."""
-    if RAW_LOG_RATIO not in columns.frame:
+    if RAW_LOG_RATIO not in columns.labels():
         if _is_as_scanned(columns):
             return (
                 "These log-ratios are as scanned, so a bias of a dye or an array will pass for a "
@@ -72,11 +72,12 @@ def most_genes_change(table: Table) -> bool:
 
 def _is_as_scanned(columns: Columns) -> bool:
     """Whether a scanner's bright signals, less a constant, are still what its values imply."""
-    if not {"red", "green", "red_background", "green_background"} <= set(columns.frame):
+    if not set(_CHANNELS) <= set(columns.labels()):
         return False
     # Normexp takes another constant off each array.
     first = columns.codes("array")[0] == 0 if "array" in columns else slice(None)
-    spots = columns.frame.filter(regex="^(red|green)(_background)?$")[first].reset_index(drop=True)
+    spots = pd.DataFrame({name: columns.column_called(name) for name in _CHANNELS})
+    spots = spots[first].reset_index(drop=True)
     spots, y = spots.apply(pd.to_numeric, errors="coerce").astype(float), columns.log_ratio()[first]
     dye = "red" if spots["red"].notna().any() else "green"
     two_colour = spots[["red", "green"]].notna().any().all() and "intensity" in columns

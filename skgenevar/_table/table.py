@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,39 +12,59 @@ import pandas as pd
 from .._core.cells import Cells
 from .._core.curves.covariates import remove_covariates
 from .._core.genes.linear_model import orthonormal_basis
-from .._core.types import Floats, Ints, Labels
+from .._core.types import Floats, Labels
 from .._messages import listing, option, show
 from .array_columns import ArrayColumns
 from .columns import Columns
 from .covariates import DYE_EFFECT, Term, as_term, covariate_names
 from .design import Design
+from .names import column_called
+from .spots import MatrixSpots, SortedSpots
 
 
 @dataclass(frozen=True)
 class Table:
     """Its cells are the spots of one gene on one array."""
 
-    cells: Cells
-    rows: Ints  # The input row of each spot.
+    spots: SortedSpots | MatrixSpots
     genes: Labels  # Every gene, with usable spots or not.
     arrays: Labels
     design: Design
     n_missing: int
     n_controls: int
     has_intensity: bool  # If not, all spots are at 0.
+    one_colour: bool  # Whether the values are signals, and not log-ratios.
     array_columns: ArrayColumns | None  # None once the design's terms are settled.
     replicates: Labels  # The label of each code of `cells.replicate`.
     all_seen: Cells | None  # The cells with their spots of weight 0, if there are any.
     variance_covariates: tuple[Any, ...] = ()  # The names of those that the cells hold.
+
+    @property
+    def cells(self) -> Cells:
+        return self.spots.cells
+
+    def with_cells(self, cells: Cells) -> Table:
+        return replace(self, spots=SortedSpots(cells, self.spots.rows, len(self.arrays)))
 
     def with_variance_covariates(self, names: Any) -> Table:
         """The table with these columns in its cells. This comes before `with_covariates`."""
         names = tuple(covariate_names(names, "variance_covariates"))
         if self.array_columns is None or names == self.variance_covariates:
             return self
-        values = tuple(self._spot_values(self.array_columns.columns, name) for name in names)
-        cells = replace(self.cells, variance_covariates=values)
-        return replace(self, cells=cells, variance_covariates=names)
+        columns, spots = self.array_columns.columns, self.spots
+        of_genes = [columns.of_genes(name) for name in names]
+        if isinstance(spots, MatrixSpots) and all(each is not None for each in of_genes):
+            spots = spots.with_gene_covariates(list(map(columns.numbers, of_genes, names)))
+        else:
+            spots = SortedSpots(spots.cells, spots.rows, len(self.arrays))
+            spots = spots.with_covariates([_variance_covariate(columns, name) for name in names])
+        for name, values in zip(names, spots.by_gene.covariates, strict=True):
+            if np.isnan(values).all():
+                raise ValueError(
+                    f"{option('variance_covariates')} names {show(name)}, which is missing for "
+                    "every usable spot. Fill it in, or leave it out."
+                )
+        return replace(self, spots=spots, variance_covariates=names)
 
     def with_covariates(
         self, covariates: Any, *, dye_effect: bool = False, slopes: Collection[Any] = ()
@@ -71,17 +91,19 @@ class Table:
                 f"table has {listing(self.replicates) or 'no labels'}. Give every spot one of "
                 "those labels in 'replicate'."
             )
-        return replace(self, cells=replace(self.cells, replicate=replicate), replicates=labels)
+        return replace(self.with_cells(replace(self.cells, replicate=replicate)), replicates=labels)
 
     def gene_names(self) -> Labels | None:
         """The `name` on each gene's first usable spot, if the table has that column."""
-        label = None if self.array_columns is None else self.array_columns.find("name")
-        if self.array_columns is None or label is None:
+        columns = None if self.array_columns is None else self.array_columns.columns
+        if columns is None or (label := column_called("name", columns.labels())) is None:
             return None
-        column, cells = self.array_columns.columns.frame[[label]].iloc[:, 0], self.cells
-        first = column.iloc[cells.gene_spots().first(self.rows)]
+        column = columns.of_genes(label)
+        column = columns.frame[[label]].iloc[:, 0] if column is None else column
+        # A matrix's rows come again on each array.
+        first = column.iloc[self.spots.first_rows() % len(column)]
         names = np.full(len(self.genes), None, dtype=object)
-        names[cells.genes().first(cells.gene)] = np.where(first.isna(), None, first.astype(str))
+        names[self.spots.by_gene.code] = np.where(first.isna(), None, first.astype(str))
         return names
 
     def at_levels(self) -> Table:
@@ -89,7 +111,7 @@ class Table:
         cells, groups = self.cells, self.cells.comparisons()
         level = groups.spread(groups.mean(cells.means()))
         x = cells.spots.spread(level * self.design.orientation()[cells.array])
-        return replace(self, cells=replace(cells, x=x), has_intensity=True)
+        return replace(self.with_cells(replace(cells, x=x)), has_intensity=True)
 
     def model_cells(self) -> Cells:
         """The cells, with `comparison` numbering the rows of `model_matrix`."""
@@ -105,16 +127,13 @@ class Table:
             return self.cells
         return remove_covariates(self.cells, self.design.comparison, self.design.covariate_matrix())
 
-    def _spot_values(self, columns: Columns, name: Any) -> Floats:
-        values, named = columns.numbers_called(name), f"{option('variance_covariates')} names"
-        if values is None:
-            raise ValueError(
-                f"{named} {show(name)}, but the table has no such column; it has "
-                f"{listing(columns.frame.columns, 20)}. Add it, with each gene's or spot's value."
-            )
-        if np.isnan(values := values.take(self.rows)).all():
-            raise ValueError(
-                f"{named} {show(name)}, which is missing for every usable spot. Fill it in, or "
-                "leave it out."
-            )
-        return values
+
+def _variance_covariate(columns: Columns, name: Hashable) -> Floats:
+    values = columns.numbers_called(name)
+    if values is None:
+        raise ValueError(
+            f"{option('variance_covariates')} names {show(name)}, but the table has no such "
+            f"column; it has {listing(columns.labels(), 20)}. Add it, with each gene's or spot's "
+            "value."
+        )
+    return values

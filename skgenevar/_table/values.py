@@ -21,15 +21,15 @@ _NINES = (99, 999, 9999, 99999, 999.99, 9999.99)
 
 def sample_of(values: Floats) -> Floats:
     """Enough of the values to judge them by, without the missing ones."""
-    flat = values.ravel(order="K")
-    if len(flat) > _VALUES_SAMPLED:
-        flat = flat[_sampled_places(len(flat))]
+    flat = values.ravel(order="K")[sampled_places(values.size)]
     return flat[~np.isnan(flat)]
 
 
-@lru_cache(maxsize=4)
-def _sampled_places(size: int) -> Ints:
-    return np.sort(np.random.RandomState(0).randint(size, size=_VALUES_SAMPLED))
+@lru_cache(maxsize=8)
+def sampled_places(size: int, n_wanted: int = _VALUES_SAMPLED) -> Ints:
+    if size <= n_wanted:
+        return np.arange(size)
+    return np.sort(np.random.RandomState(0).randint(size, size=n_wanted))
 
 
 def quantiles_of(values: Floats) -> Floats:
@@ -58,11 +58,11 @@ def warn_if_unlogged(values: Floats, name: str) -> None:
         )
 
 
-def stand_ins(values: Floats) -> list[float]:
+def stand_ins(values: Floats, extremes: tuple[float, float] | None = None) -> list[float]:
     """Values such as 0 or −999 that stand for "missing": at an extreme, and far from the rest."""
     if values.size < _FEW_VALUES:
         return []
-    lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    lowest, highest = extremes or (np.fmin.reduce(values, None), np.fmax.reduce(values, None))
     is_code = (lowest <= 1 and lowest % 1 == 0) or -lowest in _NINES
     suspects = [lowest] * bool(is_code) + [highest] * (highest in _NINES)
     rest = values[(lowest < values) & (values < highest)] if suspects else values[:0]

@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._base import TableEstimator
 from .._core.segments import Segments
 from .._core.types import Ints, Labels
+from .._matrix.columns import MatrixColumns, is_matrix, read_columns
 from .._messages import check_choice
 from .._table import Columns
 from .._types import TableLike
@@ -26,7 +27,7 @@ Self = TypeVar("Self", bound="TableTransformer")
 # scikit-learn's output wrapper needs the same columns from every call, but a pipeline may
 # pass bare intensities through, so set_output is implemented here.
 class TableTransformer(TransformerMixin, TableEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
-    """A transformer from a long table to a long table."""
+    """A transformer of a long table, an experiment or AnnData, which it returns in that form."""
 
     _container: str | None = None
 
@@ -37,7 +38,7 @@ class TableTransformer(TransformerMixin, TableEstimator, auto_wrap_output_keys=N
 
     def fit_transform(self, X: TableLike, y: ArrayLike | None = None) -> pd.DataFrame:
         """Fit to a long table, and return it transformed."""
-        return self._contain(self._fit_transform(X, y))
+        return self._contain(*self._fit_transform(X, y))
 
     def transform(self, X: TableLike, y: ArrayLike | None = None) -> pd.DataFrame:
         """The table under its standard names, in the same row order, with this step's columns.
@@ -49,16 +50,17 @@ class TableTransformer(TransformerMixin, TableEstimator, auto_wrap_output_keys=N
 
     def _transform(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> pd.DataFrame:
         check_is_fitted(self)
-        columns = Columns(X, y, sample_weight, fitted_shape=self._fitted_shape)
+        columns = read_columns(X, y, sample_weight, fitted_shape=self._fitted_shape)
         frame = columns.standardised()
         if columns.has_log_ratios():
             self._apply(columns, frame)
         else:
             self._pass_through(columns, frame)
-        if columns.frame.shape[1] == self.n_features_in_ and set(frame) <= set(self.columns_out_):
+        is_alike = columns.frame.shape[1] == self.n_features_in_ and not is_matrix(X)
+        if is_alike and set(frame) <= set(self.columns_out_):
             # Fitted with y apart, a table gets the same columns with y or without.
             frame = frame.reindex(columns=self.columns_out_) if frame.columns.is_unique else frame
-        return self._contain(frame)
+        return self._contain(columns, frame)
 
     def get_feature_names_out(self, input_features: Sequence[str] | Labels | None = None) -> Labels:
         """The columns that the fitted table has after transformation."""
@@ -103,14 +105,16 @@ class TableTransformer(TransformerMixin, TableEstimator, auto_wrap_output_keys=N
 
     def _fit_transform(
         self, X: Any, y: Any, sample_weight: ArrayLike | None = None
-    ) -> pd.DataFrame:
+    ) -> tuple[Columns, pd.DataFrame]:
         columns = self._read(X, y, sample_weight)
         frame = columns.standardised()
         self._fit_apply(columns, frame)
         self.columns_out_ = np.array(list(frame.columns), dtype=object)
-        return frame
+        return columns, frame
 
-    def _contain(self, frame: pd.DataFrame) -> Any:
+    def _contain(self, columns: Columns, frame: pd.DataFrame) -> Any:
+        if isinstance(columns, MatrixColumns):
+            return columns.restored(frame)
         if (self._container or get_config()["transform_output"]) != "polars":
             return frame
         import polars
@@ -129,7 +133,8 @@ def _plain(column: pd.Series) -> Any:
 
 
 def rows_by_label(codes: Ints, labels: list[Any]) -> Iterator[tuple[Any, Ints]]:
-    order = np.argsort(codes, kind="stable")
+    is_sorted = (codes[1:] >= codes[:-1]).all()
+    order: Ints = np.arange(len(codes)) if is_sorted else np.argsort(codes, kind="stable")
     for rows in np.split(order, Segments.of_runs(codes[order]).starts()[1:]):
         if len(rows) and codes[rows[0]] >= 0:
             yield labels[codes[rows[0]]], rows

@@ -95,7 +95,7 @@ class LoessNormalizer(TableTransformer):
         self, X: TableLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
     ) -> pd.DataFrame:
         """Fit to a long table, and return it normalised."""
-        return self._contain(self._fit_transform(X, y, sample_weight))
+        return self._contain(*self._fit_transform(X, y, sample_weight))
 
     def transform(
         self, X: TableLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None

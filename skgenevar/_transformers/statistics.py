@@ -66,7 +66,7 @@ class ZStatisticTransformer(TableTransformer):
         cells = table.cells if self.replicates_ == "spots" else table.cells.across_arrays()
         z = z_statistics(cells.spots, cells.spots.centre(cells.y) ** 2)
         column = np.full(len(frame), np.nan)
-        column[table.rows] = z if self.replicates_ == "spots" else table.cells.spots.spread(z)
+        column[table.spots.rows] = z if self.replicates_ == "spots" else table.cells.spots.spread(z)
         frame["z"] = column
 
 

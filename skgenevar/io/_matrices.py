@@ -62,9 +62,8 @@ def from_wide(
     sheet = design if design is None or isinstance(design, DesignSheet) else DesignSheet(design)
     matrix = Matrix(values, "values", genes, arrays, sheet)
     columns = matrix.array_columns(condition, reference, sheet)
-    listed = slice(None) if len(columns) == len(matrix.arrays) else columns.index
-    x = None if intensity is None else matrix.like(intensity, "intensity")[:, listed]
-    return long_table(matrix.gene_columns(), columns, matrix.values[:, listed], x)
+    x = None if intensity is None else matrix.like(intensity, "intensity")
+    return long_table(matrix.parts(columns, x))
 
 
 def from_channels(
@@ -108,5 +107,5 @@ def from_channels(
     log_red, log_green = log_signal(*reds, "red"), log_signal(*greens, "green")
     y = log_red - log_green
     warn_of_missing(y.size, count_missing(y, [*reds, *greens]))
-    arrays = matrix.array_columns(condition, reference)
-    return long_table(matrix.gene_columns(), arrays, y, (log_red + log_green) / 2)
+    matrix.values, columns = y, matrix.array_columns(condition, reference)
+    return long_table(matrix.parts(columns, (log_red + log_green) / 2))

@@ -1,33 +1,23 @@
-"""The one door: any supported file, or an AnnData object, to the long table."""
+"""The one door: any supported file, or an AnnData object, to an experiment or the long table."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
-from .._matrix.annotated_data import export_of, is_h5ad, open_h5ad
-from .._matrix.assemble import assemble, describe_long
-from .._matrix.export import Export
-from .._messages import check_choice, option
-from .._sheets.design import DesignSheet
-from ._cells.rows import Source
+from .._matrix.annotated_data import export_of
+from .._matrix.assemble import assemble
+from .._matrix.experiment import Experiment, experiment_of
+from .._matrix.from_table import parts_of_table
+from .._matrix.long import long_table
+from .._matrix.parts import Parts
+from ._any import read_any
 from ._cells.text import FilePath
-from ._formats import read_export
-from ._formats.export import Choices
-from ._formats.table import read_design, read_plain
-from ._scanners.arrays import read_arrays
-from ._scanners.known import find_scanner
-from ._scanners.targets import is_targets
 
 if TYPE_CHECKING:
     from anndata import AnnData
-
-_SCANNER_OPTIONS = ("gal", "gal_match", "background", "offset", "signal", "wavelengths", "min_flag")
-_MATRIX_OPTIONS = ("log", "base", "ratio", "quantity", "platform", "layer")
 
 
 def read(
@@ -102,37 +92,30 @@ def read(
     0   P1     a       10.0
     1   P1     b        NaN
     """
-    if unknown := set(scanner_options) - set(_SCANNER_OPTIONS):
-        raise TypeError(f"read() got an unexpected keyword argument {min(unknown)!r}")
-    if gene is not None:
-        check_choice("gene", gene, ("id", "name"))
-    if decimal is not None:
-        check_choice("decimal", decimal, (".", ","))
-    matrix_options = (log, base, ratio, quantity, platform, layer)
-    given: dict[str, Any] = (
-        dict(zip(_MATRIX_OPTIONS, matrix_options, strict=True)) | scanner_options
-    )
-    given = {name: each for name, each in given.items() if each is not None}
-    paths = [Path(path)] if isinstance(path, str | PathLike) else [Path(each) for each in path]
-    arrays, controls = _design_of(design, encoding), _as_list(controls)
+    options = {"log": log, "base": base, "ratio": ratio, "quantity": quantity}
+    options |= {"platform": platform, "layer": layer, **scanner_options}
+    found = read_any(path, design, condition, gene, controls, sheet, encoding, decimal, **options)
+    return long_table(found, categorical=categorical) if isinstance(found, Parts) else found
 
-    found: Export | pd.DataFrame | None = None
-    if len(paths) == 1 and is_h5ad(paths[0]):
-        found = export_of(open_h5ad(paths[0]), given.pop("layer", None))
-    elif len(paths) == 1:
-        found = _open(
-            Source(paths[0], encoding, sheet), Choices(decimal, quantity, platform), arrays
-        )
 
-    if isinstance(found, Export):
-        _refuse(given, ("log", "base", *found.takes, *["ratio"] * found.is_ratio), found.kind)
-        return assemble(found, arrays, condition, log, base, ratio, gene, controls, categorical)
-    if found is not None:
-        _refuse(given | {"gene": gene}, (), "a long table")
-        return describe_long(found, "long table", arrays, condition, controls)
-    _refuse(given | {"sheet": sheet, "decimal": decimal}, _SCANNER_OPTIONS, "scanner files")
-    spots = read_arrays(paths, gene=gene or "id", controls=controls, encoding=encoding, **given)
-    return describe_long(spots, "scanner files", arrays, condition, [])
+def read_experiment(
+    path: FilePath | Iterable[FilePath],
+    design: FilePath | pd.DataFrame | None = None,
+    **options: Any,
+) -> Experiment:
+    """Read any supported file to an `Experiment`, which is quicker and smaller than a long table.
+
+    Parameters
+    ----------
+    path, design, **options
+        As for `read`. A long table, or scanner files, become a matrix of spots × arrays.
+
+    Returns
+    -------
+    Experiment
+    """
+    found = read_any(path, design, **options)
+    return experiment_of(found if isinstance(found, Parts) else parts_of_table(found))
 
 
 def from_anndata(
@@ -157,31 +140,4 @@ def from_anndata(
     -------
     DataFrame
     """
-    return assemble(export_of(adata, layer), None, condition, log)
-
-
-def _open(
-    source: Source, choices: Choices, design: DesignSheet | None
-) -> Export | pd.DataFrame | None:
-    """A matrix's export, a long table, or None for what `read_arrays` reads."""
-    if find_scanner(source) is not None:
-        return None
-    if (export := read_export(source, choices)) is not None:
-        return export
-    return None if is_targets(source) else read_plain(source, choices.decimal, design)
-
-
-def _design_of(design: Any, encoding: str | None) -> DesignSheet | None:
-    if isinstance(design, str | PathLike):
-        return read_design(design, encoding)
-    return None if design is None else DesignSheet(design)
-
-
-def _as_list(controls: Iterable[str]) -> list[str]:
-    return [controls] if isinstance(controls, str) else list(controls)
-
-
-def _refuse(given: dict[str, Any], applicable: Iterable[str], kind: str) -> None:
-    for name, value in given.items():
-        if value is not None and name not in applicable:
-            raise ValueError(f"{option(name)} does not apply to this input ({kind}). Leave it out.")
+    return long_table(assemble(export_of(adata, layer), None, condition, log))

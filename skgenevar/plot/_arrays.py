@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from .._core.arrays.overview import array_quantiles, principal_components
 from .._core.genes.array_means import ArrayMeans
 from .._core.types import Floats, Ints
-from .._inference.genes.curves import is_one_colour
+from .._matrix.columns import read_columns
 from .._messages import quietly
-from .._table import Columns, Table, encode
+from .._table import Table, encode
 from .._types import TableLike
 from ._display import GREY, PALETTE, Display, legend_below, name_rows, note_rows, size_for_rows
 from ._labels import label_points, literal
@@ -50,7 +50,7 @@ class DistributionsDisplay(Display):
         """Draw the genes' means on each array, by condition, with dye swaps turned round."""
         encoded, means = _array_means(table, y)
         missing = 1 - np.bincount(means.array, minlength=means.n_arrays) / len(means)
-        xlabel = "log$_2$ value" if is_one_colour(encoded) else "log$_2$ ratio"
+        xlabel = "log$_2$ value" if encoded.one_colour else "log$_2$ ratio"
         display = cls(
             pd.Index(encoded.arrays), _groups(encoded), array_quantiles(means), missing, xlabel
         )
@@ -132,9 +132,8 @@ class PrincipalComponentsDisplay(Display):
 
 def _array_means(table: Any, y: Any) -> tuple[Table, ArrayMeans]:
     with quietly():
-        encoded = encode(Columns(table, y), intensity="ignored")
-    cells = encoded.cells
-    means = ArrayMeans.of(cells, cells.genes(), len(encoded.arrays))
+        encoded = encode(read_columns(table, y), intensity="ignored")
+    means = encoded.spots.by_gene.means
     means.y[:] *= encoded.design.orientation()[means.array]
     return encoded, means
 

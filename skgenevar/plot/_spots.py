@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from .._core.arrays.loess import fit_loess
 from .._core.types import Bools, Floats
 from .._inference.genes.differential import DifferentialExpression
+from .._matrix.columns import read_columns
 from .._messages import listing, show
-from .._table import Columns
 from .._types import TableLike
 from ._display import BLUE, DARK, GREY, INTENSITY, ORANGE, Display, legend_below
 from ._results import bounds_of, change_label, draw_genes, gene_results
@@ -47,7 +47,7 @@ class MADisplay(Display):
         ax: Axes | None = None,
     ) -> MADisplay:
         """Draw the spots of one array, or of all, with their loess trend."""
-        columns = Columns(table, y)
+        columns = read_columns(table, y)
         x, log_ratio = columns.intensity(), columns.log_ratio()
         keep = ~np.isnan(x + log_ratio)
         if array is not None:

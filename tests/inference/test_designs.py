@@ -244,7 +244,8 @@ def test_the_papers_comparison_takes_the_design():
 
 
 @needs_data
-@pytest.mark.filterwarnings("ignore:The test ignores", "ignore:Missing values follow")
+# Equal medians leave a few splits slightly apart, which a check says.
+@pytest.mark.filterwarnings("ignore:The groups are not on one", "ignore:Missing values follow")
 @pytest.mark.parametrize("missing", ["ignore", "informative"])
 @pytest.mark.parametrize(("name", "group"), [("leukaemia", "B_NEG"), ("csf", "control")])
 def test_random_splits_of_a_real_group_stay_calibrated(name, group, missing):

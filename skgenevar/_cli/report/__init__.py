@@ -16,6 +16,7 @@ import pandas as pd
 
 from ..._inference.checks.answer import SKIPPED
 from ..._version import __version__
+from ..data import Data, each_array
 from ..findings import Findings
 from ..terminal import printable
 from .captions import CAPTIONS
@@ -26,7 +27,7 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn")
 
 def report_page(
     findings: Findings,
-    table: pd.DataFrame,
+    table: Data,
     description: list[str],
     warnings: list[str],
     pictures: dict[str, bytes],
@@ -102,17 +103,10 @@ def _checks(checks: pd.DataFrame) -> str:
     return f'<h2>Checks of the answer</h2>\n<ul class="checks">{"".join(items)}</ul>'
 
 
-def _design(table: pd.DataFrame) -> str:
+def _design(table: Data) -> str:
     """Which samples each array was taken to hold."""
-    if "array" not in table:
-        return ""
-    arrays = table.loc[
-        ~table["array"].duplicated(),
-        table.columns.intersection(["array", "condition", "reference"]),
-    ]
-    return (
-        f"<details><summary>The arrays</summary>{_table(arrays.dropna(subset='array'))}</details>"
-    )
+    arrays = each_array(table).filter(["array", "condition", "reference"])
+    return f"<details><summary>The arrays</summary>{_table(arrays)}</details>" * (len(arrays) > 0)
 
 
 def _figure(name: str, png: bytes) -> str:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from ..._core.genes.detection import shares_missing
 from ..._core.segments import Segments
 from ..._messages import listing, option
-from ..genes.curves import is_one_colour
 from ..genes.missing import seen_means
 from .answer import Answer, Check
 
@@ -26,7 +25,7 @@ def check_missing(answer: Answer) -> Check:
             f"{len(blocks)} set(s) of arrays lack genes together, as a TMT plex does ({names}). "
             "That is one event, so a gene that a whole group lacks in this way is not tested.",
         )
-    if share > 0 and not answer.reads_missing and is_one_colour(table):
+    if share > 0 and not answer.reads_missing and table.one_colour:
         level = model.intensity if table.has_intensity else Segments(means.n_values).mean(means.y)
         if shares := shares_missing(means, level):
             return Check(

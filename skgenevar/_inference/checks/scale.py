@@ -20,6 +20,7 @@ _FEW_GENES = 100
 # In a typical gene's standard errors: what is worth a closer look, and what is a fault.
 _SUSPECT, _CLEAR = 0.25, 0.6
 _STRETCHED = 3.0
+_LEAST_DOUBT = 0.25  # Of a shift, in interquartile ranges of t.
 _WINDOW = 2.0
 
 
@@ -50,7 +51,8 @@ def _check_stretch(change: Floats, error: Floats, level: Floats) -> Check | None
         return None
     dim, *_, bright = np.array_split(np.argsort(level), 4)
     unit = max(np.median(error[dim]), np.median(error[bright]))
-    if abs(np.median(change[bright]) - np.median(change[dim])) < _STRETCHED * unit:
+    lower, upper = np.transpose([np.quantile(change[own], [0.25, 0.75]) for own in (dim, bright)])
+    if lower.max() < upper.min():  # Their middle halves overlap.
         return None
     low, high = (_mode(change[own] / unit) for own in (dim, bright))
     if abs(high - low) < _STRETCHED:
@@ -77,9 +79,9 @@ def _check_shift(answer: Answer, t: Floats) -> Check:
     normalised = replace(sample, y=sample.y - offsets[sample.array])
     shifts = np.nanmedian(_t_values(answer, sample) - _t_values(answer, normalised), axis=0)
     shift = float(np.sqrt(np.mean(shifts**2)))
-    # The offsets of a few genes are uncertain, and more so where the genes' t are spread out.
-    error = 2 * np.diff(np.quantile(t, [0.25, 0.75]))[0] / np.sqrt(len(t))
-    if shift < max(_CLEAR, 3 * error) or (shifts @ centres).max() / len(shifts) < _SUSPECT * shift:
+    # The offsets are uncertain if genes are few, or if nearly all change and none marks the zero.
+    doubt = np.diff(np.quantile(t, [0.25, 0.75]))[0] * max(6 / np.sqrt(len(t)), _LEAST_DOUBT)
+    if shift < max(_CLEAR, doubt) or (shifts @ centres).max() / len(shifts) < _SUSPECT * shift:
         return Check(shift, True, "The genes that change least agree on the arrays' scale.")
     labels, middle = answer.fitted.units.labels, (offsets.max() + offsets.min()) / 2
     high, low = (listing(labels[side]) for side in (offsets > middle, offsets < middle))

@@ -15,7 +15,6 @@ from ..._table.array_columns import public_name
 from ..._table.contrasts import Contrast, names_in
 from ..._table.covariates import covariate_names
 from ..._table.design import UNNAMED
-from .curves import looks_one_colour
 from .results import log_fold_limit
 
 
@@ -63,7 +62,12 @@ def check_contrast(contrast: Contrast, fold_change: Any, table: Table | None = N
             "A threshold on the fold change applies to one contrast, not to an F-test. Test the "
             f"contrasts one by one, or leave out {advice('fold_change', '--test-fold-change')}."
         )
-    if table is not None and contrast.label == UNNAMED and looks_one_colour(table):
+    if (
+        table is not None
+        and contrast.label == UNNAMED
+        and table.one_colour
+        and not table.design.samples
+    ):
         raise ValueError(
             "The values look like one-colour signals, not log-ratios, and no 'condition' column "
             "puts the arrays in groups, so every gene would merely differ from 0. Add 'condition' "

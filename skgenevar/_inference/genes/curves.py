@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from sklearn.base import clone
 
 from ..._core.curves.gene_means import residual_genes
-from ..._core.types import Floats
 from ..._estimators.base import VarianceEstimator
 from ..._estimators.kernel import GenewiseVarianceRegressor
 from ..._estimators.reml import REMLGenewiseVariance
@@ -17,7 +14,6 @@ from ..._estimators.unwrap import check_estimator
 from ..._messages import advice, listing, warn
 from ..._table import Table
 from ..._table.covariates import DYE_EFFECT, covariate_names
-from ..._table.values import looks_like_signals
 
 
 def default_estimator(table: Table) -> REMLGenewiseVariance:
@@ -62,40 +58,6 @@ def known_variance_estimator(estimator: Any, table: Table) -> VarianceEstimator:
         + advice(" If you know their rho, pass estimator=CorrelatedGenewiseVariance(rho=...).", "")
     )
     return fitted
-
-
-def without_false_intensities(table: Table) -> Table:
-    """A matrix of log-ratios gets its rows' means for intensities, which they are not."""
-    if is_one_colour(table) or not _is_own_mean(table):
-        return table
-    cells = replace(table.cells, x=np.zeros(len(table.cells.x)))
-    return replace(table, cells=cells, has_intensity=False)
-
-
-def is_one_colour(table: Table) -> bool:
-    return table.design.one_colour or looks_one_colour(table)
-
-
-def looks_one_colour(table: Table) -> bool:
-    """Whether a table that names no samples holds signals rather than log-ratios."""
-    if table.design.samples:
-        return False
-    x, y = table.cells.x, table.cells.y
-    if np.count_nonzero(y > 0) < 0.9 * len(y):
-        return False
-    if not table.has_intensity:
-        return looks_like_signals(y)
-    # A signal is its own intensity, more or less.
-    return bool(np.median(np.abs(x - y)) < 0.2 * np.median(y) and np.std(x - y) < np.std(y))
-
-
-def _is_own_mean(table: Table) -> bool:
-    cells = table.cells
-    spots = cells.gene_spots()
-    if not table.has_intensity or not spots.are_constant(cells.x):
-        return False
-    measured: Floats = cells.y * cells.spots.spread(table.design.sign[cells.array])
-    return bool(np.allclose(spots.first(cells.x), spots.mean(measured), atol=1e-3))
 
 
 def _covariates(table: Table) -> list[Any] | None:

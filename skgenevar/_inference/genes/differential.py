@@ -13,7 +13,6 @@ from ..._table.contrasts import read_contrast
 from ..._types import ColumnNames, ContrastLike, TableLike, TestName
 from ..checks import Answer, run_checks
 from .arguments import check_contrast, settle_terms, subject_codes, with_variance_covariates
-from .curves import without_false_intensities
 from .likelihoods import changes_of
 from .missing import MISSING_VALUES, Missing
 from .model import fit_genes
@@ -142,7 +141,7 @@ class DifferentialExpression(GeneQueries):
     def fit(
         self, X: TableLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
     ) -> DifferentialExpression:
-        """Test every gene of a long table X, with the log-ratios in it or in y.
+        """Test every gene of an `Experiment`, or of a long table with the log-ratios in it or in y.
 
         `sample_weight` gives each spot a precision, which divides its variance. A spot of weight
         0 is left out, and does not count as an informative missing value.
@@ -151,7 +150,7 @@ class DifferentialExpression(GeneQueries):
         check_choice("weights", self.weights, WEIGHTS)
         check_choice("missing", self.missing, MISSING)
         check_fraction("level", self.level)
-        table = without_false_intensities(self._encode(X, y, sample_weight, "optional"))
+        table = self._encode(X, y, sample_weight, "optional")
         missing = MISSING_VALUES[self.missing]
         missing.check(table)
         table = with_variance_covariates(table, self.variance_covariates, self.estimator)

@@ -16,7 +16,6 @@ from ..._core.segments import Segments
 from ..._core.types import Bools, Floats
 from ..._messages import option
 from ..._table import Table
-from .curves import is_one_colour
 from .units import Units
 
 Missing = Literal["ignore", "informative"]
@@ -43,7 +42,7 @@ class InformativeValues(MissingValues):
     """A missing value is likely to be a low one."""
 
     def check(self, table: Table) -> None:
-        if not is_one_colour(table):
+        if not table.one_colour:
             raise ValueError(
                 f"{option('missing', 'informative')} is for one-colour signals, where a missing "
                 "value suggests a low one. A missing log-ratio does not say which sample was low. "

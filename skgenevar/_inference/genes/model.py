@@ -69,9 +69,8 @@ def fit_genes(
     missing: MissingValues,
 ) -> Fitted:
     """The contrast only tells whether a subject's repeats are to be averaged."""
-    cells, genes = table.cells, table.cells.genes()
-    by_array = ArrayMeans.of(cells, genes, len(table.arrays))
-    intensity = genes.mean(cells.spots.mean(cells.x))
+    genes = table.spots.by_gene
+    by_array, intensity = genes.means, genes.intensity
     if test.needs_replicate_arrays():
         require_replicates(table, by_array, arrays.linear_model())
 
@@ -91,13 +90,13 @@ def fit_genes(
 
     seen = seen_means(table, by_array)
     seen = seen if means is by_array else seen.pooled(units.of_array)
-    traits = Traits(intensity, cells.gene_covariates())
+    traits = Traits(intensity, genes.covariates)
     is_plain = units.subject is None and with_factors is None
     found = test.fit(Scatter(strata, level, traits, missing.incomplete(seen), is_plain))
     intensity = intensity if table.has_intensity else np.full(len(means), np.nan)
     model = GeneModel(
         units.design,
-        genes.first(cells.gene),
+        genes.code,
         intensity,
         means,
         linear,
@@ -111,13 +110,12 @@ def fit_genes(
 
 def z_scores(table: Table, curve: Curve, contrast: Contrast) -> Floats:
     """Each gene's unweighted contrast over its standard deviation under a known curve."""
-    cells, genes = table.cells, table.cells.genes()
-    means = ArrayMeans.of(cells, genes, len(table.arrays))
-    means, level = means.weighed_by(curve.variance_of_means(cells))
+    genes = table.spots.by_gene
+    means, level = genes.means.weighed_by(curve.variance_of_means(table.cells))
     linear = Units.arrays(table, None, None).linear_model()
     rows = _coordinates(contrast, table.design, linear.design)
     found, z = estimate_unweighted(means, linear, rows), np.full(len(table.genes), np.nan)
-    z[genes.first(cells.gene)] = found.independent[:, 0] / np.sqrt(found.of_arrays[:, 0] * level)
+    z[genes.code] = found.independent[:, 0] / np.sqrt(found.of_arrays[:, 0] * level)
     return z
 
 
@@ -130,6 +128,8 @@ def _weighed_means(
     means: ArrayMeans, table: Table, test: VarianceModel
 ) -> tuple[ArrayMeans, Floats]:
     """The means with their variances, in a unit for each gene; and those units."""
+    if test.curve is None and table.spots.are_alike and not table.spots.weighted:
+        return means, np.ones(len(means))
     cells = table.at_levels().cells if test.curve and test.curve.follows_level else table.cells
     variance = test.variance_of_means(cells)
     if variance is None:

@@ -12,8 +12,9 @@ from scipy import stats
 from sklearn.base import BaseEstimator, clone
 
 from ..._core.types import Floats
+from ..._matrix.columns import read_columns
 from ..._messages import check_fraction
-from ..._table import Columns, encode
+from ..._table import encode
 from ..._types import ColumnNames, ContrastLike, TableLike, TestName
 from .differential import DifferentialExpression
 from .results import log_fold_limit
@@ -130,7 +131,7 @@ def _run_tests(
 ) -> dict[str, pd.DataFrame]:
     for level in levels:
         check_fraction("Each level", level)
-    encoded = encode(Columns(table, y), intensity="optional")
+    encoded = encode(read_columns(table, y), intensity="optional")
     return {test: clone(model).set_params(test=test).fit(encoded).results_ for test in tests}
 
 

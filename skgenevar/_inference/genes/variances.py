@@ -128,10 +128,10 @@ class ModeratedVariance(VarianceModel):
     auto_weights = "auto"
 
     def fit_curve(self) -> None:
-        table, cells = self.table, self.table.cells
+        table = self.table
         if self.estimator is not None:
             self.curve = fit_given(self.estimator, table)
-        elif table.has_intensity and (cells.df or not cells.genes_are_alike_within()):
+        elif table.has_intensity and not table.spots.are_alike:
             self.curve = default_estimator(table).fit(table)
 
     def variance_of_means(self, cells: Cells) -> Floats | None:

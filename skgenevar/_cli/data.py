@@ -1,0 +1,39 @@
+"""What the command read: an experiment, or a long table where the file had a row for each spot."""
+
+from __future__ import annotations
+
+from typing import TypeAlias
+
+import pandas as pd
+
+from .._matrix.experiment import Experiment
+from .._table.names import RAW_LOG_RATIO
+
+Data: TypeAlias = Experiment | pd.DataFrame
+
+
+def about_arrays(data: Data) -> pd.DataFrame:
+    """The frame with the design's columns, which may be changed in place."""
+    return data.design if isinstance(data, Experiment) else data
+
+
+def about_genes(data: Data) -> pd.DataFrame:
+    """A frame with `gene` and the annotations, in which a gene may have many rows."""
+    return data.genes.reset_index() if isinstance(data, Experiment) else data
+
+
+def each_array(data: Data) -> pd.DataFrame:
+    """A row for each array that has a label."""
+    if isinstance(data, Experiment):
+        return data.design.reset_index()
+    if "array" not in data:
+        return data.iloc[:0]
+    return data[~data["array"].duplicated()].dropna(subset="array")
+
+
+def n_spots(data: Data) -> int:
+    return data.values.size if isinstance(data, Experiment) else len(data)
+
+
+def was_normalised(data: Data) -> bool:
+    return RAW_LOG_RATIO in (data.layers if isinstance(data, Experiment) else data)

@@ -1,0 +1,184 @@
+"""The one inner form of a matrix."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from copy import copy, deepcopy
+from typing import TYPE_CHECKING, Literal, NoReturn
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+
+from .._messages import check_choice, listing
+from .._types import DesignLike, MatrixLike, TableLike
+from .annotated_data import anndata_of, export_of, is_anndata
+from .assemble import assemble
+from .from_table import parts_of_table
+from .labelled import parts_of_matrix
+from .long import long_table
+from .parts import Parts
+from .selection import places_of
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+Key = slice | Hashable | ArrayLike
+
+
+class Experiment:
+    """A genes × arrays matrix, with its sample sheet and its genes' annotations.
+
+    Whatever takes a long table takes an experiment too, with the same results, and sooner.
+    ``experiment[genes, arrays]`` takes a part of it, by labels, positions or masks.
+
+    Parameters
+    ----------
+    values : data frame or array of shape (n_genes, n_arrays), or AnnData
+        As for `from_wide`. AnnData is samples × genes, and is read as by `from_anndata`.
+    design : data frame, or the arrays' conditions, optional
+        A row for each array, as for `from_wide`.
+    genes : data frame, or the rows' labels, optional
+        Annotations, such as `name` and `n_peptides`. They are matched to a frame by label.
+    scale : {"log2"}, default="log2"
+
+    Attributes
+    ----------
+    values : DataFrame of shape (n_genes, n_arrays)
+        A row with no label is a control, and rows that share one are replicate spots.
+    design, genes : DataFrame
+        With a row for each column, and for each row, of `values`. You may add columns.
+    layers : dict of DataFrame
+        Other matrices like `values`: a two-colour `intensity`, or what a transformer added.
+    scale : str
+    assumptions : list of str
+        What was guessed in reading it.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> values = pd.DataFrame({"a": [7.0, 9.0], "b": [7.5, None]}, index=["TP53", "MYC"])
+    >>> Experiment(values, ["control", "treated"])
+    Experiment of 2 genes × 2 arrays, log2, 25% missing
+      conditions: control (1), treated (1)
+    """
+
+    def __init__(
+        self,
+        values: MatrixLike | AnnData,
+        design: DesignLike | None = None,
+        genes: pd.DataFrame | Sequence[Hashable] | pd.Index | None = None,
+        scale: Literal["log2"] = "log2",
+    ) -> None:
+        check_choice("scale", scale, ("log2",))
+        if not is_anndata(values):
+            self._hold(parts_of_matrix(values, design, genes))
+        elif design is None and genes is None:
+            self._hold(assemble(export_of(values, None), None))
+        else:
+            raise ValueError("AnnData has its design in obs and its genes in var. Put them there.")
+
+    @classmethod
+    def from_table(cls, table: TableLike) -> Experiment:
+        """The matrix of a long table, with a row for each gene and replicate.
+
+        A column goes to `design` if it has one value on each array, to `genes` if it has one for
+        each row, and otherwise to `layers`.
+        """
+        return experiment_of(parts_of_table(table))
+
+    def to_table(self) -> pd.DataFrame:
+        """The long table, with one array after another."""
+        return long_table(parts_of(self))
+
+    def to_anndata(self, results: BaseEstimator | pd.DataFrame | None = None) -> AnnData:
+        """An AnnData object of samples × genes, with the design in `obs`.
+
+        Parameters
+        ----------
+        results : fitted DifferentialExpression, or a frame by gene such as its results, optional
+            Its columns go into `var`.
+        """
+        return anndata_of(parts_of(self), results)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of genes and arrays."""
+        return self.values.shape
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, key: Key | tuple[Key, Key]) -> Experiment:
+        parts_of(self)  # The frames must still line up.
+        genes, arrays = key if isinstance(key, tuple) else (key, slice(None))
+        rows = places_of(genes, self.values.index, "gene")
+        columns = places_of(arrays, self.values.columns, "array")
+        part = copy(self)
+        part.values = self.values.iloc[rows, columns].copy()
+        part.design, part.genes = self.design.iloc[columns].copy(), self.genes.iloc[rows].copy()
+        part.layers = {name: each.iloc[rows, columns].copy() for name, each in self.layers.items()}
+        part.assumptions, part._attrs = list(self.assumptions), deepcopy(self._attrs)
+        return part
+
+    def __array__(self, *_: object, **__: object) -> NoReturn:
+        raise ValueError(
+            "An Experiment is genes × arrays, where scikit-learn's own estimators take samples × "
+            "genes. Pass them experiment.values.T."
+        )
+
+    def __repr__(self) -> str:
+        missing = self.values.isna().to_numpy().mean() if self.values.size else 0
+        lines = [f"Experiment of {len(self):,} genes × {self.shape[1]:,} arrays, {self.scale}"]
+        lines[0] += f", {100 * missing:.2g}% missing" * bool(missing)
+        if "condition" in self.design:
+            sizes = self.design["condition"].value_counts(sort=False)
+            groups = [f"{name} ({size})" for name, size in sizes.items() if size]
+            lines.append(f"conditions: {', '.join(groups[:8])}{', ...' * (len(groups) > 8)}")
+        design = self.design.columns.drop("condition", errors="ignore")
+        others = {"design": design, "genes": self.genes.columns, "layers": list(self.layers)}
+        lines += [f"{name}: {listing(labels)}" for name, labels in others.items() if len(labels)]
+        return "\n  ".join(lines)
+
+    def _hold(self, parts: Parts) -> None:
+        genes = pd.Index(parts.genes["gene"], tupleize_cols=False)
+        arrays = pd.Index(parts.arrays["array"], tupleize_cols=False)
+        self.values = pd.DataFrame(parts.values, genes, arrays, copy=False)
+        self.design = parts.arrays.drop(columns="array").set_axis(arrays)
+        self.genes = parts.genes.drop(columns="gene").set_axis(genes)
+        self.layers = {
+            name: pd.DataFrame(layer, genes, arrays, copy=False)
+            for name, layer in parts.layers.items()
+        }
+        self.scale, self.assumptions = parts.scale, list(parts.assumptions)
+        self._is_ratio, self._attrs = parts.is_ratio, deepcopy(parts.attrs)
+
+
+def experiment_of(parts: Parts) -> Experiment:
+    experiment = Experiment.__new__(Experiment)
+    experiment._hold(parts)
+    return experiment
+
+
+def parts_of(experiment: Experiment) -> Parts:
+    """What it holds now, which its owner may have changed."""
+    values, design, genes = experiment.values, experiment.design, experiment.genes
+    matched = [(design.index, values.columns), (genes.index, values.index)]
+    for layer in experiment.layers.values():
+        matched += zip(layer.axes, values.axes, strict=True)
+    if not all(own.equals(labels) for own, labels in matched):
+        raise ValueError(
+            "The experiment's design, genes or layers no longer line up with its values. Take a "
+            "part with experiment[genes, arrays], or make a new Experiment(values, design)."
+        )
+    return Parts.of_frames(
+        values,
+        genes,
+        design,
+        layers={name: np.asarray(layer, dtype=float) for name, layer in experiment.layers.items()},
+        is_ratio=experiment._is_ratio,
+        scale=experiment.scale,
+        assumptions=experiment.assumptions,
+        attrs=experiment._attrs,
+    )

@@ -1,0 +1,1 @@
+"""Ordinary scikit-learn transformers, for samples × genes."""

@@ -1,0 +1,99 @@
+"""Finding out what a file is, and handing it to its reader."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from .._matrix.annotated_data import export_of
+from .._matrix.assemble import assemble
+from .._matrix.export import Export
+from .._matrix.parts import Parts
+from .._messages import check_choice, option
+from .._sheets.design import DesignSheet
+from ._cells.rows import Source
+from ._cells.text import FilePath
+from ._formats import read_export
+from ._formats.export import Choices
+from ._formats.h5ad import is_h5ad, open_h5ad
+from ._formats.table import read_design, read_plain
+from ._long import describe_long
+from ._scanners.arrays import read_arrays
+from ._scanners.known import find_scanner
+from ._scanners.targets import is_targets
+
+_SCANNER_OPTIONS = ("gal", "gal_match", "background", "offset", "signal", "wavelengths", "min_flag")
+_MATRIX_OPTIONS = ("log", "base", "ratio", "quantity", "platform", "layer")
+
+
+def read_any(
+    path: FilePath | Iterable[FilePath],
+    design: FilePath | pd.DataFrame | None = None,
+    condition: str | None = None,
+    gene: Literal["id", "name"] | None = None,
+    controls: Iterable[str] = (),
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    **options: Any,
+) -> Parts | pd.DataFrame:
+    """A matrix, or a long table where the file has a row for each spot."""
+    if unknown := set(options) - {*_SCANNER_OPTIONS, *_MATRIX_OPTIONS}:
+        raise TypeError(f"read() got an unexpected keyword argument {min(unknown)!r}")
+    if gene is not None:
+        check_choice("gene", gene, ("id", "name"))
+    if decimal is not None:
+        check_choice("decimal", decimal, (".", ","))
+    given = {name: each for name, each in options.items() if each is not None}
+    log, base, ratio, quantity, platform, _ = map(given.get, _MATRIX_OPTIONS)
+    paths = [Path(path)] if isinstance(path, str | PathLike) else [Path(each) for each in path]
+    arrays, controls = _design_of(design, encoding), _as_list(controls)
+
+    found: Export | pd.DataFrame | None = None
+    if len(paths) == 1 and is_h5ad(paths[0]):
+        found = export_of(open_h5ad(paths[0]), given.pop("layer", None))
+    elif len(paths) == 1:
+        found = _open(
+            Source(paths[0], encoding, sheet), Choices(decimal, quantity, platform), arrays
+        )
+
+    if isinstance(found, Export):
+        _refuse(given, ("log", "base", *found.takes, *["ratio"] * found.is_ratio), found.kind)
+        return assemble(found, arrays, condition, log, base, ratio, gene, controls)
+    if found is not None:
+        _refuse(given | {"gene": gene}, (), "a long table")
+        return describe_long(found, "long table", arrays, condition, controls)
+    _refuse(given | {"sheet": sheet, "decimal": decimal}, _SCANNER_OPTIONS, "scanner files")
+    spots = read_arrays(paths, gene=gene or "id", controls=controls, encoding=encoding, **given)
+    return describe_long(spots, "scanner files", arrays, condition, [])
+
+
+def _open(
+    source: Source, choices: Choices, design: DesignSheet | None
+) -> Export | pd.DataFrame | None:
+    """A matrix's export, a long table, or None for what `read_arrays` reads."""
+    if find_scanner(source) is not None:
+        return None
+    if (export := read_export(source, choices)) is not None:
+        return export
+    return None if is_targets(source) else read_plain(source, choices.decimal, design)
+
+
+def _design_of(design: Any, encoding: str | None) -> DesignSheet | None:
+    if isinstance(design, str | PathLike):
+        return read_design(design, encoding)
+    return None if design is None else DesignSheet(design)
+
+
+def _as_list(controls: Iterable[str]) -> list[str]:
+    return [controls] if isinstance(controls, str) else list(controls)
+
+
+def _refuse(given: dict[str, Any], applicable: Iterable[str], kind: str) -> None:
+    for name, value in given.items():
+        if value is not None and name not in applicable:
+            raise ValueError(f"{option(name)} does not apply to this input ({kind}). Leave it out.")
