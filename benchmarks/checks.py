@@ -70,11 +70,11 @@ def swap_run(seed: int, first: pd.DataFrame, second: pd.DataFrame) -> Any:
     return [not checks.loc["swapped array", "passed"] for checks in cases]
 
 
-def cost(n_arrays: int, missing: float) -> dict[str, Any]:
+def cost(door: Any, n_arrays: int, missing: float) -> dict[str, Any]:
     random = np.random.default_rng(0)
     y = random.uniform(6, 14, (20_000, 1)) + random.normal(0, 0.3, (20_000, n_arrays))
     y[random.random(y.shape) < missing] = np.nan
-    table = sg.io.from_wide(y, condition=np.arange(n_arrays) % 2)
+    table = door(y, design=pd.DataFrame({"condition": np.arange(n_arrays) % 2}))
     where, spent = "skgenevar._inference.genes.differential.run_checks", []
 
     def timed(answer: Any) -> Any:
@@ -85,6 +85,7 @@ def cost(n_arrays: int, missing: float) -> dict[str, Any]:
     with patch(where, timed):
         whole = seconds(lambda: sg.DifferentialExpression().fit(table), 9)
     return {
+        "from": door.__name__,
         "arrays": n_arrays,
         "missing": missing,
         "checks ÷ the rest": min(spent) / (whole - min(spent)),
@@ -125,7 +126,8 @@ def main() -> None:
     show(f"False alarms in {n_runs} random splits", alarms)
     show(f"Planted faults found, of {n_runs // 10}", found)
     show(f"Swaps reported, of {n_runs // 10}", swaps)
-    show("Cost, on 20,000 genes", [cost(*case) for case in ((6, 0.0), (100, 0.0), (12, 0.1))])
+    doors, cases = (sg.io.from_wide, sg.io.Experiment), ((6, 0.0), (100, 0.0), (12, 0.1))
+    show("Cost, on 20,000 genes", [cost(door, *case) for door in doors for case in cases])
 
 
 if __name__ == "__main__":

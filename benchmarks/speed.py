@@ -87,6 +87,7 @@ def from_matrices(n_genes: int) -> None:
         "100 arrays": (100, 0.0, None),
         "6 arrays": (6, 0.0, None),
         "100 arrays, 5% missing": (100, 0.05, None),
+        "6 arrays, 5% missing": (6, 0.05, None),
         "24 arrays of 12 subjects": (24, 0.0, "subject"),
     }
     rows, random = [], np.random.default_rng(0)
@@ -100,16 +101,19 @@ def from_matrices(n_genes: int) -> None:
         treated, subjects = np.arange(n_arrays) >= n_arrays // 2, np.arange(n_arrays) // 2
         design = pd.DataFrame({"condition": np.where(treated, "drug", "control")}, values.columns)
         design = design.assign(subject=subjects) if subject else design
-        ours = seconds(partial(test_matrix, values, design, subject), 5)
+        ours, by_table = (
+            seconds(partial(test_matrix, door, values, design, subject), 5)
+            for door in (sg.io.Experiment, sg.io.from_wide)
+        )
         matrix, block = np.c_[np.ones(n_arrays), treated], subjects if subject else None
         limma = run_design(y, matrix, [0, 1], block, repeats=1 if subject else 5)[1]
-        rows.append({"data": name, "seconds": ours, "limma's": limma, "limma ÷ ours": limma / ours})
+        times = {"data": name, "seconds": ours, "limma's": limma}
+        rows.append(times | {"ours ÷ limma": ours / limma, "by the long table": by_table / limma})
     show(f"A matrix of {n_genes:,} genes", rows)
 
 
-def test_matrix(values: pd.DataFrame, design: pd.DataFrame, subject: str | None) -> Any:
-    table = sg.io.from_wide(values, design=design)
-    return sg.DifferentialExpression(subject=subject).fit(table).results_
+def test_matrix(door: Any, values: pd.DataFrame, design: pd.DataFrame, subject: str | None) -> Any:
+    return sg.DifferentialExpression(subject=subject).fit(door(values, design=design)).results_
 
 
 def prediction() -> None:

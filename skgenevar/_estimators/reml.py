@@ -228,7 +228,7 @@ def reml_from_genes(
     estimator.n_genes_, estimator.df_ = int((q > 0).sum()), int(df[q > 0].sum())
     estimator.n_constant_genes_ = int(((q == 0) & (df > 0)).sum())
     estimator.n_unreplicated_ = int(table.spots.by_gene.means.n_values[df == 0].sum())
-    estimator.quantiles_ = quantiles_of(table.spots.sample().x)
+    estimator.quantiles_ = quantiles_of(table.spots.sample.x)
     estimator.log_likelihood_ = fit.log_likelihood
     estimator._store(curve_of(fit), [fit], fit.spread())
     return estimator

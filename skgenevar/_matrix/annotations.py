@@ -18,7 +18,7 @@ def split_labels(
     frame: pd.DataFrame, design: DesignSheet | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The values, indexed by gene; and the columns that describe the genes."""
-    if frame.shape[1] < 2:
+    if frame.shape[1] < 2 or _holds_values_alone(frame):
         return frame, frame.iloc[:, :0]
     samples = design.lists(list(frame.columns)) if design else []
     others = [i for i, label in enumerate(frame.columns) if label not in samples]
@@ -29,6 +29,11 @@ def split_labels(
     values = frame.iloc[:, [i for i in range(frame.shape[1]) if i != gene and i not in text]]
     values = values if gene is None else values.set_axis(pd.Index(frame.iloc[:, gene]))
     return values, frame.iloc[:, text].rename(columns=safe_name)
+
+
+def _holds_values_alone(frame: pd.DataFrame) -> bool:
+    is_named = (standard_name(label) == "gene" or fold(label) in _COUNTS for label in frame)
+    return all(kind.kind in "fiu" for kind in set(frame.dtypes)) and not any(is_named)
 
 
 def _gene_column(frame: pd.DataFrame, others: list[int]) -> int | None:

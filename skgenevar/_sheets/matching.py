@@ -24,6 +24,8 @@ def match_labels(wanted: Iterable[Any], offered: Iterable[Any]) -> Ints:
     places = np.full(len(wanted), -1)
     for spelling in _exact, _as_typed, _as_r_name:
         taken = set(places.tolist())
+        if -1 not in taken:
+            break
         free = [(spelling(label), i) for i, label in enumerate(offered) if i not in taken]
         open_keys = {i: spelling(wanted[i]) for i in np.flatnonzero(places < 0)}
         offers, wants = Counter(key for key, _ in free), Counter(open_keys.values())

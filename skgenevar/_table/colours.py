@@ -14,7 +14,7 @@ def is_one_colour(design: Design, spots: SortedSpots | MatrixSpots, has_intensit
     """The design says so, or else the values."""
     if design.samples:
         return design.one_colour
-    x, y = spots.sample()
+    x, y = spots.sample
     if np.count_nonzero(y > 0) < 0.9 * len(y):
         return False
     if not has_intensity:

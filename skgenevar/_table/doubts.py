@@ -29,7 +29,7 @@ def doubt_of_channels(table: Table, columns: Columns) -> str | None:
         return None  # Normalising one-colour arrays centres them on 0.
     if not table.design.one_colour:
         return " ".join(_unmarked_swaps(table)) or None
-    return _no_reference(columns.sheet()) if looks_like_log_ratios(table.spots.sample().y) else None
+    return _no_reference(columns.sheet()) if looks_like_log_ratios(table.spots.sample.y) else None
 
 
 def doubt_of_normalisation(table: Table, columns: Columns, sample: ArrayMeans) -> str | None:

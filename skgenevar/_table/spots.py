@@ -61,8 +61,9 @@ class SortedSpots:
         """The input row of each gene's first spot."""
         return self.cells.gene_spots().first(self.rows)
 
+    @cached_property
     def sample(self) -> Sample:
-        places = sampled_places(len(self.rows))
+        places = sampled_places(len(self.cells.y))
         return Sample(self.cells.x[places], self.cells.y[places])
 
     def with_covariates(self, columns: list[Floats]) -> SortedSpots:
@@ -104,6 +105,7 @@ class MatrixSpots:
     def first_rows(self) -> Ints:
         return self.gene_rows
 
+    @cached_property
     def sample(self) -> Sample:
         means = self.by_gene.means
         places = sampled_places(len(means.y))

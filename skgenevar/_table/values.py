@@ -34,7 +34,7 @@ def sampled_places(size: int, n_wanted: int = _VALUES_SAMPLED) -> Ints:
 
 def quantiles_of(values: Floats) -> Floats:
     """Every half percent, from a sample of a large table."""
-    return np.quantile(sample_of(values), np.linspace(0, 1, 201))
+    return np.quantile(np.sort(sample_of(values)), np.linspace(0, 1, 201))
 
 
 def looks_like_signals(values: Floats) -> bool:
@@ -47,7 +47,7 @@ def looks_like_log_ratios(values: Floats) -> bool:
     sample = sample_of(values)
     if len(sample) < _FEW_VALUES:
         return False
-    return bool(np.median(np.abs(sample)) < _USUAL_CHANGE and 0.2 < np.mean(sample < 0) < 0.8)
+    return bool(0.2 < np.mean(sample < 0) < 0.8 and np.median(np.abs(sample)) < _USUAL_CHANGE)
 
 
 def warn_if_unlogged(values: Floats, name: str) -> None:

@@ -134,7 +134,9 @@ def _plain(column: pd.Series) -> Any:
 
 def rows_by_label(codes: Ints, labels: list[Any]) -> Iterator[tuple[Any, Ints]]:
     is_sorted = (codes[1:] >= codes[:-1]).all()
-    order: Ints = np.arange(len(codes)) if is_sorted else np.argsort(codes, kind="stable")
+    order: Any = (
+        np.arange(len(codes), dtype=np.int32) if is_sorted else np.argsort(codes, kind="stable")
+    )
     for rows in np.split(order, Segments.of_runs(codes[order]).starts()[1:]):
         if len(rows) and codes[rows[0]] >= 0:
             yield labels[codes[rows[0]]], rows

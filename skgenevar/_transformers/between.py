@@ -67,23 +67,21 @@ class BetweenArrayNormalizer(TableTransformer):
         check_choice("method", self.method, BETWEEN_ARRAYS)
         x, y, arrays = columns.intensity(), columns.log_ratio(), _arrays(columns)
         warn_if_unlogged(y, "'log_ratio'")
-        seen = {label: _seen(y[rows]) for label, rows in arrays if not np.isnan(y[rows]).all()}
-        if len(seen) < 2:
+        used = [(label, rows) for label, rows in arrays if not np.isnan(y[rows]).all()]
+        if len(used) < 2:
             raise ValueError(
-                f"Normalising between arrays needs two with values, and the table has {len(seen)}. "
+                f"Normalising between arrays needs two with values, and the table has {len(used)}. "
                 "Check its 'array' column, or skip this step."
             )
-        self.arrays_, used = list(seen), [(label, rows) for label, rows in arrays if label in seen]
+        self.arrays_ = [label for label, _ in used]
         if self.method == "ratio":
-            matrix = GeneMatrix.of(columns, y, used)
-            offsets, steady, self.target_, _ = matrix.ratios()
-            self.steady_genes_ = matrix.genes[steady]
-            self.shifts_ = [(np.zeros(1), np.array([offset])) for offset in offsets]
+            self._fit_ratios(GeneMatrix.of(columns, y, used))
         else:
+            seen = [_seen(y[rows]) for _, rows in used]
             self.target_ = (
-                np.mean([np.median(values) for values in seen.values()], keepdims=True)
+                np.mean([np.median(values) for values in seen], keepdims=True)
                 if self.method == "median"
-                else mean_quantiles(list(seen.values()), max(len(rows) for _, rows in arrays))
+                else mean_quantiles(seen, max(len(rows) for _, rows in arrays))
             )
             self.shifts_ = [self._new_shifts(columns, y, array) for array in used]
         self._witnesses = [take_witness(columns, rows, x, y) for _, rows in used]
@@ -91,6 +89,11 @@ class BetweenArrayNormalizer(TableTransformer):
         if self.method != "ratio" and "gene" in columns:
             normalised = frame["log_ratio"].to_numpy()
             warn_if_apart(GeneMatrix.of(columns, normalised, used), columns, self.method)
+
+    def _fit_ratios(self, matrix: GeneMatrix) -> None:
+        offsets, steady, self.target_, _ = matrix.ratios()
+        self.steady_genes_ = matrix.genes[steady]
+        self.shifts_ = [(np.zeros(1), np.array([offset])) for offset in offsets]
 
     def _apply(self, columns: Columns, frame: pd.DataFrame) -> None:
         arrays, y = _arrays(columns), columns.log_ratio()

@@ -33,14 +33,14 @@ class GeneMatrix:
     @classmethod
     def of(cls, columns: Columns, y: Floats, arrays: ArrayRows) -> GeneMatrix:
         gene, genes = columns.codes("gene")
-        values = np.empty((len(genes), len(arrays)))
+        values = np.empty((len(genes), len(arrays)), order="F")
         for place, (_, rows) in enumerate(arrays):
             rows = rows[(gene[rows] >= 0) & ~np.isnan(y[rows])]
             count = np.bincount(gene[rows], minlength=len(genes))
             total = np.bincount(gene[rows], y[rows], len(genes))
             values[:, place] = total / np.where(count > 0, count, np.nan)
         named = ~pd.Index(genes).isin(PLACEHOLDERS)
-        return cls(values[named], genes[named], arrays)
+        return cls(values if named.all() else values[named], genes[named], arrays)
 
     def ratios(self) -> Ratios:
         if (sets := linked_sets(~np.isnan(self.values))).any():

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
+from ..cells import BATCH_SPOTS
 from ..types import Bools, Floats, Ints
 
 _N_ROUNDS = 10
@@ -25,24 +26,36 @@ class Ratios(NamedTuple):
 def fit_ratios(values: Floats) -> Ratios:
     """`values` are genes × arrays, with NaN. The arrays must be linked by genes that they share."""
     # Values on a floor agree on all arrays, whatever their offsets.
-    measured = np.where(on_floor(values), np.nan, values)
-    values = values if linked_sets(~np.isnan(measured)).any() else measured
+    if (floored := on_floor(values)).any():
+        measured = np.where(floored, np.nan, values)
+        values = values if linked_sets(~np.isnan(measured)).any() else measured
     genes = np.flatnonzero(_usable(values))
-    values = values[genes]
-    seen = ~np.isnan(values)
+    centred = values[genes]
+    seen, means = ~np.isnan(centred), np.nanmean(centred, axis=1)
+    centred -= means[:, None]
     steady: Bools = np.ones(len(genes), dtype=bool)
     offsets: Floats = np.zeros(values.shape[1])
     # With missing values, levels and offsets depend on each other, and must settle first.
     n_starts = 1 if seen.all() else _N_ROUNDS
     for done in range(n_starts + _N_ROUNDS):
-        levels = np.nansum(values - offsets, axis=1) / seen.sum(axis=1)
-        scatter = np.nansum((values - offsets - levels[:, None]) ** 2, axis=1)
-        scatter /= seen.sum(axis=1) - 1
+        shift, scatter = _about_offsets(centred, seen, offsets)
         if done >= n_starts:
             steady = _with_enough(scatter <= np.median(scatter) * (1 + 1e-9), seen)
-        offsets = medians(values[steady] - levels[steady, None])
+        offsets = medians(centred[steady] - shift[steady, None])
     centre, sd = offsets.mean(), float(np.sqrt(np.median(scatter)))
-    return Ratios(offsets - centre, genes[steady], levels[steady] + centre, sd)
+    return Ratios(offsets - centre, genes[steady], (means + shift)[steady] + centre, sd)
+
+
+def _about_offsets(values: Floats, seen: Bools, offsets: Floats) -> tuple[Floats, Floats]:
+    """Each gene's mean and variance without the offsets, in blocks that fit the cache."""
+    mean, variance = np.empty((2, len(values)))
+    step = max(BATCH_SPOTS // len(offsets), 1)
+    for genes in (slice(start, start + step) for start in range(0, len(values), step)):
+        rest, count = np.where(seen[genes], values[genes] - offsets, 0.0), seen[genes].sum(axis=1)
+        mean[genes] = rest.sum(axis=1) / count
+        rest -= mean[genes, None] * seen[genes]
+        variance[genes] = np.einsum("ga,ga->g", rest, rest) / (count - 1)
+    return mean, variance
 
 
 def on_floor(values: Floats) -> Bools:

@@ -96,14 +96,15 @@ class _Batch:
 def add_tail(total: Evaluation, q: Floats, df: Floats, dispersion: float) -> Floats | float:
     """Add the terms in each gene's q, and return their derivative in q."""
     total.q.append(q)
-    total.misfit += float(((q - df) ** 2).sum())
     if dispersion == 0:
+        total.misfit += float(((q - df) ** 2).sum())
         total.deviance += float(q.sum())
         return 1.0
     prior_df, log_term = 1 / dispersion, np.log1p(q * dispersion)
-    q_slope = (prior_df + df) / (prior_df + q)
-    total.deviance += float(((prior_df + df) * log_term).sum())
-    total.d_dispersion += prior_df * float((q * q_slope - prior_df * log_term).sum())
+    total_df = prior_df + df
+    q_slope = total_df / (prior_df + q)
+    total.deviance += float(total_df @ log_term)
+    total.d_dispersion += prior_df * float(q @ q_slope - prior_df * log_term.sum())
     return q_slope
 
 

@@ -14,6 +14,7 @@ from ..types import Bools, Floats, Ints
 # Working on this many values at a time keeps temporaries in the processor's cache.
 BLOCK_VALUES = 65_536
 _TRIAL_OPERATIONS, _FEWEST_GENES = 10**8, 20
+_WORTH_A_BLOCK = 100  # Of genes that are weighed alike.
 _GLANCE_VALUES, _GENES_AT_A_GLANCE = 18_000, (400, 1600)
 
 
@@ -134,7 +135,7 @@ class ArrayMeans:
                 yield block
                 continue
             plain = (self.n_values[genes] == len(block.arrays)) & (self.variance is None)
-            if not plain.any() and len(genes) <= own_step:
+            if np.count_nonzero(plain) < _WORTH_A_BLOCK and len(genes) <= own_step:
                 yield block
                 continue
             if plain.any():
@@ -152,9 +153,12 @@ class ArrayMeans:
             weight = np.ones(self.n_arrays) if precision is None else precision
             shape = -1, self.n_arrays
             return Block(genes, array[: self.n_arrays], y.reshape(shape), weight.reshape(shape))
-        seen = np.bincount(array, minlength=self.n_arrays) > 0
+        seen = np.full(self.n_arrays, counts.max() == self.n_arrays)
+        if not seen.any():
+            seen[array] = True
         width = int(seen.sum())
-        place = np.repeat(np.arange(len(genes)) * width, counts) + (np.cumsum(seen) - 1).take(array)
+        place = np.repeat(np.arange(len(genes)) * width, counts)
+        place += array if seen.all() else (np.cumsum(seen) - 1).take(array)
         dense, weight = np.zeros((2, len(genes) * width))
         dense[place], weight[place] = y, 1.0 if precision is None else precision
         shape = -1, width

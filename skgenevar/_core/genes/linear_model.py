@@ -16,6 +16,7 @@ from ..types import Bools, Floats, Ints
 from .array_means import ArrayMeans, Block
 
 _RIDGE, _SUSPECT, _NO_INFORMATION = 1e-12, 1e7, 1e-9
+_SMALL, _MANY = 8, 64
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class BlockFit:
         self._x, self._ratio = model.design[block.arrays], model.ratio
         self.weight = block.weight / model.factors[block.arrays]
         self._z = subject_matrix(model, block.arrays)
-        information, total = self.information(self.weight), (self.weight * block.y) @ self._x
+        information, total = self.information(self.weight), self._weighted_sum(self._x)
         if self._z is not None:
             self._subject_weight = self.weight @ self._z.power(2)
             self._shrinkage = _shrinkage(self._subject_weight, model.ratio)
@@ -90,7 +91,8 @@ class BlockFit:
 
     def errors(self) -> tuple[Floats, Floats]:
         """What neither design nor subject explains, and the subjects' sum of squares."""
-        error = self._y - self.coefficients @ self._x.T
+        error = self.coefficients @ self._x.T
+        np.subtract(self._y, error, out=error)
         if self._z is None or self._ratio == 0:
             return error, np.zeros(1)
         effects = ((self.weight * error) @ self._z) * self._shrinkage
@@ -98,7 +100,7 @@ class BlockFit:
 
     def sum_of_squares(self) -> Floats:
         error, of_subjects = self.errors()
-        q = np.einsum("ga,ga->g", self.weight * error, error) + of_subjects
+        q = _row_sums(np.square(error, out=error), self.weight) + of_subjects
         # Equal values leave only rounding error.
         return np.where(q > 1e-24 * np.einsum("ga,ga->g", self._y, self._y), q, 0.0)
 
@@ -123,6 +125,11 @@ class BlockFit:
         absorbed = (self.covariance @ self._subject_x * self._subject_x).sum(axis=(1, 2))
         return self._subject_weight.sum(axis=1) - absorbed
 
+    def _weighted_sum(self, columns: Floats) -> Floats:
+        if len(self.weight) == 1:
+            return self._y @ (self.weight.T * columns)
+        return (self.weight * self._y) @ columns
+
     def _products(self) -> Floats:
         return (self._x[:, :, None] * self._x[:, None, :]).reshape(len(self._x), -1)
 
@@ -141,6 +148,11 @@ def apply(matrices: Floats, vectors: Floats) -> Floats:
     return np.einsum("gij,gj->gi", matrices, vectors)
 
 
+def _row_sums(values: Floats, weight: Floats) -> Floats:
+    """Weighted by each gene's own row, or by the one that all share."""
+    return values @ weight[0] if len(weight) == 1 else np.einsum("ga,ga->g", values, weight)
+
+
 def orthonormal_basis(columns: Floats) -> Floats:
     """Of the span of columns whose entries are of order 1."""
     left, values, _ = np.linalg.svd(columns, full_matrices=False)
@@ -154,15 +166,31 @@ def _shrinkage(subject_weight: Floats, ratio: float) -> Floats:
     return ratio / (1 + ratio * subject_weight)
 
 
+def _plain_inverse(matrices: Floats) -> Floats:
+    """Huge, or NaN, where a matrix is singular."""
+    n_matrices, size, _ = matrices.shape
+    if size > _SMALL or n_matrices < _MANY:
+        inverse = np.linalg.inv(matrices + _RIDGE * np.eye(size))
+        return inverse + _RIDGE * (inverse @ inverse)  # Takes the ridge out again.
+    # LAPACK takes one matrix at a time. Gauss–Jordan elimination can take all at once.
+    work = matrices.transpose(1, 2, 0).copy()
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        for k in range(size):
+            column, pivot = work[:, k].copy(), work[k, k].copy()
+            column[k], work[:, k], work[k, k] = 0, 0, 1
+            work[k] /= pivot
+            work -= column[:, None] * work[k]
+    return work.transpose(2, 0, 1).copy()
+
+
 def _invert(information: Floats) -> tuple[Floats, Floats]:
     """Pseudo-inverses, and projectors on what each gene's arrays cannot tell.
 
     A plain inverse is far quicker, so only the matrices that it shows to be singular are
     decomposed.
     """
-    inverse = np.linalg.inv(information + _RIDGE * np.eye(information.shape[1]))
-    singular = np.trace(inverse, axis1=1, axis2=2) > _SUSPECT
-    inverse += _RIDGE * (inverse @ inverse)  # Takes the ridge out again.
+    inverse = _plain_inverse(information)
+    singular = ~(np.abs(np.einsum("gii->gi", inverse)).sum(axis=1) < _SUSPECT)
     unknown = np.zeros(information.shape)
     if singular.any():
         values, vectors = np.linalg.eigh(information[singular])

@@ -26,6 +26,8 @@ def result_columns(
     n_arrays = model.means.n_values if model.n_arrays is None else model.n_arrays
 
     def for_all_genes(values: Any, otherwise: Any = np.nan) -> Any:
+        if len(values) == n_genes:
+            return values.copy()
         column = np.full(n_genes, otherwise, dtype=values.dtype)
         column[model.gene] = values
         return column

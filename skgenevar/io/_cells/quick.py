@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import sys
 from collections.abc import Iterator, Mapping
 from itertools import islice
 
@@ -14,7 +15,7 @@ from .rows import FILLER
 
 _MISSING = ["", "NA", "NaN", "nan", "null", "NULL", "#N/A", "N/A", "n/a"]
 _LINES_AT_ONCE = 256
-_CELLS_AT_ONCE = 500_000
+_CELLS_AT_ONCE, _FEWEST_IN_A_CHUNK = 400_000, 1300
 
 
 class QuickBody:
@@ -51,7 +52,7 @@ class QuickBody:
             block = chunk[[numeric[row] for row in kept]].to_numpy(float)
             values[kept, done : done + len(chunk)] = block.T
             for i in text:
-                texts[i].append(chunk[i].fillna("").to_numpy(object))
+                texts[i].append(chunk[i].to_numpy(object))
             done += len(chunk)
         found = dict(zip(numeric, values, strict=True))
         found |= {i: np.concatenate(parts) for i, parts in texts.items()}
@@ -59,21 +60,21 @@ class QuickBody:
 
     def _chunks(self, numeric: list[int], text: list[int], decimal: str) -> Iterator[pd.DataFrame]:
         """A whole frame's many small arrays would leave their memory with the process."""
+        width = self._lines[0].count(self.delimiter) + 1
         with pd.read_csv(
             _Stream(self._lines),
             sep=self.delimiter,
             header=None,
             usecols=[*numeric, *text],
-            dtype=dict.fromkeys(text, object),
-            na_values=dict.fromkeys(numeric, _MISSING),
+            # Given types by column, pandas makes a series of each, which is slow.
+            converters=dict.fromkeys(text, sys.intern),
+            na_values=_MISSING,
             keep_default_na=False,
             skipinitialspace=True,
             skip_blank_lines=False,
             decimal=decimal,
             low_memory=False,
-            chunksize=max(
-                _CELLS_AT_ONCE // (self._lines[0].count(self.delimiter) + 1), _LINES_AT_ONCE
-            ),
+            chunksize=max(_CELLS_AT_ONCE // width, _FEWEST_IN_A_CHUNK),
         ) as chunks:
             yield from chunks
 

@@ -15,7 +15,6 @@ from .text import (
     MAX_LINE_BYTES,
     FilePath,
     Row,
-    Text,
     decode,
     file_error,
     is_zip,
@@ -42,17 +41,17 @@ class Source:
     ) -> None:
         self.path = Path(path)
         content = read_bytes(self.path)
-        self._text: Text | None = None
+        self.is_text, self.guessed_encoding, text = not is_zip(content), False, ""
         self._cells: list[Row] = []
-        if is_zip(content):
+        if not self.is_text:
             self._cells = workbook_rows(self.path, content, sheet)
         elif sheet is not None:
             raise ValueError(f"{self.path} is not a workbook, so it has no sheet {sheet!r}.")
         else:
-            self._text = decode(self.path, content, encoding)
-        self.is_text = self._text is not None
-        self.guessed_encoding = self._text is not None and self._text.guessed_encoding
-        self.lines = lines = [] if self._text is None else self._text.lines
+            text, self.guessed_encoding = decode(self.path, content, encoding)
+        del content  # A large file must not be held three times.
+        # The last line is empty if the file ends with a line break.
+        self.lines = lines = text.split("\n") if self.is_text else []
         self.unfinished_line = len(lines) if lines and lines[-1] else None
         self.delimiters = _DELIMITERS if self.is_text else ("\t",)
         # The comments and markers that were taken out, with their lines.

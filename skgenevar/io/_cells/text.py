@@ -6,7 +6,6 @@ import codecs
 import gzip
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ FilePath = str | PathLike[str]
 # A line's number, and its cells.
 Row = tuple[int, list[str]]
 
-# At the peak of a gene test, a value takes about 100 bytes.
+# At the peak of a gene test, a value takes about 30 bytes.
 MAX_VALUES = 60_000_000
 MAX_FILE_BYTES = 1 << 30
 MAX_LINE_BYTES = 1 << 20
@@ -49,13 +48,6 @@ _OTHER_FORMATS = {
 
 def file_error(path: Any, line: Any, message: str) -> ValueError:
     return ValueError(f"{path}, line {line}: {message}")
-
-
-@dataclass(frozen=True)
-class Text:
-    path: Path
-    lines: list[str]  # The last is empty if the file ends with a line break.
-    guessed_encoding: bool
 
 
 def read_bytes(path: Path) -> bytes:
@@ -134,7 +126,8 @@ def too_large(path: Path) -> ValueError:
     )
 
 
-def decode(path: Path, content: bytes, encoding: str | None) -> Text:
+def decode(path: Path, content: bytes, encoding: str | None) -> tuple[str, bool]:
+    """The text, and whether its encoding was guessed."""
     declared, guessed = _marked_encoding(content) or encoding, False
     try:
         text = content.decode(declared or "utf-8")
@@ -155,7 +148,7 @@ def decode(path: Path, content: bytes, encoding: str | None) -> Text:
         raise file_error(path, line, "this is binary data, not a table. Export the table as CSV.")
     if not text or text.isspace():
         raise file_error(path, 1, "the file is empty. Check that it was saved or copied whole.")
-    return Text(path, text.split("\n"), guessed)
+    return text, guessed
 
 
 def _marked_encoding(content: bytes) -> str | None:

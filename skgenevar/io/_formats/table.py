@@ -76,7 +76,7 @@ def read_table(
         raise ValueError(f"{source.path} is a scanner's file. Read it with read_arrays.")
     frame, is_matrix, labels = _read_frame(source, decimal, arrays)
     if arrays is None:
-        return frame
+        return frame.copy() if is_matrix else frame
     if is_matrix:
         return from_wide(_by_gene(frame, labels, source), design=arrays)
     return join_design(frame, arrays)
@@ -104,7 +104,8 @@ def read_plain(
 
 def _by_gene(frame: pd.DataFrame, labels: str | None, source: Source) -> pd.DataFrame:
     if labels is not None:
-        return frame.set_index(labels)
+        frame.index = pd.Index(frame.pop(labels))  # set_index would copy every value.
+        return frame
     warn(f"{source.path} has no column of gene labels, so its rows are numbered from 1.")
     return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="row"))
 
@@ -120,8 +121,9 @@ def _read_frame(
     names = _matrix_names(sheet) if is_matrix else _long_names(sheet)
     labels = _label_column(sheet, names, samples) if is_matrix else None
     found: dict[Any, Any] = {}
+    listed = set(samples)
     for name in sheet.columns:
-        is_value = name in samples if samples else is_matrix and _holds_values(sheet, name)
+        is_value = name in listed if samples else is_matrix and _holds_values(sheet, name)
         if is_matrix and name != labels and is_value:
             found[name] = sheet.numbers(name)
         elif name == labels:
@@ -134,7 +136,7 @@ def _read_frame(
     if genes is not None:
         warn_if_damaged(genes, sheet.path)
     sheet.warn_of_faults()
-    return pd.DataFrame(found), is_matrix, names.get(labels, labels)
+    return pd.DataFrame(found, copy=not is_matrix), is_matrix, names.get(labels, labels)
 
 
 def _is_long(sheet: Sheet) -> bool:
