@@ -69,7 +69,9 @@ def main() -> None:
     n_runs, rows = 10 if options.quick else 200, []
     for name, (X, y) in tasks().items():
         for n in 3, 5, 10:
-            runs = simulate(name, auc_run, n_runs, options.jobs, X=X.to_numpy(), y=y.to_numpy(), n=n)
+            runs = simulate(
+                name, auc_run, n_runs, options.jobs, X=X.to_numpy(), y=y.to_numpy(), n=n
+            )
             gain, (ours, plain) = runs[:, 0] - runs[:, 1], runs.mean(axis=0)
             means = {"data": name, "samples a class": n, "GeneSelector": ours, "f_classif": plain}
             rows.append(means | {"gain": f"{gain.mean():.3f} ± {gain.std() / n_runs**0.5:.3f}"})

@@ -4,8 +4,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.sparse import csr_matrix
 
+import skgenevar as sg
 from skgenevar import DifferentialExpression
 from skgenevar.io import from_anndata, read
+
+from .test_experiment import plain, two_colour
 
 anndata = pytest.importorskip("anndata")
 
@@ -37,3 +40,39 @@ def test_a_sparse_layer_from_a_file(adata, tmp_path):
     (tmp_path / "cut.h5ad").write_bytes((tmp_path / "a.h5ad").read_bytes()[:5000])
     with pytest.raises(ValueError, match="cut short"):
         read(tmp_path / "cut.h5ad")
+
+
+def test_estimators_take_it_as_its_long_table(adata):
+    adata.obs["condition"] = adata.obs.pop("dose")
+    table, weights = from_anndata(adata), np.random.default_rng(0).uniform(1, 2, adata.shape)
+    own, other = (
+        DifferentialExpression().fit(X, sample_weight=w).results_
+        for X, w in ((adata, weights), (table, weights.ravel()))
+    )
+    pd.testing.assert_frame_equal(own, other)
+    curve = sg.GenewiseVarianceRegressor().fit(adata)
+    assert curve.score(adata) == pytest.approx(curve.score(table))
+    with pytest.raises(ValueError, match=r"Experiment\(adata\)"):
+        sg.bandwidth_search(curve).fit(adata)
+    assert sg.GeneSelector(5).fit_transform(adata, adata.obs["condition"]).shape == (6, 5)
+
+
+def test_a_transformer_returns_a_copy_with_all_else_kept(adata):
+    adata.obs["condition"], adata.obsm["place"] = adata.obs["dose"], np.eye(6)
+    before, step = adata.X.copy(), sg.BetweenArrayNormalizer("ratio")
+    found = step.fit_transform(adata)
+    assert_allclose(found.X.ravel(), step.fit_transform(from_anndata(adata))["log_ratio"])
+    assert_allclose(found.layers["raw_log_ratio"], before)
+    assert_allclose(adata.X, before)
+    assert "place" in found.obsm
+
+
+@pytest.mark.parametrize("make", [plain, two_colour])
+def test_an_experiment_and_its_results_go_to_a_file_and_back(make, tmp_path):
+    experiment, model = make(), DifferentialExpression(("a", "b"), test="t")
+    results = model.fit(experiment).results_
+    experiment.to_anndata(model).write_h5ad(tmp_path / "a.h5ad")
+    back = sg.io.read_experiment(tmp_path / "a.h5ad")
+    assert_allclose(back.values, experiment.values)
+    assert_allclose(back.genes["p_value"], results["p_value"].reindex(experiment.values.index))
+    assert_allclose(model.fit(back).results_["p_value"], results["p_value"])

@@ -25,6 +25,7 @@ MODELS = [
     sg.LoessNormalizer(),
     sg.BetweenArrayNormalizer(method="quantile"),
 ]
+SAMPLE_MODELS = [sg.SampleNormalizer(), sg.VarianceStabilizer(), sg.GeneSelector(k=5)]
 # These hold fitted state that the defaults do not.
 RISING_RHO_MODELS = [
     sg.CorrelatedGenewiseVariance(correlation="intensity"),
@@ -43,7 +44,17 @@ PROTEIN_MODELS = [
 ]
 
 
+def arguments(model, table):
+    """What the model's `fit` takes."""
+    if type(model) not in map(type, SAMPLE_MODELS):
+        return [table]
+    experiment = sg.io.Experiment.from_table(table)
+    return experiment.values.T, experiment.design["condition"]
+
+
 def output(model, table):
+    if len(given := arguments(model, table)) > 1:
+        return model.transform(given[0])
     if hasattr(model, "predict"):
         return np.append(model.predict(table), model.score(table))
     if hasattr(model, "transform"):
@@ -76,7 +87,7 @@ def save(name, table, models):
     outputs = {}
     for model in models:
         kind = type(model).__name__
-        joblib.dump(model.fit(table), folder / f"{kind}.joblib", compress=3)
+        joblib.dump(model.fit(*arguments(model, table)), folder / f"{kind}.joblib", compress=3)
         outputs[kind] = output(model, table)
         if hasattr(model, "posterior"):
             outputs["worked_out_anew"] = worked_out_anew(model)
@@ -88,3 +99,4 @@ if __name__ == "__main__":
     save(version, arrays(30, rho=0.4, prior_df=5), MODELS)
     save(f"{version}-rho", arrays(60, rho=(0.1, 0.85), intensity_spread=0.25), RISING_RHO_MODELS)
     save(f"{version}-proteins", proteins(), PROTEIN_MODELS)
+    save(f"{version}-samples", proteins(), SAMPLE_MODELS)

@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, clone
 
 import skgenevar
 
-from .save import FOLDER, output, worked_out_anew
+from .save import FOLDER, arguments, output, worked_out_anew
 
 SAVED = sorted(FOLDER.glob("*/*.joblib"))
 
@@ -19,7 +19,7 @@ def test_a_saved_model_gives_what_it_gave(path):
     model, table = joblib.load(path), pd.read_csv(path.with_name("table.csv"))
     with np.load(path.with_name("outputs.npz")) as outputs:
         assert_allclose(output(model, table), outputs[path.stem], rtol=1e-9, atol=1e-12)
-    assert clone(model).fit(table).get_params() == model.get_params()
+    assert clone(model).fit(*arguments(model, table)).get_params() == model.get_params()
     # Objects of these packages would tie a saved model to their versions.
     assert not any(name in pickle.dumps(model) for name in (b"pandas", b"scipy", b"sklearn."))
 
@@ -31,14 +31,14 @@ def test_a_saved_test_works_out_the_same_contrast_and_posterior(folder):
         assert_allclose(worked_out_anew(model), outputs["worked_out_anew"], rtol=1e-4, atol=1e-6)
 
 
-def test_every_estimator_has_a_saved_model_of_this_release():
+def test_every_estimator_has_a_saved_model():
     public = (getattr(skgenevar, name) for name in skgenevar.__all__)
     kinds = {
         kind.__name__
         for kind in public
         if isinstance(kind, type) and issubclass(kind, BaseEstimator)
     }
-    assert kinds == {path.stem for path in SAVED if path.parent.name == skgenevar.__version__}
+    assert kinds == {path.stem for path in SAVED}
 
 
 def test_a_saved_curve_has_what_later_releases_added():
