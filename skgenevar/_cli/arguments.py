@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from .._choices import METHODS, MISSING, TESTS, WEIGHTS
 from .._version import __version__
@@ -11,7 +11,27 @@ from .shared_options import add_command, add_covariates
 from .terminal import printable
 
 
+class _Once(argparse.Action):
+    """Refuses a second, different value, where argparse would drop the first."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: object,
+        option_string: str | None = None,
+    ) -> None:
+        earlier = vars(namespace).setdefault("given", {}).setdefault(self.dest, values)
+        if option_string and earlier != values:
+            parser.error(f"{option_string} is given twice, as {earlier} and {values}. Keep one")
+        setattr(namespace, self.dest, values)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.register("action", None, _Once)
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"skgenevar: error: {printable(message)} (see '{self.prog} --help')\n")
 
@@ -54,9 +74,12 @@ def build_parser() -> argparse.ArgumentParser:
     select.add_argument(
         "--contrast",
         nargs="+",
+        action="append",
+        default=[],
         metavar="WORD",
         help="A B for A minus B; weights, as in A=1 B=-1/2 C=-1/2; a numeric column, for its "
-        "slope; or 'any', for an F-test. Needed with over two samples",
+        "slope; or 'any', for an F-test. Needed with over two samples. Repeat it for a list of "
+        "genes for each",
     )
     select.add_argument(
         "--or-contrast",

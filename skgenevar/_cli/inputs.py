@@ -27,13 +27,14 @@ from .words import contrast_words
 _READING_OPTIONS = (
     *("design", "condition", "log", "base", "ratio", "quantity", "platform", "layer", "gene"),
     *("sheet", "decimal", "gal", "gal_match", "background", "offset", "signal", "wavelengths"),
+    "columns",
 )
 # With fewer spots, a block's own trend is mostly noise.
 _MIN_SPOTS_PER_BLOCK = 150
 
 
-def load_table(options: Namespace, progress: Progress) -> tuple[Data, list[str]]:
-    """The table, and lines that say what it is and what was done to it."""
+def load_table(options: Namespace, progress: Progress) -> tuple[Data, list[str], list[str]]:
+    """The table; lines that say what it is and what was done to it; and what was guessed."""
     progress.stage("reading")
     found, origin = _read(options)
     kind, notes = found.attrs.get("format"), found.attrs.get("notes", [])
@@ -62,7 +63,20 @@ def load_table(options: Namespace, progress: Progress) -> tuple[Data, list[str]]
             "No samples are named, so all arrays count as one comparison. "
             "For dye swaps or groups, add --design.",
         ]
-    return table, [f"{origin}: {', '.join(facts)}", *notes]
+    guesses = found.assumptions if isinstance(found, Parts) else found.attrs.get("assumptions", [])
+    notes = [note for note in notes if not any(note in guess for guess in guesses)]
+    return table, [f"{origin}: {', '.join(facts)}", *notes], _that_matter(guesses, options)
+
+
+def _that_matter(guesses: list[str], options: Namespace) -> list[str]:
+    """Whether a column is a slope matters only where it is used as one."""
+    slopes = [words[0] for words in contrast_words(options) if len(words) == 1]
+    used = {*getattr(options, "covariates", []), *slopes} - {*getattr(options, "factors", [])}
+    return [
+        guess
+        for guess in guesses
+        if not guess.startswith("Types") or any(repr(name) in guess for name in used)
+    ]
 
 
 def _read(options: Namespace) -> tuple[Parts | pd.DataFrame, str]:

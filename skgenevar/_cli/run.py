@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import logging
+import re
 import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any
 
 from sklearn.exceptions import ConvergenceWarning
 
@@ -24,6 +25,14 @@ from .validate import validate
 from .words import return_files
 
 _COMMANDS = {"fit": fit, "select": select, "validate": validate}
+_NO_GLYPH = re.compile(
+    "Glyph .* missing from|Matplotlib currently does not support|Font .* does not have a glyph"
+)
+_BOXES = (
+    "The pictures' font lacks some letters of the labels, which show as boxes there. Set "
+    "font.family in matplotlibrc to a font that has them, such as Noto Sans CJK SC; or use Latin "
+    "labels. The tables are not affected."
+)
 
 
 def run(options: Namespace, words: Sequence[str]) -> None:
@@ -34,12 +43,13 @@ def run(options: Namespace, words: Sequence[str]) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     with in_command(), _shown_warnings() as warned, Progress(options.quiet) as progress:
         outputs = Outputs(options)
-        table, description = load_table(options, progress)
+        table, description, guesses = load_table(options, progress)
         findings = _COMMANDS[options.command](table, options, outputs, progress)
         if outputs.takes_figures and (options.report or options.command != "fit"):
             _draw_arrays(table, outputs)
         progress.stage("writing")
         if options.report:
+            findings.assumed[:0] = guesses
             if not was_normalised(table):
                 findings.assumed.append("The values were already normalised when they were read.")
             page = report_page(findings, table, description, warned, outputs.pictures, words)
@@ -47,6 +57,8 @@ def run(options: Namespace, words: Sequence[str]) -> None:
         written = outputs.commit()
     lines = [
         *description,
+        *["Assumed in reading:"] * bool(guesses),
+        *(f"  {guess}" for guess in guesses),
         *findings.lines,
         findings.table.to_string(index=False, float_format="{:.3g}".format),
         "Wrote " + ", ".join(map(str, written)),
@@ -61,19 +73,29 @@ def _shown_warnings() -> Iterator[list[str]]:
     """Print each warning as it comes, and keep its text."""
     texts: list[str] = []
 
-    def show(message: Any, *_: Any, **__: Any) -> None:
-        texts.append(str(message))
-        complain("warning", message)
+    def show(message: object, *_: object, **__: object) -> None:
+        text = _BOXES if _NO_GLYPH.match(str(message)) else str(message)
+        if text not in texts:
+            texts.append(text)
+            complain("warning", text)
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("default", DataWarning)
-        warnings.simplefilter("default", ConvergenceWarning)
-        # A label in another script shows as boxes, which needs no warning for each letter.
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing from|Matplotlib currently does not support"
-        )
-        warnings.showwarning = show
-        yield texts
+    def is_other(record: logging.LogRecord) -> bool:
+        if lacks_glyph := _NO_GLYPH.match(record.getMessage()):
+            show(_BOXES)
+        return not lacks_glyph
+
+    # matplotlib reports a missing letter as a warning, but in a formula to its log.
+    formulas = logging.getLogger("matplotlib.mathtext")
+    formulas.addFilter(is_other)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", DataWarning)
+            warnings.simplefilter("default", ConvergenceWarning)
+            warnings.filterwarnings("default", _NO_GLYPH.pattern)
+            warnings.showwarning = show
+            yield texts
+    finally:
+        formulas.removeFilter(is_other)
 
 
 def _draw_arrays(table: Data, outputs: Outputs) -> None:

@@ -10,13 +10,13 @@ import pandas as pd
 from .. import plot
 from .._inference.checks.answer import SKIPPED
 from .._inference.genes.differential import DifferentialExpression
-from .._inference.genes.results import rank_genes
-from .._table.contrasts import describe
+from .._table.contrasts import ANY
 from .._table.ordering import factorize
-from .data import Data, about_arrays, about_genes
+from .data import Data, about_arrays
 from .findings import Findings, spots_left_out
+from .gene_list import gene_list, is_f_test
 from .outputs import Outputs, Progress
-from .words import contrast_of, covariates_of, variance_covariates_of
+from .words import contrasts_of, variance_covariates_of
 
 _GENES_SHOWN = 10
 _COLUMNS_SHOWN = ("name", "log_fold_change", "mean_intensity", "p_value", "q_value")
@@ -31,9 +31,13 @@ def select(table: Data, options: Namespace, outputs: Outputs, progress: Progress
     progress.stage("testing the genes")
     arrays = about_arrays(table)
     sides = [side for side in ("condition", "reference") if side in arrays]
+    samples = {name for side in sides for name in factorize(arrays[side])[1]}
+    first, *others = contrasts_of(options, samples)
+    # A column that any of the contrasts names is in the one model.
+    tested = [c for c in others if isinstance(c, str) and c not in (ANY, *samples)]
     model = DifferentialExpression(
-        contrast_of(options, {name for side in sides for name in factorize(arrays[side])[1]}),
-        covariates=covariates_of(options),
+        first,
+        covariates=list(dict.fromkeys([*options.covariates, *options.factors, *tested])) or None,
         subject=options.subject,
         dye_effect=options.dye_effect,
         weights=options.weights,
@@ -42,36 +46,38 @@ def select(table: Data, options: Namespace, outputs: Outputs, progress: Progress
         fold_change=options.test_fold_change,
         test=options.test,
     ).fit(table)
-    chosen = model.select(options.fdr, fold_change=options.fold_change).index
-    genes = _gene_table(model, table, options)
-    is_selected = genes.index.isin(chosen)
-    outputs.add_table("genes.csv", genes.reset_index())
-    outputs.add_table("selected.csv", genes[is_selected].reset_index())
+    lists = [gene_list(model, contrast, table, options) for contrast in (None, *others)]
+    genes = pd.concat([each.genes for each in lists]).reset_index()
+    outputs.add_table("genes.csv", genes.drop(columns="selected"))
+    outputs.add_table("selected.csv", genes[genes["selected"]].drop(columns="selected"))
     if outputs.takes_figures:
         progress.stage("drawing")
         _draw(model, table, options, outputs)
 
-    direction, details = describe(model.contrast_), list(_details(model))
-    headline = _headline(genes, genes[is_selected], options)
-    shown = [name for name in dict.fromkeys([*_COLUMNS_SHOWN, options.sort]) if name in genes]
-    untested = genes["reason"].value_counts().items()
+    directions, details = "; ".join(each.direction for each in lists), list(_details(model))
+    headlines = [f"{each.direction}: " * bool(others) + each.headline for each in lists]
+    if others and outputs.takes_figures:
+        details.append(f"The pictures show {lists[0].direction}.")
+    shown = ["contrast"] * bool(others) + ["gene", *_COLUMNS_SHOWN, options.sort]
+    top = genes.groupby("contrast", sort=False).head(max(_GENES_SHOWN // len(lists), 3))
+    untested = model.results_["reason"].value_counts().items()
     return Findings(
-        title=f"Genes: {direction}",
-        model=_sentence(model),
+        title=f"Genes: {directions}",
+        model=_sentence(model, directions),
         lines=[
-            f"Contrast: {direction}, by the {options.test} test. {spots_left_out(model)}",
+            f"Contrast: {directions}, by the {options.test} test. {spots_left_out(model)}",
             *details,
             _checks_line(model.checks_),
-            f"{headline} Top genes:",
+            "\n".join(headlines) + " Top genes:",
         ],
-        table=genes[shown].head(_GENES_SHOWN).reset_index(),
-        headline=headline,
+        table=top[[name for name in dict.fromkeys(shown) if name in top]],
+        headline=" ".join(headlines),
         left_out=[
             spots_left_out(model),
             *(f"{n:,} gene(s) not tested: {why}." for why, n in untested),
         ],
         assumed=[*details, *_defaults(model, options)],
-        genes=genes.assign(selected=is_selected).reset_index(),
+        genes=genes,
         checks=model.checks_,
     )
 
@@ -83,26 +89,6 @@ def _checks_line(checks: pd.DataFrame) -> str:
         return f"Checks of the answer: all {n_run} that apply passed."
     names = ", ".join(failed)
     return f"Checks of the answer: {len(failed)} of {n_run} failed ({names}); see the warnings."
-
-
-def _gene_table(model: DifferentialExpression, table: Data, options: Namespace) -> pd.DataFrame:
-    """All that is known of each gene, in the order asked for."""
-    genes = rank_genes(model.results_).assign(contrast=describe(model.contrast_))
-    if {"gene", "name"} <= set(rows := about_genes(table)):
-        genes["name"] = rows.groupby("gene", observed=True)["name"].first()
-    if not _is_f_test(genes):
-        genes = genes.join(model.posterior(options.posterior_fold_change))
-    if options.sort == "p_value":
-        return genes
-    if options.sort not in genes:
-        raise ValueError(
-            f"An F-test has no {options.sort}. Leave --sort out, or test one contrast."
-        )
-    return genes.sort_values(options.sort, key=abs, ascending=False, kind="stable")
-
-
-def _is_f_test(genes: pd.DataFrame) -> bool:
-    return bool(genes["ci_low"].isna().all())
 
 
 def _draw(model: DifferentialExpression, table: Data, options: Namespace, outputs: Outputs) -> None:
@@ -124,23 +110,16 @@ def _draw(model: DifferentialExpression, table: Data, options: Namespace, output
         outputs.add_figure("variance_covariate", term)
 
 
-def _headline(genes: pd.DataFrame, selected: pd.DataFrame, options: Namespace) -> str:
-    n_up, n_tested = (selected["log_fold_change"] > 0).sum(), genes["p_value"].count()
-    limit = f" and fold change {options.fold_change:g}" if options.fold_change > 1 else ""
-    sides = "" if _is_f_test(genes) else f": {n_up:,} up, {len(selected) - n_up:,} down"
-    return f"{len(selected):,} of {n_tested:,} tested genes pass FDR {options.fdr:g}{limit}{sides}."
-
-
 def _allowed_for(model: DifferentialExpression) -> list[str]:
     return [*(model.covariates or []), *["the dyes' bias"] * model.dye_effect]
 
 
-def _sentence(model: DifferentialExpression) -> str:
+def _sentence(model: DifferentialExpression, directions: str) -> str:
     allowed = _allowed_for(model) + [f"the arrays of one {model.subject}"] * bool(model.subject)
     allowing = f", allowing for {' and '.join(allowed)}" if allowed else ""
     missing = ", and with missing values read as low ones" * (model.detection_ is not None)
     return (
-        f"Each gene is tested for {describe(model.contrast_)} by the {model.test} test, with "
+        f"Each gene is tested for {directions} by the {model.test} test, with "
         f"{_VARIANCES[model.test]}{allowing}{missing}."
     )
 
@@ -178,7 +157,7 @@ def _defaults(model: DifferentialExpression, options: Namespace) -> Iterator[str
         yield "All conditions have the same variance."
     if model.missing == "ignore" and model.n_missing_:
         yield "Whether a value is missing says nothing of its level."
-    if not _is_f_test(model.results_):
+    if not is_f_test(model.results_):
         yield (
             "Fold changes are in log2. The probability is that of a change beyond "
             f"{options.posterior_fold_change:g}-fold; it ranks genes, and q-values decide the list."

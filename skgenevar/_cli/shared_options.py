@@ -67,6 +67,12 @@ def add_command(commands: Any, name: str, summary: str) -> argparse.ArgumentPars
     group.add_argument("--ratio", choices=RATIOS, help="of GEO's two-colour values")
     group.add_argument("--quantity", help="of a proteomics export, such as lfq, intensity or ibaq")
     group.add_argument("--platform", metavar="GPL", help="of a GEO file that has several")
+    group.add_argument(
+        "--columns",
+        type=lambda text: [name.strip() for name in text.split(",")],
+        metavar="GENE,ARRAY,VALUE",
+        help="of a report with a row for each gene and array",
+    )
     group.add_argument("--layer", help="of an .h5ad file; default: X")
     group = parser.add_argument_group("scanner files")
     group.add_argument(

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import shlex
 from argparse import Namespace
 from fractions import Fraction
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
+
+from .._types import ContrastLike
 
 
 def return_files(options: Namespace) -> None:
@@ -15,6 +18,12 @@ def return_files(options: Namespace) -> None:
     for words in contrast_words(options):
         one_word = len(words) == 2 and not options.inputs and Path(words[1]).is_file()
         n_own = max(len(list(takewhile(_weight, words))), 1 if one_word else 2)
+        if stray := [word for word in words[n_own:] if not Path(word).exists()]:
+            raise ValueError(
+                f"--contrast {shlex.join(words)} has a word too many: {stray[0]!r} is no file. It "
+                "takes two samples, weights such as A=1 B=-1, or one column. Quote a name that "
+                "holds a space, and repeat --contrast for another comparison."
+            )
         files += words[n_own:]
         del words[n_own:]
     for name in "covariates", "factors", "variance_covariates":
@@ -26,14 +35,21 @@ def return_files(options: Namespace) -> None:
 
 
 def contrast_words(options: Namespace) -> list[list[str]]:
-    given = getattr(options, "contrast", None), *getattr(options, "or_contrast", [])
-    return [words for words in given if words]
+    return [*getattr(options, "contrast", []), *getattr(options, "or_contrast", [])]
 
 
-def contrast_of(options: Namespace, samples: set[Any]) -> Any:
-    """The contrast, as `DifferentialExpression` takes it."""
-    contrasts = [_contrast(words, samples) for words in contrast_words(options)]
-    return contrasts if len(contrasts) > 1 else next(iter(contrasts), None)
+def contrasts_of(options: Namespace, samples: set[Any]) -> list[ContrastLike | None]:
+    """The contrast of each list of genes, as `DifferentialExpression` takes it."""
+    distinct = dict.fromkeys(map(tuple, contrast_words(options)))
+    contrasts = [_contrast(list(words), samples) for words in distinct]
+    if not options.or_contrast or len(contrasts) == 1:
+        return contrasts or [None]
+    if len(options.contrast) > 1:
+        raise ValueError(
+            "--or-contrast joins one --contrast in an F-test, and a repeated --contrast asks for "
+            "a list for each. Do those in two runs."
+        )
+    return [contrasts]
 
 
 def covariates_of(options: Namespace) -> list[str] | None:

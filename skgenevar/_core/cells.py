@@ -169,7 +169,9 @@ def deal_genes(cells: Cells, n_groups: int, random: np.random.RandomState) -> In
     for batch in cells.batches():
         genes = batch.genes()
         level.append(genes.sum(batch.spots.sum(batch.x)))
-        scatter.append(genes.sum(batch.spots.sum_of_squares(batch.y)))
+        # With one spot on each array, genes of one level differ only between arrays.
+        within = genes.sum(batch.spots.sum_of_squares(batch.y))
+        scatter.append(within if cells.df else genes.sum_of_squares(batch.y))
         n_cells.append(genes.sizes)
     tie_break = np.concatenate(scatter)
     key = np.concatenate(level) + 1e-3 * tie_break / (tie_break.mean() or 1.0)

@@ -15,8 +15,8 @@ from .._core.curves.curve import Averaging, Curve
 from .._core.curves.spread import Spread
 from .._core.curves.terms import VarianceTerm
 from .._core.types import Floats
-from .._matrix.columns import read_columns
-from .._messages import check_fraction
+from .._matrix.columns import is_matrix, read_columns
+from .._messages import called_from, check_fraction
 from .._table import Columns, Table
 from .._types import TableLike
 from .bounds import read_within_bounds
@@ -146,6 +146,9 @@ class CurveQueries(RegressorMixin, TableEstimator):
         for name, term in terms.items():
             if (values := columns.numbers_called(name)) is not None:
                 result *= np.exp(term.read(values))
+        if is_matrix(X) and called_from("sklearn.model_selection"):
+            # cross_val_predict puts the folds together by the rows that were split.
+            return result.reshape(columns.n_features, -1).T
         return result.reshape(columns.shape or -1)
 
     def _score_table(self, table: Table) -> float:

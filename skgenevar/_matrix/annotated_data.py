@@ -11,6 +11,7 @@ from scipy.sparse import issparse
 from .._core.types import Floats
 from .._messages import listing, option
 from .._table.containers import as_array
+from .._table.names import label_text
 from .._table.samples import in_order
 from .annotations import safe_name
 from .export import Export
@@ -59,9 +60,14 @@ def export_of(adata: Any, layer: str | None) -> Export:
     genes = genes.reset_index(drop=True)
     labels = genes.pop("gene") if "gene" in genes else adata.var.index
     genes.insert(0, "gene", np.asarray(labels, dtype=object))
-    export = Export("AnnData", values, genes, pd.DataFrame(adata.obs))
+    export = Export("AnnData", values, genes, pd.DataFrame(adata.obs), is_users_own=True)
+    if (logged := getattr(adata, "uns", {}).get("log1p")) is not None:
+        export.base = logged.get("base") or np.e
+        export.base_source = "The object has scanpy's mark of log1p"
+    elif ours and layer is None:
+        export.base, export.base_source = 2, "The object was written in log2"
     if ours and layer is None:
-        export.is_ratio = bool(ours["is_ratio"])
+        export.is_ratio, export.has_roles = bool(ours["is_ratio"]), True
         export.layers = {n: _by_gene(adata.layers[n]) for n in ours["layers"] if n in layers}
     return export
 
@@ -71,12 +77,14 @@ def anndata_of(parts: Parts, results: object) -> Any:
     var, labels = parts.genes.copy(), parts.genes["gene"]
     if results is not None:
         found = getattr(results, "results_", results)
-        if not isinstance(found, pd.DataFrame) or not labels.isin(found.index).any():
+        # AnnData's labels are text, whatever they were.
+        names = labels.map(label_text, na_action="ignore")
+        if not isinstance(found, pd.DataFrame) or not names.isin(found.index.map(label_text)).any():
             raise ValueError(
                 "results must be a DifferentialExpression that was fitted to these genes, or a "
                 "frame with their labels as its index."
             )
-        found = found.reindex(labels).reset_index(drop=True)
+        found = found.rename(index=label_text).reindex(names).reset_index(drop=True)
         var = var.drop(columns=found.columns, errors="ignore").join(found)
     if labels.notna().all() and labels.astype(str).is_unique:
         var = var.set_index("gene")

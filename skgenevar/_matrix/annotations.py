@@ -28,7 +28,7 @@ def split_labels(
         return frame, frame.iloc[:, :0]
     values = frame.iloc[:, [i for i in range(frame.shape[1]) if i != gene and i not in text]]
     values = values if gene is None else values.set_axis(pd.Index(frame.iloc[:, gene]))
-    return values, frame.iloc[:, text].rename(columns=safe_name)
+    return values, frame.iloc[:, text]
 
 
 def _holds_values_alone(frame: pd.DataFrame) -> bool:

@@ -1,72 +1,118 @@
-"""From what a format gave, and the caller's choices, to a matrix on the log2 scale."""
+"""From what a format gave to a matrix on the log2 scale.
+
+The caller's arguments come first, then the caller's sheet, then what the file states, and only
+then the look of the values.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
 
 import pandas as pd
 
-from .._messages import listing, option
-from .._sheets.conditions import choices_of_condition, with_channels, with_condition
-from .._sheets.design import DesignSheet, standardised
+from .._assumptions import assume
+from .._messages import advice, listing, option
+from .._sheets.conditions import (
+    choices_of_condition,
+    with_channels,
+    with_condition,
+    with_own_groups,
+)
+from .._sheets.design import DesignSheet
+from .._sheets.roles import as_tags, without_false_reference
+from .._table.array_columns import public_name
+from .._table.names import DESIGN_PREFIX, standard_name
 from .export import Export
 from .parts import STANDARD, Parts, checked
 from .scale import to_log2
 
 
-def assemble(
-    export: Export,
-    design: DesignSheet | None,
-    condition: Any = None,
-    log: bool | None = None,
-    base: float | None = None,
-    ratio: str | None = None,
-    gene: str | None = None,
-    controls: Sequence[str] = (),
-) -> Parts:
-    arrays = _array_columns(export, design, condition)
-    if export.is_ratio and "reference" not in arrays and "condition" not in arrays:
-        arrays = with_channels(arrays, condition, ratio, export.notes)
-    elif ratio is not None:
-        raise ValueError(f"The design names the samples, so leave {option('ratio')} out.")
-    elif condition is not None:
-        arrays = with_condition(arrays, condition)
-    if "condition" not in arrays and arrays.shape[1] > 1:
-        export.notes.append("No groups are named. " + choices_of_condition(arrays))
+@dataclass(frozen=True)
+class Wishes:
+    """What the caller said."""
+
+    design: DesignSheet | None = None
+    condition: Hashable = None
+    log: bool | None = None
+    base: float | None = None
+    ratio: str | None = None
+    gene: str | None = None
+    controls: Sequence[str] = ()
+
+
+def assemble(export: Export, wishes: Wishes) -> Parts:
+    arrays = _with_groups(_array_columns(export, wishes), export, wishes)
     if len(arrays) < export.values.shape[1]:
         export.values = export.values[:, arrays.index]
         export.layers = {name: each[:, arrays.index] for name, each in export.layers.items()}
-    genes = export.genes
-    if gene == "name":
-        if "name" not in genes:
-            raise ValueError(f"The file has no names for its genes. Leave {option('gene')} out.")
-        genes = genes.assign(gene=genes["name"].where(genes["gene"].notna()))
-    y = to_log2(export, log, base)
-    attrs = {"format": export.kind, "notes": export.notes, "is_proteomics": export.is_abundance}
-    genes = without_controls(genes, controls)
+    y = to_log2(export, wishes.log, wishes.base)
+    if not export.is_ratio:
+        arrays = without_false_reference(arrays, y, one_colour=export.one_colour)
+    assume_types(arrays)
+    genes = without_controls(_labelled(export.genes, wishes.gene), wishes.controls)
+    attrs = {"format": export.kind, "notes": export.notes, "is_proteomics": export.is_proteomics}
+    attrs |= {"one_colour": True} if export.one_colour else {}
     parts = Parts(y, genes, arrays, export.layers, export.is_ratio, attrs=attrs)
-    return checked(parts, is_logged=log is False)
+    return checked(parts, is_logged=wishes.log is False)
 
 
-def _array_columns(export: Export, design: DesignSheet | None, condition: Any) -> pd.DataFrame:
+def _array_columns(export: Export, wishes: Wishes) -> pd.DataFrame:
     """`array` and what else is known of each array, indexed by its place among the values."""
     names, taken = export.arrays.index, [*STANDARD, *export.genes]
     if names.has_duplicates:
         raise ValueError(
             f"The array label(s) {listing(names[names.duplicated()])} repeat. Give each its own."
         )
-    # Only AnnData's columns are the user's own, so only they are searched for the groups.
-    is_design = export.kind == "AnnData" and design is None and condition is None
     own = export.arrays.reset_index(drop=True)
-    own = standardised(own, taken, export.kind, needs_groups=is_design)
+    own = own if export.has_roles and wishes.design is None else as_tags(own, taken)
     own.insert(0, "array", names)
-    if design is None:
+    if wishes.design is None:
         return own
-    needs_groups = condition is None and not export.is_ratio and "condition" not in own
-    listed = design.rows_for(names, taken, "column", export.headers, needs_groups=needs_groups)
-    # The design has the last word.
+    # A sheet need not have groups if the file's tags do, but its own come first.
+    has_tag = DESIGN_PREFIX + "condition" in map(str.lower, map(str, own))
+    is_open = wishes.condition is None and not export.is_ratio
+    needs_groups = is_open and (not has_tag or wishes.design.has_groups())
+    listed = wishes.design.rows_for(
+        names, taken, "column", export.headers, needs_groups=needs_groups
+    )
     return own.drop(columns=[name for name in listed if name in own]).join(listed, how="right")
+
+
+def _with_groups(arrays: pd.DataFrame, export: Export, wishes: Wishes) -> pd.DataFrame:
+    if export.is_ratio and "reference" not in arrays and "condition" not in arrays:
+        arrays = with_channels(arrays, wishes.condition, wishes.ratio, export.notes)
+    elif wishes.ratio is not None:
+        raise ValueError(f"The design names the samples, so leave {option('ratio')} out.")
+    elif wishes.condition is not None:
+        arrays = with_condition(arrays, wishes.condition)
+    if "condition" not in arrays:
+        arrays = with_own_groups(arrays, export.kind, export.values, by_user=export.is_users_own)
+    if "condition" not in arrays and arrays.shape[1] > 1:
+        export.notes.append("No groups are named. " + choices_of_condition(arrays))
+    return arrays
+
+
+def assume_types(arrays: pd.DataFrame) -> None:
+    numeric = [
+        public_name(name)
+        for name, column in arrays.items()
+        if standard_name(name) is None and column.dtype.kind in "fiu" and column.nunique() > 2
+    ]
+    if numeric:
+        assume(
+            "Types",
+            f"As covariates, {listing(numeric)} would be slopes, since they hold numbers.",
+            "For a factor, " + advice("convert it with astype('category').", "use --factors."),
+        )
+
+
+def _labelled(genes: pd.DataFrame, by: str | None) -> pd.DataFrame:
+    if by != "name":
+        return genes
+    if "name" not in genes:
+        raise ValueError(f"The file has no names for its genes. Leave {option('gene')} out.")
+    return genes.assign(gene=genes["name"].where(genes["gene"].notna()))
 
 
 def without_controls(genes: pd.DataFrame, controls: Sequence[str]) -> pd.DataFrame:

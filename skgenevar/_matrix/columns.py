@@ -64,7 +64,8 @@ class MatrixColumns(Columns):
         if self.parts.values.size == 0:
             raise ValueError("The experiment has no genes, or no arrays. Check what was selected.")
         self._made: dict[Hashable, pd.Series] = {}
-        super().__init__(self.parts.arrays)
+        super().__init__(self.parts.arrays, settled=True)
+        self.says_one_colour = bool(self.parts.attrs.get("one_colour"))
 
     def __len__(self) -> int:
         return self.parts.values.size
@@ -86,7 +87,7 @@ class MatrixColumns(Columns):
         return list(dict.fromkeys([*STANDARD, *parts.arrays, *parts.genes, *parts.layers]))
 
     def sheet(self) -> Columns:
-        return Columns(self.frame)
+        return Columns(self.frame, settled=True)
 
     def on_rows(self, of_sheet: Ints) -> Ints:
         return np.repeat(of_sheet, self._n_rows)
@@ -123,6 +124,8 @@ class MatrixColumns(Columns):
             return None
         weights: object = self._weights
         if is_anndata(self._source) and np.ndim(self._weights) == 2:
+            if np.shape(self._weights) != self.parts.values.shape[::-1]:
+                raise ValueError("Beside AnnData, a matrix of sample_weight is samples × genes.")
             weights = weights.T if isinstance(weights, pd.DataFrame) else as_array(weights).T
         weights, shape = aligned(weights, self.parts, "sample_weight"), self.parts.values.shape
         if np.shape(weights) != (len(self),):

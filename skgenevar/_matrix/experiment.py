@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from copy import copy, deepcopy
+from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, NoReturn
 
 import numpy as np
@@ -11,10 +12,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
+from .._assumptions import recording
 from .._messages import check_choice, listing
 from .._types import DesignLike, MatrixLike, TableLike
 from .annotated_data import anndata_of, export_of, is_anndata
-from .assemble import assemble
+from .assemble import Wishes, assemble
 from .from_table import parts_of_table
 from .labelled import parts_of_matrix
 from .long import long_table
@@ -31,7 +33,8 @@ class Experiment:
     """A genes × arrays matrix, with its sample sheet and its genes' annotations.
 
     Whatever takes a long table takes an experiment too, with the same results, and sooner.
-    ``experiment[genes, arrays]`` takes a part of it, by labels, positions or masks.
+    ``experiment[genes, arrays]`` takes a part of it, by labels or masks; and by positions, in a
+    slice or where the labels are no whole numbers.
 
     Parameters
     ----------
@@ -72,12 +75,14 @@ class Experiment:
         scale: Literal["log2"] = "log2",
     ) -> None:
         check_choice("scale", scale, ("log2",))
-        if not is_anndata(values):
-            self._hold(parts_of_matrix(values, design, genes))
-        elif design is None and genes is None:
-            self._hold(assemble(export_of(values, None), None))
-        else:
+        if is_anndata(values) and (design is not None or genes is not None):
             raise ValueError("AnnData has its design in obs and its genes in var. Put them there.")
+        with recording() as assumptions:
+            if is_anndata(values):
+                parts = assemble(export_of(values, None), Wishes())
+            else:
+                parts = parts_of_matrix(values, design, genes)
+        self._hold(replace(parts, assumptions=assumptions))
 
     @classmethod
     def from_table(cls, table: TableLike) -> Experiment:
@@ -166,11 +171,12 @@ def parts_of(experiment: Experiment) -> Parts:
     values, design, genes = experiment.values, experiment.design, experiment.genes
     matched = [(design.index, values.columns), (genes.index, values.index)]
     for layer in experiment.layers.values():
-        matched += zip(layer.axes, values.axes, strict=True)
+        matched += zip(pd.DataFrame(layer).axes, values.axes, strict=True)
     if not all(own.equals(labels) for own, labels in matched):
         raise ValueError(
-            "The experiment's design, genes or layers no longer line up with its values. Take a "
-            "part with experiment[genes, arrays], or make a new Experiment(values, design)."
+            "The experiment's design, genes or layers no longer line up with its values: they must "
+            "be frames with the same labels. Take a part with experiment[genes, arrays], or make "
+            "a new Experiment(values, design)."
         )
     return Parts.of_frames(
         values,

@@ -20,7 +20,12 @@ class Export:
     headers: Sequence[Any] = ()  # The arrays' whole names, where they have others.
     takes: tuple[str, ...] = ()  # The choices that apply.
     is_abundance: bool = False  # Such values are unlogged by nature, and 0 is missing.
+    is_proteomics: bool = False
     is_ratio: bool = False
+    one_colour: bool = False  # Whether the file says so.
     base: float | None = None  # Of the logarithm, if the file states it.
+    base_source: str = ""  # Where it does; or, with no base, what it says that is in doubt.
+    is_users_own: bool = False  # Whether the user wrote `arrays`, which may then name the groups.
+    has_roles: bool = False  # Whether we wrote it, so that its names mean what they say.
     layers: dict[str, Floats] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)

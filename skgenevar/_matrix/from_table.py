@@ -38,9 +38,9 @@ def parts_of_table(table: TableLike) -> Parts:
     of_genes, of_arrays, layers, lost = ["gene"], [], {}, []
     for name, column in frame.drop(columns=[*STANDARD, PENDING_TREND], errors="ignore").items():
         is_layer = name == RAW_LOG_RATIO
-        if name in ("condition", "reference") or _has_one_value(column, array, first_of_array):
+        if name in ("condition", "reference") or has_one_value(column, array, first_of_array):
             of_arrays.append(name)
-        elif not is_layer and _has_one_value(column, row, first_of_row):
+        elif not is_layer and has_one_value(column, row, first_of_row):
             of_genes.append(name)
         elif column.dtype.kind in "fiub":
             layers[name] = matrix(column.to_numpy(float, na_value=np.nan))
@@ -52,7 +52,9 @@ def parts_of_table(table: TableLike) -> Parts:
     sheet = frame[of_arrays].iloc[first_of_array].reset_index(drop=True)
     labels = frame["array"].iloc[first_of_array].array if "array" in frame else arrays
     sheet.insert(0, "array", labels)
-    parts = Parts(matrix(y), rows, sheet, layers, attrs=dict(getattr(table, "attrs", {})))
+    attrs = dict(columns.frame.attrs)
+    assumptions = attrs.pop("assumptions", [])
+    parts = Parts(matrix(y), rows, sheet, layers, assumptions=assumptions, attrs=attrs)
     if "replicate" in frame:
         own = frame["replicate"].iloc[first_of_row].reset_index(drop=True)
         if own.tolist() != parts.replicates().tolist():
@@ -72,7 +74,7 @@ def _rows(columns: Columns, array: Ints) -> Ints:
     return keys.groupby(list(keys), sort=False).ngroup().to_numpy()
 
 
-def _has_one_value(column: pd.Series, group: Ints, first: Ints) -> bool:
+def has_one_value(column: pd.Series, group: Ints, first: Ints) -> bool:
     try:
         codes = pd.factorize(column)[0]
     except TypeError:  # Lists and the like.

@@ -11,13 +11,15 @@ import numpy as np
 import pandas as pd
 
 from .._core.types import Floats
-from .._messages import listing, show, warn
-from .._sheets.design import DesignSheet
+from .._messages import called_from, listing, show, warn
+from .._sheets.design import DesignSheet, in_own_order
 from .._sheets.matching import match_labels
-from .._table.containers import as_array, named_frame
+from .._sheets.roles import without_false_reference
+from .._table.containers import as_array, named_frame, with_categories
 from .._table.names import standard_name
 from .._types import DesignLike
 from .annotations import safe_name, split_labels
+from .orientation import has_samples_in_rows
 from .parts import STANDARD, Parts, checked
 
 
@@ -26,10 +28,16 @@ def parts_of_matrix(values: object, design: DesignLike | None, genes: object) ->
         raise ValueError("Experiment takes data, not paths. Read files with io.read_experiment.")
     is_by_array = isinstance(design, Mapping) and all(map(np.isscalar, design.values()))
     is_sheet = not is_by_array and named_frame(design) is not None
+    if isinstance(genes, pd.Series) and isinstance(values, pd.DataFrame):
+        is_by_gene = (
+            not isinstance(values.index, pd.RangeIndex) and values.index.isin(genes.index).any()
+        )
+        genes = genes.to_frame(genes.name or "name") if is_by_gene else genes
     sheet, annotations = DesignSheet(design) if is_sheet else None, named_frame(genes)
     matrix = Matrix(values, "values", genes if annotations is None else None, None, sheet)
     if annotations is not None:
         matrix.annotate(annotations)
+    matrix.values = matrix.values.copy(order="K")  # They may be a view of the caller's frame.
     return matrix.parts(matrix.array_columns(None if is_sheet else design, None, sheet))
 
 
@@ -40,6 +48,11 @@ def aligned(data: object, parts: Parts, name: str) -> Any:
         return data.reindex(arrays).to_numpy()[None, :]
     if not isinstance(data, pd.DataFrame | pd.Series) or isinstance(data.index, pd.RangeIndex):
         return data
+    if called_from("sklearn.model_selection") and not data.index.equals(genes):
+        raise ValueError(
+            f"A search splits {name} by position, and its rows are in another order than the "
+            f"experiment's. Pass {name}.loc[experiment.values.index]."
+        )
     frame = pd.DataFrame(parts.values, genes, arrays, copy=False)
     return Matrix(frame, "the experiment").like(data, name)
 
@@ -54,7 +67,10 @@ class Matrix:
         genes: Any = None,
         arrays: Any = None,
         design: DesignSheet | None = None,
+        *,
+        may_turn: bool = False,
     ) -> None:
+        """The samples are rows if the design says so; or with `may_turn`, if they look it."""
         frame = data.to_frame() if isinstance(data, pd.Series) else named_frame(data)
         self.name, self.labelled = name, frame is not None
         if frame is None:
@@ -63,9 +79,12 @@ class Matrix:
                     f"{name} must be a genes × arrays matrix; got shape {np.shape(data)}."
                 )
             frame = pd.DataFrame(as_array(data) if np.ma.isMA(data) else data)
-        self._annotations = frame.iloc[:, :0]
-        if self.labelled:
-            frame, self._annotations = split_labels(frame, design)
+        frame, text = split_labels(frame, design) if self.labelled else (frame, frame.iloc[:, :0])
+        self.described = pd.DataFrame(index=frame.columns)  # What the matrix says of its arrays.
+        if arrays is None and has_samples_in_rows(frame, text, design, by_look=may_turn):
+            frame, self.described, text = _turned(frame, text, design)
+        self._annotations = text.rename(columns=safe_name)
+        self._is_numbered = not self.labelled and arrays is None
         if frame.empty:
             raise ValueError(
                 f"{name} is empty, or holds no numbers. Pass one row for each spot and a column "
@@ -109,7 +128,9 @@ class Matrix:
         if design is None:
             return columns
         taken = [*columns, *STANDARD, *self._annotations]
-        return columns.join(design.rows_for(self.arrays, taken, "column"), how="right")
+        design = design.by_position() if self._is_numbered else design
+        listed = design.rows_for(self.arrays, taken, "column")
+        return columns.join(without_false_reference(listed, self.values), how="right")
 
     def annotate(self, frame: pd.DataFrame) -> None:
         """Add a frame's columns, by label. Where the rows have no labels, it gives them."""
@@ -124,6 +145,8 @@ class Matrix:
                     f"genes must have one row for each gene, under its label "
                     f"({listing(self.genes, 3)}); it has {listing(frame.index, 3)}."
                 )
+            if n_lacking := np.count_nonzero(~self.genes.dropna().isin(frame.index)):
+                warn(f"genes has no row for {n_lacking:,} gene(s), which get no annotation.")
             frame = frame.reindex(self.genes)
         frame = frame.rename(columns=safe_name).reset_index(drop=True)
         own = self._annotations.drop(columns=frame.columns, errors="ignore")
@@ -145,6 +168,8 @@ class Matrix:
     def _per_array(self, samples: Any, name: str) -> pd.Index:
         if isinstance(samples, str):
             return pd.Index([samples] * len(self.arrays))
+        if isinstance(samples, pd.Series) and self._is_numbered:
+            samples = in_own_order(samples)
         if isinstance(samples, Mapping):
             samples = pd.Series(list(samples.values()), list(samples))
         elif not isinstance(samples, pd.Series) or self._only_numbers_rows(samples.index):
@@ -182,6 +207,15 @@ class Matrix:
         return order
 
 
+def _turned(
+    values: pd.DataFrame, text: pd.DataFrame, design: DesignSheet | None
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Genes × arrays; what describes the arrays; and the genes' annotations, which are none."""
+    shared = [] if design is None else [label for label in values if label in design.frame]
+    values = values.drop(columns=shared).T
+    return values, text, values.iloc[:, :0]
+
+
 def _numbered(labels: pd.Index) -> pd.MultiIndex:
     """Labels made unique by counting their repeats."""
     codes = pd.Series(pd.factorize(labels)[0])
@@ -189,6 +223,7 @@ def _numbered(labels: pd.Index) -> pd.MultiIndex:
 
 
 def _labels(given: Any, own: pd.Index, name: str, part: str) -> pd.Index:
+    given = given if given is None else with_categories(given)
     is_typed = isinstance(getattr(given, "dtype", None), pd.CategoricalDtype)
     labels = own if given is None else pd.Index(given if is_typed else list(given))
     if len(labels) != len(own):

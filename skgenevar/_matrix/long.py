@@ -29,6 +29,8 @@ def long_table(parts: Parts, *, categorical: bool = False) -> pd.DataFrame:
     columns |= {n: each.flatten(order="F") for n, each in parts.layers.items() if n not in columns}
     table = pd.DataFrame(columns, copy=False)
     table.attrs.update(deepcopy(parts.attrs))
+    if parts.assumptions:
+        table.attrs["assumptions"] = list(parts.assumptions)
     return table
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._assumptions import assume
 from .._core.types import Floats, Ints, Labels
 from .._messages import advice, warn
 from .._table.genes import gene_means
@@ -86,7 +87,7 @@ def checked(parts: Parts, *, is_logged: bool = False) -> Parts:
     elif not parts.holds_ratios():
         if highest > LARGEST_LOG2 and not is_logged:
             warn_if_unlogged(y, "values")
-        if lowest < 0:
+        if lowest < 0 and not parts.attrs.get("one_colour"):
             _warn_if_ratios(y)
     genes = parts.genes.assign(gene=parts.genes["gene"].to_numpy()).reset_index(drop=True)
     arrays = parts.arrays.reset_index(drop=True)
@@ -115,6 +116,11 @@ def _without_false_values(values: Floats, name: str) -> tuple[Floats, tuple[floa
         warn(
             f"{is_stand_in.sum():,} {what} lie far from all other {name}, so they are taken for "
             f"missing. To confirm it, {advice('replace them with NaN', 'empty those cells')}."
+        )
+        assume(
+            "Rows",
+            f"The {what} are missing, since they lie far from all other {name}.",
+            "To keep them, give a long table.",
         )
         values = np.where(is_stand_in, np.nan, values)
     return values, extremes

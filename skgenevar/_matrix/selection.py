@@ -6,21 +6,29 @@ import numpy as np
 import pandas as pd
 
 from .._core.types import Ints
-from .._messages import listing
+from .._messages import called_from, listing
 
 
 def places_of(key: object, labels: pd.Index, what: str) -> Ints:
-    """Whole numbers are positions, as scikit-learn needs, unless they come as a pandas index."""
+    """Whole numbers are labels where the labels are such, except in scikit-learn's splits."""
     every = np.arange(len(labels))
-    if key is Ellipsis or isinstance(key, slice):
-        return every[key]
+    if key is Ellipsis:
+        return every
+    if isinstance(key, slice):
+        is_by_label = isinstance(key.start, str) or isinstance(key.stop, str)
+        return every[labels.slice_indexer(key.start, key.stop, key.step) if is_by_label else key]
     if isinstance(key, pd.Series) and key.dtype.kind == "b" and not key.index.equals(labels):
-        is_labelled = key.index.is_unique and labels.isin(key.index).all()
-        key = key.reindex(labels) if is_labelled else key
-    chosen = np.atleast_1d(np.asarray(key))
+        if not (key.index.is_unique and labels.dropna().isin(key.index).all()):
+            raise ValueError(
+                f"The mask is not labelled by {what}, so its order is in doubt. Make it from the "
+                "experiment's own design or genes, or pass a plain array."
+            )
+        key = key.reindex(labels, fill_value=False)
+    chosen = np.atleast_1d(np.asarray(sorted(key) if isinstance(key, set) else key))
     if chosen.dtype.kind == "b" and len(chosen) != len(labels):
         raise ValueError(f"The mask has {len(chosen)} entries, for {len(labels)} {what}s.")
-    if chosen.dtype.kind in "biu" and not isinstance(key, pd.Index):
+    by_position = labels.dtype.kind not in "iuf" or called_from("sklearn.utils")
+    if chosen.dtype.kind == "b" or (chosen.dtype.kind in "iu" and by_position):
         return every[chosen]
     places = labels.get_indexer_for(chosen)
     if (places < 0).any():

@@ -13,8 +13,8 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._core.types import Floats, Ints
 from .._matrix.annotated_data import is_anndata
-from .._messages import check_choice
-from .._table.values import warn_if_unlogged, warn_of_stand_ins
+from .._messages import check_choice, warn
+from .._table.values import LARGEST_LOG2, stand_ins
 from .._types import MatrixLike
 
 Target = Literal["auto", "classes", "numeric"]
@@ -39,7 +39,9 @@ class SampleTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
 def read_samples(estimator: BaseEstimator, X: MatrixLike, *, reset: bool) -> Floats:
     options = {"dtype": [np.float64, np.float32], "ensure_all_finite": "allow-nan"}
-    return validate_data(estimator, as_samples(X), reset=reset, **options)
+    samples = validate_data(estimator, as_samples(X), reset=reset, **options)
+    warn_unless_log2(samples)
+    return samples
 
 
 def as_samples(X: MatrixLike) -> MatrixLike:
@@ -47,12 +49,22 @@ def as_samples(X: MatrixLike) -> MatrixLike:
 
 
 def by_gene(samples: Floats) -> Floats:
-    """Genes × samples, with a warning if they do not look like log2 values."""
-    values = np.asarray(samples.T, dtype=float)
-    if len(values) >= _GENES_TO_JUDGE:
-        warn_if_unlogged(values, "X")
-        warn_of_stand_ins(values, "X")
-    return values
+    """Genes × samples, for a fit."""
+    if np.isnan(samples).all():
+        raise ValueError("Every value of X is missing. Check how it was read.")
+    return np.asarray(samples.T, dtype=float)
+
+
+def warn_unless_log2(samples: Floats) -> None:
+    if samples.shape[1] < _GENES_TO_JUDGE:
+        return
+    if np.count_nonzero(samples > LARGEST_LOG2) > 0.05 * samples.size:
+        warn(f"X reaches {np.nanmax(samples):.6g}, which looks unlogged. Take log2 first.")
+    for value in stand_ins(samples):
+        warn(
+            f"{np.count_nonzero(samples == value):,} values of X are exactly {value:g}, far from "
+            "all others. If that stands for a missing value, replace it with NaN."
+        )
 
 
 def read_target(y: ArrayLike, n_samples: int, target: Target) -> tuple[Ints, Floats | None]:
@@ -61,12 +73,12 @@ def read_target(y: ArrayLike, n_samples: int, target: Target) -> tuple[Ints, Flo
     labels = np.asarray(y, dtype=object)
     if labels.shape not in ((n_samples,), (n_samples, 1)):
         raise ValueError(
-            f"y has shape {labels.shape}, but X has {n_samples} samples. Give one value for each; "
-            "if X is genes × samples, pass X.T."
+            f"y has shape {labels.shape}, but X has {n_samples} samples. Give one value for each."
+            + " If X is genes × samples, pass X.T." * (labels.shape[:1] != (n_samples,))
         )
     column = pd.Series(labels.ravel()).infer_objects()
     if column.isna().any() or column.isin([np.inf, -np.inf]).any():
-        raise ValueError("y contains NaN or infinity. Leave those samples out.")
+        raise ValueError("y is missing (NaN) or infinite for some samples. Leave them out.")
     if target == "numeric" and column.dtype.kind not in "fiub":
         raise ValueError("target='numeric' needs numbers in y. For labels, pass target='classes'.")
     is_typed = isinstance(getattr(y, "dtype", None), pd.CategoricalDtype)

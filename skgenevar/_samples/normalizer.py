@@ -38,8 +38,6 @@ class SampleNormalizer(SampleTransformer):
         """Learn the reference. It uses no groups, so y is ignored."""
         values = by_gene(read_samples(self, X, reset=True))
         in_use = np.flatnonzero(~np.isnan(values).all(axis=0))
-        if len(in_use) == 0:
-            raise ValueError("Every value of X is missing. Check how it was read.")
         values = values[:, in_use]
         if (sets := linked_sets(~np.isnan(values))).any():
             raise ValueError(

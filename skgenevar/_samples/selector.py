@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -24,7 +26,7 @@ from .._messages import check_count, check_fraction, warn
 from .._table import encode
 from .._table.contrasts import ANY, read_contrast
 from .._types import MatrixLike
-from .base import Target, as_samples, by_gene, read_samples, read_target
+from .base import Target, as_samples, by_gene, read_samples, read_target, warn_unless_log2
 
 
 def moderated_f(X: MatrixLike, y: ArrayLike, *, target: Target = "auto") -> tuple[Floats, Floats]:
@@ -46,6 +48,7 @@ def moderated_f(X: MatrixLike, y: ArrayLike, *, target: Target = "auto") -> tupl
         0 and 1 for a gene that cannot be tested.
     """
     samples = check_array(as_samples(X), dtype=float, ensure_all_finite="allow-nan")
+    warn_unless_log2(samples)
     f, p_value = _test(by_gene(samples), y, target)
     return np.nan_to_num(f), np.nan_to_num(p_value, nan=1.0)
 
@@ -55,7 +58,7 @@ class GeneSelector(SelectorMixin, BaseEstimator):
 
     Parameters
     ----------
-    k : int, optional
+    k : int or "all", optional
         Keep so many genes, those with the least p-values.
     fdr : float, default=0.05
         Without `k`, keep the genes that pass this false discovery rate, which may be none.
@@ -77,7 +80,9 @@ class GeneSelector(SelectorMixin, BaseEstimator):
     array([4, 7])
     """
 
-    def __init__(self, k: int | None = None, fdr: float = 0.05, *, target: Target = "auto") -> None:
+    def __init__(
+        self, k: int | Literal["all"] | None = None, fdr: float = 0.05, *, target: Target = "auto"
+    ) -> None:
         self.k = k
         self.fdr = fdr
         self.target = target
@@ -86,7 +91,7 @@ class GeneSelector(SelectorMixin, BaseEstimator):
         """Test the genes of X, which is samples × genes of normalised log2 values."""
         values = by_gene(read_samples(self, X, reset=True))
         self._check_limits()
-        if self.k is not None and self.k > len(values):
+        if isinstance(self.k, int | np.integer) and self.k > len(values):
             warn(f"k={self.k} is more than the {len(values)} genes, so all are kept.")
         f, p_value = _test(values, y, self.target)
         tested, self.qvalues_ = ~np.isnan(p_value), np.ones(len(f))
@@ -101,7 +106,7 @@ class GeneSelector(SelectorMixin, BaseEstimator):
     def _check_limits(self) -> None:
         if self.k is None:
             check_fraction("fdr", self.fdr, allow_one=True)
-        else:
+        elif self.k != "all":
             check_count("k", self.k, 0)
 
     def _get_support_mask(self) -> Bools:
@@ -109,9 +114,8 @@ class GeneSelector(SelectorMixin, BaseEstimator):
         self._check_limits()
         if self.k is None:
             return self.qvalues_ <= self.fdr
-        support = np.zeros(len(self.scores_), dtype=bool)
-        support[np.lexsort([-self.scores_, self.pvalues_])[: self.k]] = True
-        return support
+        rank = np.argsort(np.lexsort([-self.scores_, self.pvalues_]))
+        return rank < (len(rank) if self.k == "all" else self.k)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -132,6 +136,8 @@ def _test(values: Floats, y: ArrayLike | None, target: Target) -> tuple[Floats, 
             f"y has {n_means} class(es) in {n_samples} sample(s). The test needs two classes or a "
             "target that varies, and more samples than that."
         )
+    if not (np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)).any():
+        raise ValueError("No gene of X varies between the samples, so none can be tested.")
     arrays = pd.DataFrame({"array": range(n_samples), "condition": group, "target": numbers})
     parts = Parts(values, pd.DataFrame({"gene": range(n_genes)}), arrays)
     slopes = [] if numbers is None else ["target"]

@@ -6,20 +6,49 @@ from typing import Any
 
 import pandas as pd
 
+from .._assumptions import assume
 from .._choices import RATIOS
+from .._core.types import Floats
 from .._messages import advice, check_choice, listing, option, show, warn
 from .._table.array_columns import public_name
-from .._table.names import column_called
+from .._table.names import DESIGN_PREFIX, column_called, fold
+from .._table.values import looks_like_log_ratios
+from .roles import assume_groups, group_columns
 
 
 def with_condition(arrays: pd.DataFrame, name: Any) -> pd.DataFrame:
     """The named column as `condition`. Arrays that have no value there are left out."""
-    label = column_called(name, arrays.columns)
+    label = name if name in arrays else column_called(name, arrays.columns)
     if label is None:
         raise ValueError(
             f"{option('condition', name)} names no column. {choices_of_condition(arrays)}"
         )
-    return _complete(arrays.assign(condition=arrays[label]), "condition", name)
+    groups = arrays[label]
+    if label != "condition" and "condition" in arrays:
+        arrays = arrays.assign(**{DESIGN_PREFIX + "condition": arrays["condition"]})
+    arrays = _complete(arrays.assign(condition=groups), "condition", name)
+    is_whole = groups.dtype.kind == "f" and not (arrays["condition"] % 1 != 0).any()
+    return arrays.astype({"condition": int}) if is_whole else arrays
+
+
+def with_own_groups(
+    arrays: pd.DataFrame, origin: str, values: Floats, *, by_user: bool
+) -> pd.DataFrame:
+    """The groups from a file's own column, where nothing else names them and it does group."""
+    named = {fold(label).removeprefix(DESIGN_PREFIX): label for label in arrays}
+    is_ratio = by_user and looks_like_log_ratios(values)
+    suggested = [named.get("condition"), named.get("cy5") if is_ratio else None]
+    suggested = [label for label in suggested if label is not None] or group_columns(
+        arrays
+    ) * by_user
+    found = [label for label in suggested if arrays[label].nunique() > 1 or is_ratio]
+    if not found:
+        return arrays
+    assume_groups(found, origin)
+    names = {found[0]: "condition"}
+    if is_ratio and (other := named.get("reference", named.get("cy3"))) is not None:
+        names[other] = "reference"
+    return _complete(arrays.rename(columns=names), "condition", public_name(found[0]))
 
 
 def with_channels(
@@ -37,12 +66,16 @@ def with_channels(
         grouped = arrays if name is None else with_condition(arrays, name)
         if "condition" not in grouped:
             return grouped
-        notes.append("The log-ratios are taken to be against one common reference.")
+        notes.append(guess := "The log-ratios are taken to be against one common reference.")
+        assume("Colours", guess, "Name each array's 'condition' and 'reference' in a sheet.")
         return grouped.assign(reference="common reference")
     first_on_top = _first_on_top(arrays, ratio or RATIOS[0])
     assumed = f"The values are taken for log({ratio or RATIOS[0]}), with the samples of {first!r}."
     notes.append(assumed)
     if ratio is None:
+        assume(
+            "Colours", f"Two, as the file says. {assumed}", f"Overrule it with {option('ratio')}."
+        )
         warn(
             f"{assumed} Submitters differ in direction and base, and base 2 is assumed unless the "
             f"file states another: see the record, and confirm or correct it with "

@@ -2,46 +2,64 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Hashable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .._assumptions import assume
 from .._core.types import Ints
 from .._messages import listing, show, warn
 from .._table.containers import named_frame
-from .._table.names import DESIGN_PREFIX, find_columns, fold, standard_name
-from .._table.samples import find_sample_columns
-from .matching import match_labels
+from .._table.names import fold, standard_name
+from .matching import headers_with, match_labels, match_parts
+from .roles import group_columns, standardised, without_false_reference
 
-GROUP_COLUMNS = ("target", "treatment", "group", "class", "phenotype", "genotype")
-_ROLES = ("condition", "reference", "replicate", "block")
+
+class _Key(NamedTuple):
+    """A column that may label the arrays; None for the index."""
+
+    column: Hashable
+    labels: pd.Index
+    places: Ints  # Of each array among the distinct labels, or −1.
+    by_part: bool = False
+
+    @property
+    def n_matched(self) -> int:
+        return int((self.places >= 0).sum())
 
 
 class DesignSheet:
     """A design whose column of array labels is known by what it holds, whatever it is called."""
 
-    def __init__(self, design: Any, origin: Any = "The design") -> None:
+    def __init__(self, design: object, origin: object = "The design") -> None:
         frame = design.to_frame() if isinstance(design, pd.Series) else named_frame(design)
         if frame is None or frame.empty or frame.columns.has_duplicates:
             raise ValueError(
                 f"{origin} must be a data frame with a row for each array, and a name for each "
                 "column."
             )
-        self._frame, self._origin = frame, origin
+        self.frame, self._origin = frame, origin
 
-    def lists(self, labels: Collection[Any]) -> list[Any]:
+    def has_groups(self) -> bool:
+        return bool(group_columns(self.frame)) or "condition" in map(standard_name, self.frame)
+
+    def lists(self, labels: Collection[Hashable], aliases: Collection[Hashable] = ()) -> list[Any]:
         """Those of the labels that the design has a row for."""
-        places = match_labels(labels, self._key(labels)[1].unique())
+        places = self._key(labels, aliases).places
         return [label for label, place in zip(labels, places, strict=True) if place >= 0]
+
+    def by_position(self) -> DesignSheet:
+        """For arrays that have no labels, which the numbers of shuffled rows do not name."""
+        return DesignSheet(in_own_order(self.frame), self._origin)
 
     def rows_for(
         self,
         arrays: pd.Index,
-        taken: Collection[Any],
+        taken: Collection[Hashable],
         what: str,
-        aliases: Collection[Any] = (),
+        aliases: Collection[Hashable] = (),
         *,
         needs_groups: bool = True,
     ) -> pd.DataFrame:
@@ -50,43 +68,79 @@ class DesignSheet:
         `taken` are the table's own columns, and `what` is the word for an entry of `arrays`.
         `aliases` has a second name for each array.
         """
-        key, labels = self._key(arrays, aliases)
-        if labels.has_duplicates:
-            raise ValueError(
-                f"{self._origin} lists array {listing(labels[labels.duplicated()])} twice. Keep "
-                "one row for each."
-            )
-        places = _places(arrays, aliases, labels)
+        column, labels, places, by_part = self._key(arrays, aliases)
         if (places < 0).all():
-            raise ValueError(
-                f"{self._origin} names none of the arrays ({listing(arrays, 4)}). Give it a column "
-                "'array' with those labels."
-            )
-        self._name_leftovers(arrays[places < 0], labels.delete(places[places >= 0]), what)
-        frame = self._frame if key is None else self._frame.drop(columns=key)
+            raise ValueError(self._no_match(arrays, aliases))
+        frame = self._one_row_each(labels)
+        labels, listed = labels.unique(), np.flatnonzero(places >= 0)
+        self._name_leftovers(arrays[places < 0], labels.delete(places[listed]), what)
+        if by_part:
+            first = f"{show(labels[places[listed[0]]])} of {show(arrays[listed[0]])}"
+            guess = f"Each of the sheet's labels is a part of one {what}'s name, as {first}."
+            assume("Columns", guess, "To choose others, give their whole names.")
+        frame = frame if column is None else frame.drop(columns=column)
         frame = standardised(frame, taken, self._origin, needs_groups=needs_groups)
-        return frame.iloc[places[places >= 0]].set_axis(np.flatnonzero(places >= 0))
+        return frame.iloc[places[listed]].set_axis(listed)
 
-    def _key(self, arrays: Collection[Any], aliases: Collection[Any] = ()) -> tuple[Any, pd.Index]:
-        """The column that matches the most arrays (None for the index), and its labels."""
-        frame = self._frame
+    def _key(self, arrays: Collection[Hashable], aliases: Collection[Hashable] = ()) -> _Key:
+        """The column that matches the most arrays."""
+        frame = self.frame
         named = [label for label in frame if standard_name(label) == "array"]
-        labels = [*named, *(label for label in frame if label not in named)]
-        candidates = [(label, pd.Index(frame[label])) for label in labels] + [(None, frame.index)]
-        counts = [int((_places(arrays, aliases, c.unique()) >= 0).sum()) for _, c in candidates]
-        if named and counts[0] and frame[named[0]].is_unique:
-            return candidates[0]
-        is_numbered = isinstance(frame.index, pd.RangeIndex)
-        if is_numbered and not named and counts[-1] == len(frame) == len(arrays):
-            # Row numbers fit. Only a full set of labels in another order can say more: numbers
-            # that fit in part are patients, doses or times.
-            full = (each for each, n in zip(candidates, counts, strict=True) if n == len(arrays))
-            reordered = (each for each in full if not each[1].equals(frame.index))
-            return next(reordered, candidates[-1])
-        # Row numbers stand for arrays only where no column names half as many.
-        if is_numbered and (named or 2 * max(counts[:-1]) > counts[-1]):
-            counts[-1] = -1
-        return candidates[int(np.argmax(counts))]
+        columns = [*named, *(label for label in frame if label not in named)]
+        candidates = [(label, pd.Index(frame[label])) for label in columns] + [(None, frame.index)]
+        keys = [_Key(c, own, _places(arrays, aliases, own.unique())) for c, own in candidates]
+        if named and keys[0].n_matched and keys[0].labels.is_unique:
+            return keys[0]
+        if isinstance(frame.index, pd.RangeIndex):
+            rows = keys.pop()
+            if not named and rows.n_matched == len(frame) == len(arrays):
+                # Row numbers fit. Only a full set of labels in another order can say more:
+                # numbers that fit in part are patients, doses or times.
+                full = (key for key in keys if key.n_matched == len(arrays))
+                return next((key for key in full if not key.labels.equals(frame.index)), rows)
+            # Row numbers stand for arrays only where no column names half as many.
+            if not named and 2 * max(key.n_matched for key in keys) <= rows.n_matched > 0:
+                return rows
+        best = max(keys, key=lambda key: key.n_matched)
+        if 2 * best.n_matched > min(len(arrays), len(best.labels.unique())):
+            return best
+        by_part = [self._by_part(key, aliases or arrays) for key in keys]
+        return max([best, *by_part], key=lambda key: key.n_matched)
+
+    def _by_part(self, key: _Key, headers: Collection[Hashable]) -> _Key:
+        """Numbers are in many a header, so they count only from the first column."""
+        is_numbers = pd.to_numeric(key.labels.astype(str), errors="coerce").notna().all()
+        if key.labels.has_duplicates or (is_numbers and key.column != self.frame.columns[0]):
+            return key
+        return _Key(key.column, key.labels, match_parts(headers, key.labels), by_part=True)
+
+    def _one_row_each(self, labels: pd.Index) -> pd.DataFrame:
+        """An SDRF has a row for each fraction's file. What differs among those is dropped."""
+        frame = self.frame
+        if not labels.has_duplicates:
+            return frame
+        varies = frame.groupby(pd.factorize(labels)[0]).nunique(dropna=False).max() > 1
+        factors = [label for label in frame if fold(label).startswith("factor_value")]
+        if not factors or varies[factors].any():
+            raise ValueError(
+                f"{self._origin} lists array {listing(labels[labels.duplicated()].unique())} "
+                "twice. Keep one row for each."
+            )
+        return frame.loc[~labels.duplicated(), ~varies]
+
+    def _no_match(self, arrays: pd.Index, aliases: Collection[Hashable]) -> str:
+        headers, first = list(aliases or arrays), self.frame.iloc[0, 0]
+        (holders,) = headers_with(headers, [first])
+        if len(holders) > 1:
+            several = listing(headers[place] for place in holders)
+            return (
+                f"{self._origin} names none of the arrays: {show(first)} is a part of several "
+                f"({several}). Give it a column 'array' with the whole names."
+            )
+        return (
+            f"{self._origin} names none of the arrays ({listing(arrays, 4)}). Give it a column "
+            "'array' with those labels."
+        )
 
     def _name_leftovers(self, unlisted: pd.Index, unmatched: pd.Index, what: str) -> None:
         parts = []
@@ -100,49 +154,25 @@ class DesignSheet:
             )
 
 
-def _places(arrays: Collection[Any], aliases: Collection[Any], labels: pd.Index) -> Ints:
+def in_own_order(rows: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
+    """Without the row numbers that shuffling or filtering left."""
+    index = rows.index
+    if index.dtype.kind not in "iu" or index.name is not None:
+        return rows
+    if not index.is_monotonic_increasing and index.sort_values().equals(pd.RangeIndex(len(index))):
+        warn(
+            "The matrix has no labels, so its columns are matched to the design by position, "
+            "though that is numbered in another order. To match by number, use sort_index()."
+        )
+    return rows.reset_index(drop=True)
+
+
+def _places(arrays: Collection[Hashable], aliases: Collection[Hashable], labels: pd.Index) -> Ints:
     places = match_labels(arrays, labels)
-    return np.where(places < 0, match_labels(aliases, labels), places) if aliases else places
-
-
-def standardised(
-    frame: pd.DataFrame, taken: Collection[Any], origin: Any, *, needs_groups: bool = True
-) -> pd.DataFrame:
-    """Per-array columns under their standard names, and apart from the `taken` ones."""
-    own = [label for label in frame if standard_name(label) in _ROLES]
-    roles = {name: frame.columns.get_loc(own[i]) for name, i in find_columns(own).items()}
-    roles |= find_sample_columns(frame, roles)
-    if needs_groups and "condition" not in roles and "condition" not in taken:
-        roles |= _group_column(frame, origin)
-        roles |= find_sample_columns(frame, roles)
-    names = {frame.columns[position]: name for name, position in roles.items()}
-    if both := [name for name in ("condition", "reference") if name in roles and name in taken]:
-        raise ValueError(
-            f"{origin} has {listing(both)}, and so has the table. Keep it in one of them."
-        )
-    for label in frame:
-        name = names.get(label, label)
-        # A design's 'replicate' numbers its arrays, and the table's numbers its spots.
-        mistakable = label not in names and standard_name(label) is not None
-        if name in taken or mistakable:
-            names[label] = DESIGN_PREFIX + str(name)
-    return frame.rename(columns=names)
-
-
-def _group_column(frame: pd.DataFrame, origin: Any) -> dict[str, int]:
-    folded = [fold(label) for label in frame]
-    groups = [folded.index(name) for name in GROUP_COLUMNS if name in folded]
-    if len(groups) > 1:
-        warn(
-            f"{origin}: {show(frame.columns[groups[0]])} is taken for the condition, "
-            f"not {listing(frame.columns[groups[1:]])}. Name the right column 'condition'."
-        )
-    elif not groups and any(kind.kind not in "fiu" for kind in frame.dtypes):
-        warn(
-            f"{origin} has no 'condition' (or 'Cy5') column, so it puts the arrays in no "
-            f"groups. If one of {listing(frame.columns)} names the samples, rename it."
-        )
-    return {"condition": groups[0]} if groups else {}
+    if not aliases or (places >= 0).all():
+        return places
+    by_alias = match_labels(aliases, labels)
+    return np.where((places < 0) & ~np.isin(by_alias, places), by_alias, places)
 
 
 def join_design(
@@ -153,6 +183,8 @@ def join_design(
         raise ValueError("A design needs a table with an 'array' column. Add or rename it.")
     arrays = pd.Index(table["array"].dropna().unique())
     rows = design.rows_for(arrays, list(table), "array", needs_groups=needs_groups)
+    if "log_ratio" in table:
+        rows = without_false_reference(rows, table["log_ratio"].to_numpy(float))
     listed = table["array"].isin(arrays[rows.index]) | table["array"].isna()
     joined = table[listed].join(rows.set_axis(arrays[rows.index]), on="array")
     return joined.reset_index(drop=True)

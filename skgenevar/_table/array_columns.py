@@ -17,7 +17,7 @@ from .names import (
     RAW_LOG_RATIO,
     column_called,
     standard_name,
-    trimmed_label,
+    trimmed_labels,
 )
 from .ordering import factorize
 from .values import sampled_places
@@ -88,7 +88,7 @@ def trimmed_codes(column: pd.Series) -> tuple[Ints, Labels]:
     if labels.dtype != object:
         return codes, labels
     trimmed = np.empty(len(labels), dtype=object)
-    trimmed[:] = [trimmed_label(each) for each in labels]
+    trimmed[:] = trimmed_labels(labels)
     merged, labels = pd.factorize(trimmed)
     unchanged = len(labels) == len(trimmed)
     return codes if unchanged else np.append(merged, -1).astype(np.int32)[codes], labels

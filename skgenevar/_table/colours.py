@@ -5,15 +5,18 @@ from __future__ import annotations
 import numpy as np
 
 from .._core.cells import Cells
+from .columns import Columns
 from .design import Design
 from .spots import MatrixSpots, SortedSpots
 from .values import looks_like_signals
 
 
-def is_one_colour(design: Design, spots: SortedSpots | MatrixSpots, has_intensity: bool) -> bool:
-    """The design says so, or else the values."""
-    if design.samples:
-        return design.one_colour
+def is_one_colour(
+    columns: Columns, design: Design, spots: SortedSpots | MatrixSpots, has_intensity: bool
+) -> bool:
+    """The design says so, or the file, or else the values."""
+    if design.samples or columns.says_one_colour:
+        return design.one_colour or not design.samples
     x, y = spots.sample
     if np.count_nonzero(y > 0) < 0.9 * len(y):
         return False

@@ -17,6 +17,7 @@ from .names import ALIASES, PENDING_TREND, RAW_LOG_RATIO, column_called, find_co
 from .numbers import LOG_OF_ZERO, as_numbers
 from .ordering import factorize
 from .samples import find_sample_columns
+from .values import looks_like_signals
 from .wide import in_order_of, is_long_table, spots_of, spread_over, wide_shape
 
 
@@ -39,8 +40,12 @@ class Columns:
         sample_weight: ArrayLike | None = None,
         *,
         fitted_shape: tuple[int, ...] | None = None,
+        settled: bool = False,
     ) -> None:
-        """`fitted_shape` is that of a Y seen in `fit`, by which a matrix X is known without y."""
+        """`fitted_shape` is that of a Y seen in `fit`, by which a matrix X is known without y.
+
+        If the columns are `settled`, only their standard names count.
+        """
         self._given = X, y, sample_weight
         self.y_shape = wide_shape(y)
         # The shape of the spots, if X is a matrix.
@@ -55,12 +60,18 @@ class Columns:
         self._position = find_columns(self.frame.columns)
         if self.frame.shape[1] == 1 and not self._position:
             self._position = {"intensity": 0}
-        if self.named:
-            self._position |= find_sample_columns(self.frame, self._position)
+        loose = (
+            find_sample_columns(self.frame, self._position) if self.named and not settled else {}
+        )
         # A transformer keeps an empty place for the log-ratios that a pipeline passes as y.
         if y is not None and "log_ratio" in self._position and self["log_ratio"].isna().all():
             del self._position["log_ratio"]
         self._y = y
+        self.says_one_colour = bool(self.frame.attrs.get("one_colour")) and "reference" not in self
+        # A name such as 'control' does not make signals into log-ratios.
+        if "reference" in loose and (self.says_one_colour or self._holds_signals()):
+            del loose["reference"]
+        self._position |= loose
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -76,7 +87,7 @@ class Columns:
                 f"The table has no {name!r} column{aliases}; its columns are "
                 f"{listing(self.frame.columns, 12)}. Add or rename the column{as_y}."
                 + advice(f" {FOR_A_MATRIX}", "")
-                * ("gene" not in self)
+                * (not {"intensity", "log_ratio"} & set(self._position))
             )
         return self.frame.iloc[:, self._position[name]]
 
@@ -196,6 +207,11 @@ class Columns:
     def describe_row(self, row: Any) -> str:
         gene = f" (gene {show(self['gene'].iloc[row])})" if "gene" in self else ""
         return f"row {row}{gene}"
+
+    def _holds_signals(self) -> bool:
+        values = self["log_ratio"] if "log_ratio" in self._position else self._y
+        values = pd.to_numeric(pd.Series(np.ravel(values)), errors="coerce")
+        return looks_like_signals(values.to_numpy(float, na_value=np.nan))
 
     def _check_labels(self, values: object, name: str) -> None:
         own = getattr(self._given[0], "index", None) if self.shape else self.frame.index

@@ -43,12 +43,15 @@ def as_frame(X: Any) -> tuple[pd.DataFrame, bool]:
 def named_frame(X: Any) -> pd.DataFrame | None:
     """X as a pandas frame, if it is a container with named columns."""
     if isinstance(X, pd.DataFrame):
-        return X
+        in_arrow = [name for name, kind in X.dtypes.items() if str(kind).startswith("dictionary<")]
+        return X.apply(with_categories) if in_arrow else X
     if isinstance(X, np.ndarray):
         names = X.dtype.names
         return pd.DataFrame({name: as_array(X[name]) for name in names}) if names else None
     if isinstance(X, Mapping):
-        return pd.DataFrame({k: as_array(v) if np.ma.isMA(v) else v for k, v in X.items()})
+        return pd.DataFrame(
+            {k: as_array(v) if np.ma.isMA(v) else with_categories(v) for k, v in X.items()}
+        )
     if isinstance(X, list | tuple):
         named_rows = len(X) and (isinstance(X[0], Mapping | pd.Series) or hasattr(X[0], "_fields"))
         return pd.DataFrame(list(X)) if named_rows else None
@@ -65,6 +68,20 @@ def named_frame(X: Any) -> pd.DataFrame | None:
     return None
 
 
+def with_categories(values: Any) -> Any:
+    """Another library's categorical as pandas' own, in its order; anything else as it is."""
+    if isinstance(values, pd.Series):
+        if not str(values.dtype).startswith("dictionary<"):
+            return values
+        return pd.Series(
+            with_categories(values.array.__arrow_array__()), values.index, name=values.name
+        )
+    if hasattr(values, "dictionary") and hasattr(values, "to_pandas"):
+        return values.to_pandas().array
+    wrapped = narwhals.from_native(values, pass_through=True, allow_series=True)
+    return _values(wrapped) if isinstance(wrapped, narwhals.Series) else values
+
+
 def as_array(values: Any) -> Any:
     """A plain array in which masked values are missing; `np.asarray` would bring them back."""
     if not np.ma.is_masked(values):
@@ -78,7 +95,9 @@ def _values(column: Any) -> Any:
         return pd.array(column.to_list(), "UInt64" if column.dtype == narwhals.UInt64 else "Int64")
     if column.dtype.is_integer() or column.dtype.is_float() or column.dtype == narwhals.String:
         return column.to_numpy()
-    if column.dtype == narwhals.Enum:
+    # Polars' Categorical has no order of its own, where its Enum and Arrow's dictionary have.
+    is_polars = column.implementation.is_polars()
+    if column.dtype == narwhals.Enum or (column.dtype == narwhals.Categorical and not is_polars):
         return pd.Categorical(column.to_list(), column.cat.get_categories().to_list())
     return pd.Series(column.to_list())
 

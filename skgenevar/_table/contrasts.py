@@ -15,7 +15,7 @@ from .._core.types import Floats
 from .._messages import advice, is_number, listing, option, show, warn
 from .covariates import DYE_EFFECT
 from .design import UNNAMED, Design
-from .samples import looks_like_baseline
+from .samples import looks_like_baseline, sample_key
 
 ANY = "any"
 _SEQUENCES = (tuple, list, np.ndarray, pd.Index)
@@ -31,7 +31,7 @@ class Contrast:
 
 def read_contrast(contrast: Any, design: Design) -> Contrast:
     """Understand a contrast, and check that the design can tell it."""
-    found = _read(contrast, design)
+    found = _read(_spelled(contrast, design), design)
     if not can_tell(design, found.weights, [term.name for term in design.terms]):
         raise ValueError(_confounding(found, design))
     return found
@@ -39,9 +39,11 @@ def read_contrast(contrast: Any, design: Design) -> Contrast:
 
 def names_in(contrast: Any, design: Design) -> list[Any]:
     """The names in a contrast that can only be columns of the table."""
-    if isinstance(contrast, str):
-        return [] if contrast == ANY or contrast in design.samples else [contrast]
-    if isinstance(contrast, _SEQUENCES) and not _has_sample(contrast, design):
+    contrast = _spelled(contrast, design)
+    if not isinstance(contrast, _SEQUENCES):
+        is_column = isinstance(contrast, str) and contrast not in (ANY, *design.samples)
+        return [contrast] * is_column
+    if not _has_sample(contrast, design):
         return [name for each in contrast for name in names_in(each, design)]
     return []
 
@@ -56,6 +58,20 @@ def describe(label: Any) -> str:
     if isinstance(label, list):
         return "any of " + "; ".join(map(describe, label))
     return "any difference" if label == ANY else f"the effect of {label}"
+
+
+def _spelled(contrast: Any, design: Design) -> Any:
+    """With the design's own spelling of each sample: the group 24 may be typed as "24"."""
+    if isinstance(contrast, Mapping | pd.Series):
+        return {_spelled(name, design): weight for name, weight in contrast.items()}
+    if isinstance(contrast, _SEQUENCES):
+        return (tuple if isinstance(contrast, tuple) else list)(
+            _spelled(e, design) for e in contrast
+        )
+    if not (isinstance(contrast, str) or is_number(contrast)) or contrast in design.samples:
+        return contrast
+    alike = [name for name in design.samples if sample_key(name) == sample_key(contrast)]
+    return alike[0] if len(alike) == 1 else contrast
 
 
 def _read(contrast: Any, design: Design) -> Contrast:

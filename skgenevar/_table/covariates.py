@@ -57,7 +57,15 @@ def as_slope(name: Any, values: pd.Series) -> Term:
 def as_term(name: Any, values: pd.Series, *, slope_meant: bool) -> Term:
     """Numbers are a slope, and anything else a factor."""
     if not is_numbers(values):
-        if _look_like_measurements(values):
+        if strays := _text_among_numbers(values):
+            fault = (
+                f"The covariate {show(name)} holds numbers, but for {listing(strays)}, so each of "
+                f"its {values.nunique()} values would be a level. For a slope, correct that cell."
+            )
+            if slope_meant and 2 * values.nunique() > len(values):
+                raise ValueError(fault)
+            warn(fault.replace("would be", "is"))
+        elif _look_like_measurements(values):
             warn(
                 f"The covariate {show(name)} holds numbers as text, so each of its "
                 f"{values.nunique()} values is a level. For a slope, convert it to numbers."
@@ -89,6 +97,13 @@ def look_like_levels(values: pd.Series) -> bool:
         return False
     counted_off = np.ptp(levels) < 2 * len(levels)
     return bool(counted_off and (len(levels) <= _MOST_NUMBERED_BATCHES or levels[0] in (0, 1)))
+
+
+def _text_among_numbers(values: pd.Series) -> list[Any]:
+    numbers = pd.to_numeric(values.astype(str).str.replace(",", "."), errors="coerce")
+    if numbers.nunique() < 3 or numbers.notna().mean() <= 0.75:
+        return []
+    return list(values[numbers.isna()].unique())
 
 
 def _look_like_measurements(values: pd.Series) -> bool:

@@ -120,7 +120,7 @@ def _design(
 ) -> Design:
     samples = in_order({*conditions, *(references or [])}, None if references else column)
     for pair in pairwise(in_order(samples, None)):
-        if str(pair[0]).lower() == str(pair[1]).lower():
+        if str(pair[0]).casefold() == str(pair[1]).casefold():
             warn(f"The samples {listing(pair)} count as two. If they are one, spell them alike.")
     levels = np.eye(len(samples))
     rows = levels[[samples.index(name) for name in conditions]]

@@ -27,6 +27,13 @@ def doubt_of_channels(table: Table, columns: Columns) -> str | None:
     """Log-ratios with no reference, or dye swaps that the design does not show."""
     if (raw := columns.raw_values()) is not None and looks_like_signals(raw):
         return None  # Normalising one-colour arrays centres them on 0.
+    if "reference" in columns and not table.one_colour and looks_like_signals(table.spots.sample.y):
+        return (
+            "The table has a 'reference', so its values are taken for log-ratios, but they look "
+            "like one-colour signals. If they are, drop or rename that column."
+        )
+    if columns.says_one_colour:
+        return None
     if not table.design.one_colour:
         return " ".join(_unmarked_swaps(table)) or None
     return _no_reference(columns.sheet()) if looks_like_log_ratios(table.spots.sample.y) else None

@@ -1,5 +1,6 @@
 """The table's column names, and the other spellings that are read as them."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -25,7 +26,18 @@ PENDING_TREND = "pending_trend"
 # Marks a column of a design whose name the spots' own table has taken.
 DESIGN_PREFIX = "target_"
 
-_INVISIBLE = dict.fromkeys([0xAD, *range(0x200B, 0x2010), 0x2060, 0xFEFF])
+_INVISIBLE = dict.fromkeys(
+    [
+        0xAD,
+        0x34F,
+        0x180E,
+        *range(0x200B, 0x2010),
+        *range(0x202A, 0x202F),
+        *range(0x2060, 0x206A),
+        0xFEFF,
+    ]
+)
+_NARROW_SPACE = re.compile("[\u2006\u2009\u200a\u202f]")
 _STANDARD = {
     spelling.lower(): name for name, aliases in ALIASES.items() for spelling in (name, *aliases)
 }
@@ -40,7 +52,25 @@ def trimmed_label(label: Any) -> Any:
     """A sample's name as it looks; None if it looks blank."""
     if not isinstance(label, str):
         return label
-    return visible(label).replace("\u00a0", " ").strip() or None
+    return " ".join(visible(label).split()) or None
+
+
+def trimmed_labels(labels: Iterable[Any]) -> list[Any]:
+    """A narrow space is a space, unless another label is the same without it."""
+    labels = list(labels)
+    trimmed = list(map(trimmed_label, labels))
+    known = {each for each in trimmed if isinstance(each, str)}
+    for place, label in enumerate(labels):
+        if isinstance(label, str) and _NARROW_SPACE.search(label):
+            closed = trimmed_label(_NARROW_SPACE.sub("", label))
+            trimmed[place] = closed if closed in known else trimmed[place]
+    return trimmed
+
+
+def label_text(label: Any) -> str:
+    """A label as a file or a command line has it: 24.0 is 24."""
+    is_whole = isinstance(label, float) and label.is_integer()
+    return str(int(label) if is_whole else label)
 
 
 def fold(label: Any) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._messages import is_number, listing
-from .names import trimmed_label
+from .names import DESIGN_PREFIX, trimmed_labels, visible
 
 _FILLER = {
     *("sample", "samples", "name", "id", "target", "experiment", "channel", "label", "labelled"),
@@ -47,6 +47,7 @@ def find_sample_columns(frame: pd.DataFrame, found: dict[str, int]) -> dict[str,
         # 'control' may as well flag spots, so it must name the samples of the other column.
         for i, words in named.items():
             is_named = words & _REFERENCES and words <= _REFERENCES | _FILLER
+            is_named = is_named and frame.columns[i] != DESIGN_PREFIX + "reference"
             if is_named and is_other_channel(frame.iloc[:, i], frame.iloc[:, condition]):
                 return loose | {"reference": i}
     return loose
@@ -67,10 +68,16 @@ def in_order(samples: Iterable[Any], column: pd.Series | None) -> list[Any]:
     if column is None:
         return ordered
     if isinstance(column.dtype, pd.CategoricalDtype):
-        levels = [trimmed_label(each) for each in column.cat.categories]
-        return sorted(ordered, key=levels.index)
+        levels = trimmed_labels(column.cat.categories)
+        return sorted(ordered, key=lambda name: [*levels, name].index(name))
     numbers = [name if is_number(name) else _as_number(name) for name in ordered]
     return ordered if np.isnan(numbers).any() else [ordered[i] for i in np.argsort(numbers)]
+
+
+def sample_key(name: Any) -> float | str:
+    """What two spellings of one sample share."""
+    number = _as_number(name)
+    return number if np.isfinite(number) else "".join(visible(name).split())
 
 
 def looks_like_baseline(name: Any, other: Any) -> bool:

@@ -16,7 +16,7 @@ _LEAST_SIGNAL = 4
 _USUAL_CHANGE = np.log2(1.5)
 _VALUES_SAMPLED = 20_000
 _FEW_VALUES = 30
-_NINES = (99, 999, 9999, 99999, 999.99, 9999.99)
+NINES = (99, 999, 9999, 99999, 999.99, 9999.99)
 
 
 def sample_of(values: Floats) -> Floats:
@@ -63,14 +63,14 @@ def stand_ins(values: Floats, extremes: tuple[float, float] | None = None) -> li
     if values.size < _FEW_VALUES:
         return []
     lowest, highest = extremes or (np.fmin.reduce(values, None), np.fmax.reduce(values, None))
-    is_code = (lowest <= 1 and lowest % 1 == 0) or -lowest in _NINES
-    suspects = [lowest] * bool(is_code) + [highest] * (highest in _NINES)
+    is_code = (lowest <= 1 and lowest % 1 == 0) or -lowest in NINES
+    suspects = [lowest] * bool(is_code) + [highest] * (highest in NINES)
     rest = values[(lowest < values) & (values < highest)] if suspects else values[:0]
     if rest.size == 0:
         return []
     far = [value for value in suspects if np.abs(rest - value).min() > max(1, np.ptp(rest) / 10)]
     # Among log-ratios one value can stand apart, but among signals none does.
-    return [float(value) for value in far if abs(value) in _NINES or looks_like_signals(rest)]
+    return [float(value) for value in far if abs(value) in NINES or looks_like_signals(rest)]
 
 
 def warn_of_stand_ins(values: Floats, name: str) -> None:

@@ -120,9 +120,11 @@ class TableTransformer(TransformerMixin, TableEstimator, auto_wrap_output_keys=N
         import polars
 
         # Polars' own conversion needs pyarrow for text.
-        series = [
-            polars.Series(str(name), _plain(column), strict=False) for name, column in frame.items()
-        ]
+        series = []
+        for name, column in frame.items():
+            levels = column.cat.categories if column.dtype == "category" else pd.Index([0])
+            kind = polars.Enum(list(levels)) if levels.inferred_type == "string" else None
+            series.append(polars.Series(str(name), _plain(column), kind, strict=False))
         return polars.DataFrame(series)
 
 

@@ -3,31 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
 
+from .._assumptions import assume, recording
 from .._matrix.annotated_data import export_of
-from .._matrix.assemble import assemble
+from .._matrix.assemble import Wishes, assemble
 from .._matrix.export import Export
 from .._matrix.parts import Parts
 from .._messages import check_choice, option
 from .._sheets.design import DesignSheet
 from ._cells.rows import Source
 from ._cells.text import FilePath
+from ._cells.workbook import SeveralTablesError
 from ._formats import read_export
 from ._formats.export import Choices
 from ._formats.h5ad import is_h5ad, open_h5ad
 from ._formats.table import read_design, read_plain
+from ._formats.unsupported import name_workbook
 from ._long import describe_long
 from ._scanners.arrays import read_arrays
 from ._scanners.known import find_scanner
 from ._scanners.targets import is_targets
 
 _SCANNER_OPTIONS = ("gal", "gal_match", "background", "offset", "signal", "wavelengths", "min_flag")
-_MATRIX_OPTIONS = ("log", "base", "ratio", "quantity", "platform", "layer")
+_MATRIX_OPTIONS = ("log", "base", "ratio", "quantity", "platform", "layer", "columns")
 
 
 def read_any(
@@ -41,7 +45,7 @@ def read_any(
     decimal: str | None = None,
     **options: Any,
 ) -> Parts | pd.DataFrame:
-    """A matrix, or a long table where the file has a row for each spot."""
+    """A matrix, or a long table where the file has a row for each spot; with what was assumed."""
     if unknown := set(options) - {*_SCANNER_OPTIONS, *_MATRIX_OPTIONS}:
         raise TypeError(f"read() got an unexpected keyword argument {min(unknown)!r}")
     if gene is not None:
@@ -49,38 +53,62 @@ def read_any(
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
     given = {name: each for name, each in options.items() if each is not None}
-    log, base, ratio, quantity, platform, _ = map(given.get, _MATRIX_OPTIONS)
+    log, base, ratio, quantity, platform, _, columns = map(given.get, _MATRIX_OPTIONS)
     paths = [Path(path)] if isinstance(path, str | PathLike) else [Path(each) for each in path]
-    arrays, controls = _design_of(design, encoding), _as_list(controls)
+    with recording() as assumptions:
+        sheets = _design_of(design, encoding)
+        wishes = Wishes(sheets, condition, log, base, ratio, gene, _as_list(controls))
+        found: Export | pd.DataFrame | None = None
+        if len(paths) == 1 and is_h5ad(paths[0]):
+            found = export_of(open_h5ad(paths[0]), given.pop("layer", None))
+        elif len(paths) == 1:
+            choices = Choices(decimal, quantity, platform, columns, sheets)
+            found = _open(_source(paths[0], encoding, sheet), choices)
 
-    found: Export | pd.DataFrame | None = None
-    if len(paths) == 1 and is_h5ad(paths[0]):
-        found = export_of(open_h5ad(paths[0]), given.pop("layer", None))
-    elif len(paths) == 1:
-        found = _open(
-            Source(paths[0], encoding, sheet), Choices(decimal, quantity, platform), arrays
-        )
-
-    if isinstance(found, Export):
-        _refuse(given, ("log", "base", *found.takes, *["ratio"] * found.is_ratio), found.kind)
-        return assemble(found, arrays, condition, log, base, ratio, gene, controls)
-    if found is not None:
-        _refuse(given | {"gene": gene}, (), "a long table")
-        return describe_long(found, "long table", arrays, condition, controls)
-    _refuse(given | {"sheet": sheet, "decimal": decimal}, _SCANNER_OPTIONS, "scanner files")
-    spots = read_arrays(paths, gene=gene or "id", controls=controls, encoding=encoding, **given)
-    return describe_long(spots, "scanner files", arrays, condition, [])
+        if isinstance(found, Export):
+            _refuse(given, ("log", "base", *found.takes, *["ratio"] * found.is_ratio), found.kind)
+            _assume_format(found.kind, assumptions, is_given=columns is not None)
+            return replace(assemble(found, wishes), assumptions=assumptions)
+        if found is not None:
+            _refuse(given | {"gene": gene}, (), "a long table")
+            table = describe_long(found, "long table", sheets, condition, wishes.controls)
+        else:
+            _refuse(given | {"sheet": sheet, "decimal": decimal}, _SCANNER_OPTIONS, "scanner files")
+            given |= {"gene": gene or "id", "controls": wishes.controls, "encoding": encoding}
+            table = describe_long(
+                read_arrays(paths, **given), "scanner files", sheets, condition, []
+            )
+    table.attrs["assumptions"] = assumptions
+    return table
 
 
-def _open(
-    source: Source, choices: Choices, design: DesignSheet | None
-) -> Export | pd.DataFrame | None:
+def _source(path: Path, encoding: str | None, sheet: str | int | None) -> Source:
+    try:
+        return Source(path, encoding, sheet)
+    except SeveralTablesError as error:
+        name_workbook(path, error)
+        raise
+
+
+def _open(source: Source, choices: Choices) -> Export | pd.DataFrame | None:
     """A matrix's export, a long table, or None for what `read_arrays` reads."""
-    if find_scanner(source) is not None:
+    if choices.columns is None and find_scanner(source) is not None:
         return None
     if (export := read_export(source, choices)) is not None:
         return export
-    return None if is_targets(source) else read_plain(source, choices.decimal, design)
+    return None if is_targets(source) else read_plain(source, choices.decimal, choices.design)
+
+
+def _assume_format(kind: str, assumptions: list[str], *, is_given: bool) -> None:
+    if is_given:
+        return
+    if kind == "matrix":
+        guess = "A plain matrix, since no program's header is there."
+        assume("Format", guess, f"For a long report, name its {option('columns')}.")
+    else:
+        guess = f"{kind}, by its own header or marks."
+        assume("Format", guess, "To choose other columns of values, name them in the sheet.")
+    assumptions.insert(0, assumptions.pop())
 
 
 def _design_of(design: Any, encoding: str | None) -> DesignSheet | None:

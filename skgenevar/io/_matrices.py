@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import pandas as pd
 from narwhals.stable.v2.typing import IntoFrame
 
+from .._assumptions import recording
 from .._matrix.labelled import Matrix
 from .._matrix.long import long_table
 from .._sheets.design import DesignSheet
@@ -60,10 +62,13 @@ def from_wide(
     1  TP53          1        8.0        9.0      1   treated
     """
     sheet = design if design is None or isinstance(design, DesignSheet) else DesignSheet(design)
-    matrix = Matrix(values, "values", genes, arrays, sheet)
-    columns = matrix.array_columns(condition, reference, sheet)
-    x = None if intensity is None else matrix.like(intensity, "intensity")
-    return long_table(matrix.parts(columns, x))
+    with recording() as assumptions:
+        matrix = Matrix(values, "values", genes, arrays, sheet)
+        columns = matrix.array_columns(condition, reference, sheet)
+        parts = matrix.parts(
+            columns, None if intensity is None else matrix.like(intensity, "intensity")
+        )
+    return long_table(replace(parts, assumptions=assumptions))
 
 
 def from_channels(

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
+from .._assumptions import recording
 from .._matrix.annotated_data import export_of
-from .._matrix.assemble import assemble
+from .._matrix.assemble import Wishes, assemble
 from .._matrix.experiment import Experiment, experiment_of
 from .._matrix.from_table import parts_of_table
 from .._matrix.long import long_table
@@ -31,6 +33,7 @@ def read(
     quantity: str | None = None,
     platform: str | None = None,
     layer: str | None = None,
+    columns: Sequence[str] | None = None,
     gene: Literal["id", "name"] | None = None,
     controls: Iterable[str] = (),
     sheet: str | int | None = None,
@@ -42,14 +45,15 @@ def read(
     """Read any supported file to the long table. It does not normalise.
 
     The format is recognised from the content: a long table, a matrix, a GEO series matrix, data
-    set or family file, an export of MaxQuant, DIA-NN, FragPipe, Proteome Discoverer or Illumina,
-    an .h5ad file, scanner files or their targets file.
+    set or family file, a proteomics, Olink or Illumina export, a GCT or .h5ad file, scanner files
+    or their targets file. Your arguments come first, then your design, then what the file states,
+    and only then the look of the values.
 
     Parameters
     ----------
     path : path, or the paths of several scanner files
     design : path or data frame, optional
-        A sample sheet, with a row for each array under its short name or its whole header.
+        A sample sheet, with a row for each array under its header or a part of that; or an SDRF.
     condition : str, optional
         The per-array column, of the file or the design, that names the groups.
     log : bool, optional
@@ -64,6 +68,8 @@ def read(
         Needed if a GEO file has several.
     layer : str, optional
         Of an .h5ad file; by default its X.
+    columns : three column names, optional
+        Those of the genes, the arrays and the values, in a report with a row for each.
     gene : {"id", "name"}, optional
         The label that identifies a gene; by default the ID.
     controls : collection of str, optional
@@ -78,7 +84,8 @@ def read(
     Returns
     -------
     DataFrame
-        ``attrs["format"]`` names the format, and ``attrs["notes"]`` lists what was done.
+        ``attrs["format"]`` names the format, ``attrs["notes"]`` lists what was done, and
+        ``attrs["assumptions"]`` each guess, with its evidence and the way to overrule it.
 
     Examples
     --------
@@ -92,8 +99,8 @@ def read(
     0   P1     a       10.0
     1   P1     b        NaN
     """
-    options = {"log": log, "base": base, "ratio": ratio, "quantity": quantity}
-    options |= {"platform": platform, "layer": layer, **scanner_options}
+    options: dict[str, Any] = {"log": log, "base": base, "ratio": ratio, "quantity": quantity}
+    options |= {"platform": platform, "layer": layer, "columns": columns, **scanner_options}
     found = read_any(path, design, condition, gene, controls, sheet, encoding, decimal, **options)
     return long_table(found, categorical=categorical) if isinstance(found, Parts) else found
 
@@ -124,6 +131,7 @@ def from_anndata(
     *,
     condition: str | None = None,
     log: bool | None = None,
+    base: float | None = None,
 ) -> pd.DataFrame:
     """Make a long table from an AnnData object of samples × genes.
 
@@ -133,11 +141,13 @@ def from_anndata(
         Its `obs` is the design, and the columns of its `var` ride along.
     layer : str, optional
         By default `X`.
-    condition, log
-        As for `read`.
+    condition, log, base
+        As for `read`. scanpy's mark of `log1p` states the base.
 
     Returns
     -------
     DataFrame
     """
-    return long_table(assemble(export_of(adata, layer), None, condition, log))
+    with recording() as assumptions:
+        parts = assemble(export_of(adata, layer), Wishes(None, condition, log, base))
+    return long_table(replace(parts, assumptions=assumptions))

@@ -26,7 +26,8 @@ def binned_variance(
     if len(cells) == 0:
         return None
     n_bins = max(min(n_bins, len(cells.x) // 10), 1)
-    edges = np.quantile(cells.x, np.arange(1, n_bins) / n_bins)
+    # Rounding must not decide the side of a gene that lies on an edge.
+    edges = np.quantile(cells.x, np.arange(1, n_bins) / n_bins) + 1e-9
     centres, weight = bin_means(cells.x, edges, cells.x), _gene_weights(fitted, table)
     ratio = cells.residuals() ** 2 / curve.expected_squares(cells)
     ratio *= cells.spots.spread(weight[cells.gene])

@@ -204,7 +204,7 @@ def test_counts_get_a_warning(reads):
 )
 def test_the_quick_and_the_careful_reader_agree(reads, monkeypatch, cell):
     rows = matrix_rows(np.log2(SIGNALS).round(3))
-    monkeypatch.setattr(quick, "_LINES_AT_ONCE", 40)
+    monkeypatch.setattr(quick, "_FEWEST_IN_A_CHUNK", 40)
     monkeypatch.setattr(quick, "_CELLS_AT_ONCE", 1)
     rows[130][2], rows[140][0], rows[141][0] = cell, "NA", "007"
 

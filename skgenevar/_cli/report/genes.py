@@ -11,6 +11,7 @@ from ..terminal import printable
 _HEADINGS = {
     "gene": "gene",
     "name": "name",
+    "contrast": "contrast",
     "log_fold_change": "log2 change",
     "ci_low": "from",
     "ci_high": "to",
@@ -21,6 +22,7 @@ _HEADINGS = {
     "mean_intensity": "intensity",
     "n_arrays": "arrays",
     "bound": "bound",
+    "confidence": "confidence",
     "reason": "not tested",
 }
 # JSON has no word for infinity, but a browser reads a number that is too large as that.
@@ -29,6 +31,8 @@ _NOT_FINITE = {"nan": "null", "inf": "1e999", "-inf": "-1e999"}
 
 def genes_as_json(genes: pd.DataFrame) -> str:
     """Column by column, and to six digits, which keeps the file small enough to mail."""
+    if genes["contrast"].nunique() == 1:
+        genes = genes.drop(columns="contrast")
     columns = [
         f'{{"heading":"{heading}","values":{_values(genes[name], name in ("gene", "name"))}}}'
         for name, heading in _HEADINGS.items()

@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from ..._base import TableEstimator
-from ..._messages import check_fraction, warn
+from ..._messages import warn
 from ..._table.contrasts import read_contrast
 from ..._types import ContrastLike
 from ..checks import Check
@@ -18,7 +18,7 @@ from .likelihoods import changes_of
 from .missing import Missing
 from .model import GeneModel
 from .posterior import posterior_columns
-from .results import log_fold_limit, rank_genes, result_columns, results_frame
+from .results import log_fold_limit, passing, rank_genes, result_columns, results_frame
 
 
 class GeneQueries(TableEstimator):
@@ -85,7 +85,12 @@ class GeneQueries(TableEstimator):
         return results_frame(genes, columns, changes.contrast.label)
 
     def select(
-        self, fdr: float | None = None, *, p_value: float | None = None, fold_change: float = 1.0
+        self,
+        fdr: float | None = None,
+        *,
+        p_value: float | None = None,
+        fold_change: float = 1.0,
+        contrast: ContrastLike | None = None,
     ) -> pd.DataFrame:
         """The rows of `results_` that pass every given limit, most significant first.
 
@@ -98,21 +103,16 @@ class GeneQueries(TableEstimator):
         fold_change : float, default=1
             The least estimated fold change, up or down, on the plain scale: 2 is a log2 change
             of 1. The FDR is not about this limit; the constructor's `fold_change` makes it so.
+        contrast : pair, dict, name or list, optional
+            By default the fitted one.
 
         Returns
         -------
         DataFrame
         """
         check_is_fitted(self)
-        results = self.results_
-        keep = results["log_fold_change"].abs() >= log_fold_limit(fold_change)
-        if fdr is None and p_value is None:
-            fdr = 0.05
-        for name, column, limit in ("fdr", "q_value", fdr), ("p_value", "p_value", p_value):
-            if limit is not None:
-                check_fraction(name, limit, allow_one=True)
-                keep &= results[column] <= limit
-        return rank_genes(results[keep])
+        results = self.results_ if contrast is None else self.results_for(contrast)
+        return rank_genes(results[passing(results, fdr, p_value, fold_change)])
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "results_")

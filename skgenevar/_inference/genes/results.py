@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..._messages import advice, is_number, plain, show
+from ..._messages import advice, check_fraction, is_number, plain, show
 from ..._table.contrasts import describe
 from .changes import REASONS, Changes
 
@@ -60,6 +60,20 @@ def results_frame(genes: Any, columns: dict[str, Any], contrast: Any) -> pd.Data
 def rank_genes(results: pd.DataFrame) -> pd.DataFrame:
     """Most significant first. The statistic orders p-values that underflow to zero."""
     return results.iloc[np.lexsort([-results["statistic"].abs(), results["p_value"]])]
+
+
+def passing(
+    results: pd.DataFrame, fdr: float | None, p_value: float | None, fold_change: float
+) -> pd.Series:
+    """Whether each gene passes every given limit; with neither of the first two, FDR 0.05."""
+    keep = results["log_fold_change"].abs() >= log_fold_limit(fold_change)
+    if fdr is None and p_value is None:
+        fdr = 0.05
+    for name, column, limit in ("fdr", "q_value", fdr), ("p_value", "p_value", p_value):
+        if limit is not None:
+            check_fraction(name, limit, allow_one=True)
+            keep &= results[column] <= limit
+    return keep
 
 
 def log_fold_limit(fold_change: Any) -> float:

@@ -31,6 +31,19 @@ def without_comments(lines: list[str]) -> dict[int, str]:
     return changes
 
 
+def rejoin_notes(lines: list[str]) -> None:
+    """Above a series matrix's table, a line that is no note is the rest of the one before."""
+    if not lines or not _GEO_NOTE.match(lines[0]):
+        return
+    begins = (i for i, line in enumerate(lines) if "series_matrix_table_begin" in line[:30].lower())
+    last = 0
+    for i in range(next(begins, 0)):
+        if _GEO_NOTE.match(lines[i]):
+            last = i
+        elif lines[i].strip("\t,; ") and lines[last].count('"') % 2:
+            lines[last], lines[i] = f"{lines[last]} {lines[i]}", ""
+
+
 def _is_note(line: str) -> bool:
     return bool(_COMMENT.match(line) or _GEO_NOTE.match(line))
 

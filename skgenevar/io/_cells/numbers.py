@@ -11,7 +11,22 @@ import pandas as pd
 from ..._core.types import Floats, Labels
 from ..._messages import option
 
-_MISSING = {"", "na", "n/a", "nan", "#n/a", "null", "none", "<na>", "-", "--", ".", "–", "—"}
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "nan",
+    "#n/a",
+    "null",
+    "none",
+    "filtered",
+    "<na>",
+    "-",
+    "--",
+    ".",
+    "–",
+    "—",
+}
 _FAULT = re.compile(r"error|[+-]?(inf|infinity|∞|1\.#(inf|ind|qnan)0*)|#[a-z/0]+[!?]")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _COMMA_DECIMAL = re.compile(r"[+-]?(\d*|\d{1,3}(\.\d{3})+),\d+(e[+-]?\d+)?")

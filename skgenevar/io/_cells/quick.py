@@ -13,7 +13,7 @@ import pandas as pd
 from ..._core.types import Floats, Ints, Labels
 from .rows import FILLER
 
-_MISSING = ["", "NA", "NaN", "nan", "null", "NULL", "#N/A", "N/A", "n/a"]
+_MISSING = ["", "NA", "NaN", "nan", "null", "NULL", "#N/A", "N/A", "n/a", "Filtered"]
 _LINES_AT_ONCE = 256
 _CELLS_AT_ONCE, _FEWEST_IN_A_CHUNK = 400_000, 1300
 

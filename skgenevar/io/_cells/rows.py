@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
-from .comments import without_comments
+from .comments import rejoin_notes, without_comments
 from .numbers import is_number_text
 from .text import (
     MAX_LINE_BYTES,
@@ -81,6 +81,13 @@ class Source:
             self._heads[delimiter] = list(islice(self.rows(delimiter), HEAD_ROWS))
         return self._heads[delimiter]
 
+    def leave_out(self, numbers: list[int]) -> None:
+        """Take these lines for blank from now on."""
+        for number in numbers if self.is_text else ():
+            self.lines[number - 1] = ""
+        self._cells = [row for row in self._cells if row[0] not in numbers]
+        self._heads.clear()
+
     @cached_property
     def name_rows(self) -> list[tuple[str, int, list[str]]]:
         """The early rows that could be a program's header: separator, line and cells."""
@@ -93,6 +100,7 @@ class Source:
 
     def _drop_comments(self, lines: list[str]) -> None:
         texts = lines or ["\t".join(cells) for _, cells in self._cells]
+        rejoin_notes(lines)
         for i, text in without_comments(texts).items():
             self.notes.append((i + 1 if lines else self._cells[i][0], texts[i]))
             if lines:

@@ -38,8 +38,12 @@ class Sheet:
         keep: Callable[[str], bool] | None = None,
         decimal: str | None = None,
         typed_by_hand: bool = False,
+        may_repeat: bool = False,
     ) -> None:
-        """`keep` picks columns by their folded name; hand-typed rows may end early."""
+        """`keep` picks columns by their folded name; hand-typed rows may end early.
+
+        If headers `may_repeat`, the later ones get their column's number.
+        """
         self.source, self.path, self.header_line = source, source.path, header_line
         self._decimal = decimal
         self._faults: dict[str, int] = {}
@@ -70,7 +74,8 @@ class Sheet:
             columns = self._read_carefully(chain(first, rows), header, kept)
         self.columns = LazyCells(self._quick)
         for i in kept:
-            self._add(header[i], i, columns[i])
+            is_repeat = may_repeat and header[i] in self.columns
+            self._add(f"{header[i]} ({i + 1})" if is_repeat else header[i], i, columns[i])
         sampled = (cells[i] for _, cells in first for i in kept if i < len(cells))
         self._commas_likely = delimiter == ";" or shows_decimal_comma(sampled)
 
@@ -84,6 +89,9 @@ class Sheet:
         """The first of these columns that the sheet has, in any case and spacing."""
         own = {fold(name): name for name in self.columns}
         return next((own[fold(name)] for name in names if fold(name) in own), None)
+
+    def find_like(self, pattern: str) -> str | None:
+        return next((name for name in self.columns if re.match(pattern, fold(name))), None)
 
     def require(self, *names: str) -> str:
         found = self.find(*names)

@@ -20,6 +20,13 @@ from .text import Row, file_error, too_large
 _MERGE_OR_FORMULA = re.compile(rb"<(\w+:)?(mergeCell|f)[ >/]")
 
 
+class SeveralTablesError(ValueError):
+    """`titles` are those of the workbook's sheets, and `first_rows` the top of each."""
+
+    titles: list[str]
+    first_rows: list[list[str]]
+
+
 def workbook_rows(path: Path, content: bytes, sheet: str | int | None) -> list[Row]:
     try:
         archive = zipfile.ZipFile(BytesIO(content))
@@ -60,9 +67,12 @@ def _choose_sheet(path: Path, sheets: dict[str, list[Row]], sheet: str | int | N
         raise ValueError(f"{path} has no sheet {sheet!r}; its sheets are {listing(sheets)}.")
     tables = [name for name, rows in sheets.items() if sum(len(row[1]) > 1 for row in rows) > 1]
     if len(tables) > 1:
-        raise ValueError(
+        error = SeveralTablesError(
             f"{path} has tables on the sheets {listing(tables)}. Choose the {option('sheet')}."
         )
+        error.titles = tables
+        error.first_rows = [cells for title in tables for _, cells in sheets[title][:10]]
+        raise error
     return next(iter(tables or sheets), None)
 
 

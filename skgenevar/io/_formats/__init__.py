@@ -1,31 +1,26 @@
-"""One file for each format.
+"""The formats of genes × arrays.
 
-A format of genes × arrays has one function, ``read(source, choices)``, which gives an `Export`,
-or None for a file of another kind. List it here, and `io.read` knows it.
+Each has ``read(source, choices)``, which gives an `Export`, or None for a file of another kind.
+A vendor's matrix is a `Vendor` record. List it here, and `io.read` knows it.
 """
 
 from __future__ import annotations
 
 from ..._matrix.export import Export
 from .._cells.rows import Source
-from . import (
-    diann,
-    discoverer,
-    fragpipe,
-    geo_dataset,
-    geo_family,
-    geo_series,
-    illumina,
-    maxquant,
-    unsupported,
-)
+from . import gct, geo_dataset, geo_family, geo_series, long_report, perseus, unsupported
+from .diann import DIANN
 from .export import Choices
+from .illumina import NON_NORMALIZED, PROFILE
+from .proteomics import DISCOVERER, FRAGPIPE, MAXQUANT, SPECTRONAUT, TMT_INTEGRATOR
 
-_FORMATS = (
-    *(geo_series, geo_dataset, geo_family, unsupported),
-    *(maxquant, fragpipe, diann, discoverer, illumina),
+_READERS = (
+    *(each.read for each in (long_report, geo_series, geo_dataset, geo_family, gct, perseus)),
+    unsupported.read,
+    *(each.read for each in (MAXQUANT, TMT_INTEGRATOR, FRAGPIPE, SPECTRONAUT, DIANN, DISCOVERER)),
+    *(each.read for each in (PROFILE, NON_NORMALIZED)),
 )
 
 
 def read_export(source: Source, choices: Choices) -> Export | None:
-    return next(filter(None, (each.read(source, choices) for each in _FORMATS)), None)
+    return next(filter(None, (read(source, choices) for read in _READERS)), None)

@@ -2,53 +2,46 @@
 
 from __future__ import annotations
 
-import re
-from itertools import takewhile
-
 import pandas as pd
 
 from ..._matrix.export import Export
 from .._cells.rows import Source
 from .._cells.sheet import Sheet
-from .export import Choices, choose_quantity, column, find_table, key, labels
-from .proteins import protein_export
+from .export import RUN_EXTENSION, column, key, labels, run_names
+from .vendor import Samples, Vendor, either, has
 
+_LEVELS = ("precursor id", "protein group", "genes")
 _ANNOTATIONS = {
     *("protein group", "protein ids", "protein names", "genes", "first protein description"),
     *("n sequences", "n proteotypic sequences", "proteotypic", "stripped sequence"),
     *("modified sequence", "precursor charge", "precursor id", "row name"),
 }
-_EXTENSION = re.compile(r"(\.(raw|d|mzml|wiff2?|dia))+$", re.IGNORECASE)
 
 
-def read(source: Source, choices: Choices) -> Export | None:
-    table = find_table(source, _is_header)
-    if table is None:
-        return None
+def _names_runs(cells: list[str]) -> bool:
+    """A plain matrix may call its labels Genes too, so every other column must be a run's file."""
+    others = [cell.strip() for cell in cells if cell.strip() and key(cell) not in _ANNOTATIONS]
+    return has("genes")(cells) and bool(others) and all(map(RUN_EXTENSION.search, others))
+
+
+def _open(source: Source, delimiter: str, line: int, decimal: str | None) -> Sheet:
     # DIA-NN ends a row at its last value, so only a missing line break shows a cut.
-    sheet = Sheet(source, *table, decimal=choices.decimal, typed_by_hand=True)
+    sheet = Sheet(source, delimiter, line, decimal=decimal, typed_by_hand=True)
     last = sheet.lines[-1]
-    if (
-        last == source.unfinished_line
-        and source.lines[last - 1].count(table[0]) < len(sheet.columns) - 1
-    ):
+    is_unfinished = last == source.unfinished_line
+    if is_unfinished and source.lines[last - 1].count(delimiter) < len(sheet.columns) - 1:
         raise sheet.error(
             -1,
             "the last row is unfinished, so the file is cut short. Copy it again; if it is whole, "
             "end it with a line break.",
         )
+    return sheet
+
+
+def _runs(sheet: Sheet) -> Samples:
     others = [name for name in sheet.columns if key(name) not in _ANNOTATIONS]
-    runs = [name for name in others if _EXTENSION.search(name) or not _is_text(sheet, name)]
-    found = {"runs": dict(zip(runs, _run_names(runs), strict=True))}
-    level = column(sheet, "precursor id", "protein group", "genes") or ""
-    genes = {
-        "gene": labels(sheet, key(level)),
-        "name": labels(sheet, "genes"),
-        "id": labels(sheet, "protein group", "genes"),
-    }
-    samples = choose_quantity(sheet, found, None)[1]
-    kind = f"DIA-NN matrix by {level}"
-    return protein_export(kind, sheet, samples, pd.DataFrame(genes), ("n sequences",), takes=())
+    runs = [name for name in others if RUN_EXTENSION.search(name) or not _is_text(sheet, name)]
+    return dict(zip(runs, run_names(runs), strict=True))
 
 
 def _is_text(sheet: Sheet, name: str) -> bool:
@@ -59,21 +52,18 @@ def _is_text(sheet: Sheet, name: str) -> bool:
     return len(cells) > 0 and pd.to_numeric(cells, errors="coerce").isna().all()
 
 
-def _is_header(keys: list[str]) -> bool:
-    if "genes" not in keys:
-        return False
-    names_runs = any(re.search(r" (raw|d|mzml|wiff2?|dia)$", key) for key in keys)
-    return names_runs or bool({"protein group", "n sequences"} & set(keys))
+def _with_level(sheet: Sheet, export: Export) -> None:
+    export.kind += f" by {column(sheet, *_LEVELS)}"
 
 
-def _run_names(headers: list[str]) -> list[str]:
-    """File names, without their folders and extensions."""
-    names = [_EXTENSION.sub("", re.split(r"[\\/]", header)[-1]) for header in headers]
-    # R turns a path's slashes into dots, and only the shared start then tells the folder.
-    was_path = all(re.match(r"[A-Z]\.\.|X\.", name) for name in names)
-    shared = takewhile(
-        lambda parts: len(set(parts)) == 1,
-        zip(*(name.split(".")[:-1] for name in names), strict=False),
-    )
-    folder = ".".join(parts[0] for parts in shared) if was_path else ""
-    return [name.removeprefix(folder + ".") for name in names]
+DIANN = Vendor(
+    "DIA-NN matrix",
+    either(has("genes", one_of=("protein group", "n sequences")), _names_runs),
+    {"runs": _runs},
+    gene=_LEVELS,
+    symbol=("genes",),
+    ids=_LEVELS[1:],
+    counts=("n sequences",),
+    open=_open,
+    finish=_with_level,
+)

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import csv
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
 
 from ..._core.types import Floats
 from ..._matrix.export import Export
-from ..._messages import listing, option
+from ..._sheets.design import DesignSheet
 from .._cells.damage import warn_if_damaged
 from .._cells.rows import Source
 from .._cells.sheet import Sheet
-from .._cells.text import file_error
+
+RUN_EXTENSION = re.compile(r"(\.(raw|d|mzml|wiff2?|dia|htrms))+$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -23,27 +28,22 @@ class Choices:
     decimal: str | None = None
     quantity: str | None = None
     platform: str | None = None
+    columns: Sequence[str] | None = None
+    design: DesignSheet | None = None
 
 
+@lru_cache(maxsize=4096)
 def key(header: str) -> str:
     """A header's words, which survive R and spreadsheets: 'Razor + unique' is 'razor unique'."""
     return " ".join(re.findall(r"[a-z0-9]+", header.lower()))
 
 
 def find_table(source: Source, is_header: Callable[[list[str]], bool]) -> tuple[str, int] | None:
-    """The separator and line of the first row whose keys are this format's header."""
+    """The separator and line of the first row whose cells are this format's header."""
     for delimiter, number, cells in source.name_rows:
-        if is_header([key(cell) for cell in cells]):
+        if is_header(cells):
             return delimiter, number
     return None
-
-
-def find_sheet(
-    source: Source, choices: Choices, is_header: Callable[[list[str]], bool]
-) -> Sheet | None:
-    """The sheet under this format's header, if the file has one."""
-    table = find_table(source, is_header)
-    return None if table is None else Sheet(source, *table, decimal=choices.decimal)
 
 
 def column(sheet: Sheet, *keys: str) -> str | None:
@@ -66,26 +66,34 @@ def samples_named(sheet: Sheet, pattern: str) -> dict[str, str]:
     return {name: match["sample"].strip() for name, match in matches if match}
 
 
-def choose_quantity(
-    sheet: Sheet, found: dict[str, dict[str, str]], asked: str | None
-) -> tuple[str, dict[str, str]]:
-    """The quantity that was asked for, or else the first that has values; and its samples."""
-    present = [name for name, samples in found.items() if samples]
-    if not present:
-        raise file_error(
-            sheet.path,
-            sheet.header_line,
-            "the export has no column of values for each sample. Run the search again with "
-            "quantification on, and with a name for each experiment.",
-        )
-    if asked is not None and asked not in present:
-        raise ValueError(
-            f"{sheet.path} has no values for {option('quantity', asked)}; it has "
-            f"{listing(present)}."
-        )
-    filled = (n for n in present if any((sheet.numbers(h) > 0).any() for h in found[n]))
-    chosen = asked or next(filled, present[0])
-    return chosen, found[chosen]
+def run_names(headers: list[str]) -> list[str]:
+    """File names, without their folders and extensions."""
+    names = [RUN_EXTENSION.sub("", re.split(r"[\\/]", header)[-1]) for header in headers]
+    # R turns a path's slashes into dots, and only the shared start then tells the folder.
+    was_path = all(re.match(r"[A-Z]\.\.|X\.", name) for name in names)
+    shared = takewhile(
+        lambda parts: len(set(parts)) == 1,
+        zip(*(name.split(".")[:-1] for name in names), strict=False),
+    )
+    folder = ".".join(parts[0] for parts in shared) if was_path else ""
+    return [name.removeprefix(folder + ".") for name in names]
+
+
+def split_note(text: str) -> list[str]:
+    """The cells of a row that was taken for a comment."""
+    separator = "\t" if "\t" in text else max(",;", key=text.count)
+    return next(csv.reader([text], delimiter=separator), [])
+
+
+def as_numbers_where_all_are(frame: pd.DataFrame) -> pd.DataFrame:
+    """Of a frame of text. Identifiers such as 007 stay text."""
+    frame = frame.astype(object).map(lambda cell: str(cell).strip(), na_action="ignore")
+    frame = frame.mask(frame.isin(["", "NA", "na", "NaN", "N/A", "n/a", "null"]))
+    for name, cells in frame.items():
+        if not cells.astype(str).str.match(r"0\d").any():
+            with suppress(ValueError):
+                frame[name] = pd.to_numeric(cells)
+    return frame
 
 
 def from_sheet(kind: str, sheet: Sheet, samples: dict[str, str], genes: pd.DataFrame) -> Export:

@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..._matrix.export import Export
 from ..._messages import listing, option
 from ..._table.names import fold
 from .._cells.rows import Source
@@ -20,7 +21,13 @@ from .._cells.text import file_error
 Attributes = list[tuple[str, str]]
 
 _KEPT = re.compile(r"(title|source_name|characteristics|label)(_ch\d)?")
-_BASES = {r"log[\W_]*10|base[\W_]*10": 10.0, r"\bln\b|log[\W_]*e\b|natural log": math.e}
+# A p-value's logarithm is not the values', and LN may be a lymph node.
+_BASES = {
+    2.0: r"log[\W_]{0,2}2(?![\d.]\d|\d)|base[\W_]*2\b|\b(?:gc|f)?rma\b",
+    10.0: r"(?<![-−])(?:log[\W_]{0,2}10|base[\W_]*10)(?!\d|\W*(?:of )?(?:the )?(?:p|q|fdr)\b)",
+    math.e: r"\bln(?: ?\(|[\W_]*(?:transf|ratio|scale|value|signal|intens))"
+    r"|\blog[\W_]?e\b|natural[\W_]log\w*",
+}
 
 
 def marker(text: str) -> str:
@@ -86,12 +93,22 @@ def on_platform(source: Source, samples: dict[str, Attributes], asked: str | Non
     return chosen
 
 
-def stated_base(descriptions: Iterable[str]) -> float | None:
-    """The base of the logarithm, where the values' description names another than 2."""
-    text = " ".join(descriptions).lower()
-    if re.search(r"log[\W_]*2|base[\W_]*2", text):
-        return None
-    return next((base for pattern, base in _BASES.items() if re.search(pattern, text)), None)
+def add_statements(export: Export, samples: Iterable[Attributes]) -> None:
+    """What the samples' notes say of the channels, and of the base of the logarithm."""
+    pairs = {pair for each in samples for pair in each}
+    counts = {text for name, text in pairs if name == "channel_count"}
+    export.is_ratio, export.one_colour = "2" in counts, counts == {"1"}
+    # The value's own description goes before the account of all that was done.
+    for wanted in ("#value", "value_type"), ("data_processing",):
+        text = " ".join(sorted(text for name, text in pairs if name in wanted)).lower()
+        found = {base: m[0] for base, form in _BASES.items() if (m := re.search(form, text))}
+        if len(found) == 1:
+            ((export.base, words),) = found.items()
+            export.base_source = f"The file's notes say {words.strip(' (')!r}"
+            return
+        if found:
+            export.base_source = f"the file's notes say both {listing(found.values())}"
+            return
 
 
 def require_samples(source: Source, named: Iterable[str], present: Iterable[str]) -> None:

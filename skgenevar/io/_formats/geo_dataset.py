@@ -40,14 +40,14 @@ def read(source: Source, choices: Choices) -> Export | None:
         for name in members:
             described[name][subset.get("type", "subset")] = subset.get("description", "")
     genes = {"gene": sheet.labels(next(iter(sheet.columns))), "name": labels(sheet, "identifier")}
-    return Export(
+    export = Export(
         "GEO data set",
         values_of(sheet, arrays),
         pd.DataFrame(genes),
         pd.DataFrame(list(described.values()), arrays),
-        is_ratio=facts.get("!dataset_channel_count") == "2",
-        base=geo.stated_base([facts.get("!dataset_value_type", "")]),
     )
+    geo.add_statements(export, [[(n.removeprefix("!dataset_"), text) for n, text in facts.items()]])
+    return export
 
 
 def _subsets(source: Source) -> list[dict[str, str]]:

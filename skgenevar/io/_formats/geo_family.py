@@ -50,15 +50,15 @@ def read(source: Source, choices: Choices) -> Export | None:
     platform = entities.get(("platform", first.get("platform_id", "")))
     if platform is not None and platform.table is not None:
         genes["name"] = genes["gene"].map(_symbols(source, platform.table))
-    return Export(
+    export = Export(
         "GEO family file",
         values.to_numpy(float),
         genes,
         geo.describe_samples(described),
         takes=("platform",),
-        is_ratio=geo.has_two_channels(described.values()),
-        base=geo.stated_base([first.get("#value", "")]),
     )
+    geo.add_statements(export, described.values())
+    return export
 
 
 def _entities(source: Source) -> dict[tuple[str, str], _Entity]:

@@ -33,14 +33,15 @@ def read(source: Source, choices: Choices) -> Export | None:
             for attributes, cell in zip(samples.values(), cells, strict=False):
                 attributes.append((marker.removeprefix("!sample_"), cell.strip()))
     samples = {name: samples[name] for name in geo.on_platform(source, samples, choices.platform)}
-    return Export(
+    export = Export(
         "GEO series matrix",
         values_of(sheet, list(samples)),
         pd.DataFrame({"gene": sheet.labels(ids)}),
         geo.describe_samples(samples),
         takes=("platform",),
-        is_ratio=geo.has_two_channels(samples.values()),
     )
+    geo.add_statements(export, samples.values())
+    return export
 
 
 def _cells(text: str) -> list[str]:

@@ -1,27 +1,48 @@
-"""The probe and control profiles of Illumina's BeadStudio and GenomeStudio."""
+"""Illumina's probe profiles, and the tables that GEO keeps as non-normalized."""
 
 from __future__ import annotations
 
-import pandas as pd
+import re
+from functools import partial
 
-from ..._matrix.export import Export
-from .._cells.rows import Source
-from .export import Choices, find_sheet, from_sheet, labels, samples_named
+from .._cells.sheet import Sheet
+from .export import key, samples_named
+from .vendor import Samples, Vendor, has
 
 _IDS = ("probe id", "probeid", "id ref", "targetid", "target id")
+_SYMBOLS = ("symbol", "targetid", "target id")
+_DETECTION = r"detection|p ?val"
 
 
-def read(source: Source, choices: Choices) -> Export | None:
-    sheet = find_sheet(source, choices, _is_header)
-    if sheet is None:
-        return None
+def _signals(sheet: Sheet) -> Samples:
     samples = samples_named(sheet, r"(?P<sample>.+?) avg signal")
-    samples |= samples_named(sheet, r"avg signal (?P<sample>.+)")
-    if not samples:
-        raise sheet.error(None, "AVG_Signal names no sample. Export a column for each sample.")
-    genes = {"gene": labels(sheet, *_IDS), "name": labels(sheet, "symbol", "targetid", "target id")}
-    return from_sheet("Illumina probe profile", sheet, samples, pd.DataFrame(genes))
+    return samples | samples_named(sheet, r"avg signal (?P<sample>.+)")
 
 
-def _is_header(keys: list[str]) -> bool:
-    return bool(set(_IDS) & set(keys)) and any("avg signal" in key for key in keys)
+def _before_detection(sheet: Sheet) -> Samples:
+    """Each sample's column is followed by its detection p-values."""
+    headers = list(sheet.columns)
+    is_p = [bool(re.search(_DETECTION, key(header))) for header in headers]
+    followed = zip(headers[1:], is_p[1:], is_p[2:], strict=False)
+    return {header: header for header, own, following in followed if following and not own}
+
+
+PROFILE = Vendor(
+    "Illumina probe profile",
+    has(one_of=_IDS, like=". avg signal$|^avg signal ."),
+    {"signal": _signals},
+    gene=_IDS,
+    symbol=_SYMBOLS,
+    is_proteomics=False,
+    open=partial(Sheet, may_repeat=True),
+)
+
+NON_NORMALIZED = Vendor(
+    "Illumina table with detection p-values",
+    has(like="detection ?p"),
+    {"signal": _before_detection},
+    gene=_IDS,
+    symbol=_SYMBOLS,
+    is_proteomics=False,
+    open=partial(Sheet, may_repeat=True),
+)

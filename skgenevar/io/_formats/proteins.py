@@ -1,46 +1,43 @@
-"""What the proteomics exports share."""
+"""The rows of a proteomics export that are none of the sample's proteins."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
 
 import pandas as pd
 
+from ..._assumptions import assume
 from ..._matrix.export import Export
 from .._cells.sheet import Sheet
-from .export import column, from_sheet
+from .export import column, labels
 
-_DECOY = r"(?i)(rev_|decoy_|##)"
-_CONTAMINANT = r"(?i)(con__|cont_|contam_|crap-)"
-
-
-def protein_export(
-    kind: str,
-    sheet: Sheet,
-    samples: dict[str, str],
-    genes: pd.DataFrame,
-    peptides: tuple[str, ...],
-    *,
-    takes: tuple[str, ...] = ("quantity",),
-    decoy: Any = False,
-    contaminant: Any = False,
-) -> Export:
-    """`genes` has `gene`, `name` and `id`; `peptides` are the keys of the column of counts."""
-    ids = genes["id"].fillna("").astype(str)
-    decoy = decoy | ids.str.match(_DECOY)
-    contaminant = (contaminant | ids.str.match(_CONTAMINANT)) & ~decoy
-    genes = genes.assign(gene=genes["gene"].mask(decoy | contaminant))
-    if (counts := column(sheet, *peptides)) is not None:
-        genes["n_peptides"] = sheet.numbers(counts)
-    export = from_sheet(kind, sheet, samples, genes)
-    export.is_abundance, export.takes = True, takes
-    if decoy.any() or contaminant.any():
-        export.notes.append(
-            f"{decoy.sum():,} decoy(s) and {contaminant.sum():,} contaminant(s) keep their rows, "
-            "but have no gene."
-        )
-    return export
+# A tag may stand anywhere in an ID, as in sp|Cont_P02769|ALBU_BOVIN. A decoy's is on the first.
+_TAGS = {
+    "decoy(s)": r"(?i)^(?:\w\w\|)?(?:rev_|decoy_|##)",
+    "contaminant(s)": r"(?i)(?<![a-z\d])(?:con__|contam_|(?:cont|crap)[-_](?![a-z]{3,5}\b))",
+}
 
 
-def is_marked(flags: pd.Series) -> pd.Series:
+def describe_proteins(
+    export: Export, sheet: Sheet, counts: tuple[str, ...], flags: Mapping[str, tuple[str, ...]]
+) -> None:
+    """Add the peptide counts, and take the gene from rows that an ID's tag or a flag marks."""
+    genes, parts = export.genes, []
+    ids, left_out = genes["id"].fillna("").astype(str), pd.Series(False, genes.index)
+    for kind in dict.fromkeys([*_TAGS, *flags]):
+        marked = _is_marked(labels(sheet, *flags.get(kind, ())))
+        marked |= ids.str.contains(_TAGS[kind]) if kind in _TAGS else False
+        if n_marked := int((marked & ~left_out).sum()):
+            parts.append(f"{n_marked:,} {kind}")
+        left_out |= marked
+    genes["gene"] = genes["gene"].mask(left_out)
+    if (header := column(sheet, *counts)) is not None and sheet.is_numeric(header):
+        genes["n_peptides"] = sheet.numbers(header)
+    if left_out.any():
+        done = f"{' and '.join(parts)} keep their rows, but have no gene."
+        export.notes.append(done)
+        assume("Rows", done, "To test them, remove their tags or flags from the file.")
+
+
+def _is_marked(flags: pd.Series) -> pd.Series:
     return flags.fillna("").astype(str).str.lower().isin(["+", "true", "1", "yes", "x"])

@@ -12,7 +12,8 @@ from ..._core.types import Labels
 from ..._matrix.export import Export
 from ..._matrix.labelled import Matrix
 from ..._messages import check_choice, warn
-from ..._sheets.design import GROUP_COLUMNS, DesignSheet, join_design
+from ..._sheets.design import DesignSheet, join_design
+from ..._sheets.roles import GROUP_COLUMNS
 from ..._table.names import find_columns, fold, standard_name
 from .._cells.damage import warn_if_damaged
 from .._cells.header import find_header
@@ -22,7 +23,10 @@ from .._cells.sheet import ROW_NAMES, Sheet
 from .._cells.text import FilePath
 from .._matrices import from_wide
 from .._scanners.known import find_scanner
+from .export import as_numbers_where_all_are, find_table
+from .vendor import has
 
+_NOT_GIVEN = ("not available", "not applicable")
 _VALUES = ("intensity", "log_ratio")
 
 
@@ -84,11 +88,18 @@ def read_table(
 
 def read_design(path: FilePath, encoding: str | None) -> DesignSheet:
     source = Source(path, encoding)
-    sheet = Sheet(source, *find_header(source))
+    # An SDRF repeats some of its headers.
+    as_sdrf = find_table(
+        source, has("source name", like="^(comment|characteristics|factor value) ")
+    )
+    sheet = Sheet(source, *(as_sdrf or find_header(source)), may_repeat=as_sdrf is not None)
     # Which column labels the arrays is not known yet, and 01 must stay 01 there.
     columns = {name: _design_column(sheet, name) for name in sheet.columns}
     sheet.warn_of_faults()
-    return DesignSheet(pd.DataFrame(columns), path)
+    frame = pd.DataFrame(columns)
+    return DesignSheet(
+        as_numbers_where_all_are(frame.mask(frame.isin(_NOT_GIVEN))) if as_sdrf else frame, path
+    )
 
 
 def read_plain(
@@ -98,8 +109,9 @@ def read_plain(
     frame, is_matrix, labels = _read_frame(source, decimal, design)
     if not is_matrix:
         return frame
-    matrix = Matrix(_by_gene(frame, labels, source), f"{source.path}", design=design)
-    return Export("matrix", matrix.values, matrix.gene_columns(), pd.DataFrame(index=matrix.arrays))
+    matrix = Matrix(_by_gene(frame, labels, source), f"{source.path}", design=design, may_turn=True)
+    described = matrix.described.set_axis(matrix.arrays)
+    return Export("matrix", matrix.values, matrix.gene_columns(), described, is_users_own=True)
 
 
 def _by_gene(frame: pd.DataFrame, labels: str | None, source: Source) -> pd.DataFrame:

@@ -2,43 +2,83 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
+from ..._messages import advice, option
 from .._cells.rows import Source
 from .._cells.text import file_error
+from .._cells.workbook import SeveralTablesError
 from .export import Choices, key
 
 _IMAGENE = (
     "an ImaGene file, with one channel. Read it with limma's read.imagene, and save the "
     "log-ratios and intensities as a table"
 )
-_BY_HEADER = (
-    (
-        lambda keys: (
-            {"r filename", "r condition"} & keys and any(k[:3] in ("pg ", "eg ") for k in keys)
-        ),
-        "a Spectronaut report with a row for each run. Export a pivot report, with a row for "
-        "each protein and a column for each run",
-    ),
-    (
-        lambda keys: {"run", "precursor id"} <= keys,
-        "DIA-NN's main report, with a row for each precursor and run. Use report.pg_matrix.tsv",
-    ),
-    (
-        lambda keys: "sequence" in keys and bool({"raw file", "leading razor protein"} & keys),
-        "MaxQuant's table of peptides or evidence. Use proteinGroups.txt",
-    ),
-    (
-        lambda keys: {"signal mean", "background mean"} <= keys,
-        _IMAGENE,
-    ),
+_SOMASCAN = (
+    "a SomaScan ADAT file. Read it with SomaLogic's somadata or SomaDataIO, and save the samples' "
+    "RFU as a table, with a column for each SeqId and a first column SampleId"
+)
+_OLINK = (
+    "an Olink workbook, with a column for each assay. Export the long format, which has the "
+    "columns SampleID, OlinkID and NPX"
+)
+_OLD_METABOLON = (
+    "a Metabolon report. Save BIOCHEMICAL and the samples' columns of OrigScale as a table, with "
+    "the samples' names as its one header row"
 )
 
 
 def read(source: Source, choices: Choices) -> None:
-    for number, cells in source.head("\t")[:1]:
-        if key(" ".join(cells)) == "begin header":
-            raise file_error(source.path, number, f"this is {_IMAGENE}.")
+    for number, text in source.notes:
+        if text.strip('"\t, ').upper() in ("^COL_DATA", "^TABLE_BEGIN"):
+            raise file_error(source.path, number, f"this is {_SOMASCAN}.")
+    top = source.head(source.name_rows[0][0] if source.name_rows else "\t")[:10]
+    if what := _by_first_cells([cells for _, cells in top]):
+        raise file_error(source.path, top[0][0], f"this is {what}.")
     for _, number, cells in source.name_rows:
-        keys = set(map(key, cells))
-        for matches, what in _BY_HEADER:
-            if matches(keys):
-                raise file_error(source.path, number, f"this is {what}.")
+        if what := _by_header(set(map(key, cells)), is_named=choices.design is not None):
+            raise file_error(source.path, number, f"this is {what}.")
+
+
+def name_workbook(path: Path, error: SeveralTablesError) -> None:
+    """Say more than that it has several sheets, if they show who made it."""
+    headers = (_by_header(set(map(key, cells))) for cells in error.first_rows)
+    what = _by_first_cells(error.first_rows) or next(filter(None, headers), None)
+    if {"chemical annotation", "sample meta data"} <= set(map(key, error.titles)):
+        what = (
+            f"a Metabolon workbook. Choose its values, such as "
+            f"{option('sheet', 'Batch-normalized Data')}; and export 'Sample Meta Data' as the "
+            f"{option('design')}"
+        )
+    if what:
+        raise ValueError(f"{path} is {what}.") from None
+
+
+def _by_first_cells(rows: list[list[str]]) -> str | None:
+    starts = [key(cells[0]) for cells in rows]
+    if starts[:1] == ["begin header"]:
+        return _IMAGENE
+    return _OLINK if {"assay", "olinkid"} <= set(starts) else None
+
+
+def _by_header(keys: set[str], *, is_named: bool = False) -> str | None:
+    """`is_named` says that a design may tell the samples' columns from the others."""
+    if {"r filename", "r condition"} & keys and any(k[:3] in ("pg ", "eg ") for k in keys):
+        return (
+            "a Spectronaut report with a row for each run. Export a pivot report, with a column "
+            f"for each run; or {_naming('PG.ProteinGroups', 'R.FileName', 'PG.Quantity')}"
+        )
+    if {"run", "precursor id"} <= keys:
+        return (
+            "DIA-NN's main report, with a row for each precursor and run. Use "
+            f"report.pg_matrix.tsv, or {_naming('Protein.Group', 'Run', 'PG.MaxLFQ')}"
+        )
+    if "sequence" in keys and {"raw file", "leading razor protein"} & keys:
+        return "MaxQuant's table of peptides or evidence. Use proteinGroups.txt"
+    if {"biochemical", "super pathway", "comp id"} <= keys and not is_named:
+        return _OLD_METABOLON
+    return _IMAGENE if {"signal mean", "background mean"} <= keys else None
+
+
+def _naming(*columns: str) -> str:
+    return "pass " + advice(f"columns={columns}", "--columns " + ",".join(columns))

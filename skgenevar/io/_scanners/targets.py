@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..._messages import listing
-from ..._sheets.design import GROUP_COLUMNS
+from ..._sheets.roles import GROUP_COLUMNS
 from ..._table.names import DESIGN_PREFIX, fold, standard_name
 from ..._table.samples import find_sample_columns
 from .._cells.header import FILE_COLUMNS, find_header

@@ -1,0 +1,101 @@
+"""Which columns of a sheet, or of a file's own descriptions, name the samples."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable
+
+import pandas as pd
+
+from .._assumptions import assume
+from .._core.types import Floats
+from .._messages import advice, listing, option, show, warn
+from .._table.names import DESIGN_PREFIX, find_columns, fold, standard_name
+from .._table.samples import find_sample_columns
+from .._table.values import looks_like_signals
+
+GROUP_COLUMNS = ("target", "treatment", "group", "class", "phenotype", "genotype")
+_ROLES = ("condition", "reference", "replicate", "block")
+
+
+def standardised(
+    frame: pd.DataFrame, taken: Collection[Hashable], origin: object, *, needs_groups: bool = True
+) -> pd.DataFrame:
+    """A sheet's columns under their standard names, and apart from the `taken` ones."""
+    own = [label for label in frame if standard_name(label) in _ROLES]
+    roles = {name: frame.columns.get_loc(own[i]) for name, i in find_columns(own).items()}
+    roles |= find_sample_columns(frame, roles)
+    if needs_groups and "condition" not in roles and "condition" not in taken:
+        roles |= _group_column(frame, origin)
+        roles |= find_sample_columns(frame, roles)
+    if both := [name for name in ("condition", "reference") if name in roles and name in taken]:
+        raise ValueError(
+            f"{origin} has {listing(both)}, and so has the table. Keep it in one of them."
+        )
+    return _renamed(frame, {frame.columns[place]: name for name, place in roles.items()}, taken)
+
+
+def as_tags(frame: pd.DataFrame, taken: Collection[Hashable]) -> pd.DataFrame:
+    """A file's own descriptions of its samples, none of them under a name that has a meaning."""
+    return _renamed(frame, {}, taken)
+
+
+def _renamed(
+    frame: pd.DataFrame, names: dict[Hashable, str], taken: Collection[Hashable]
+) -> pd.DataFrame:
+    for label in frame:
+        name = names.get(label, label)
+        # A design's 'replicate' numbers its arrays, and the table's numbers its spots.
+        mistakable = label not in names and standard_name(label) is not None
+        if name in taken or mistakable:
+            names[label] = DESIGN_PREFIX + str(name)
+    return frame.rename(columns=names)
+
+
+def group_columns(frame: pd.DataFrame) -> list[Hashable]:
+    """Those whose names suggest the groups, the likeliest first."""
+    named = [label for name in GROUP_COLUMNS for label in frame if fold(label) == name]
+    return named or [label for label in frame if fold(label).startswith("factor_value")]
+
+
+def assume_groups(labels: list[Hashable], origin: object) -> None:
+    first, *others = (str(label).removeprefix(DESIGN_PREFIX) for label in labels)
+    otherwise = f"Choose another with {option('condition')}."
+    assume("Groups", f"They are taken from {show(first)}, by its name.", otherwise)
+    if others:
+        taken = f"{show(first)} is taken for the condition, not {listing(others)}"
+        warn(f"{origin}: {taken}. {otherwise}")
+
+
+def _group_column(frame: pd.DataFrame, origin: object) -> dict[str, int]:
+    if groups := group_columns(frame):
+        assume_groups(groups, origin)
+        return {"condition": frame.columns.get_loc(groups[0])}
+    if any(kind.kind not in "fiu" for kind in frame.dtypes):
+        warn(
+            f"{origin} has no 'condition' (or 'Cy5') column, so it puts the arrays in no "
+            f"groups. If one of {listing(frame.columns)} names the samples, rename it."
+        )
+    return {}
+
+
+def without_false_reference(
+    arrays: pd.DataFrame, values: Floats, *, one_colour: bool = False
+) -> pd.DataFrame:
+    """A column's name does not make signals into log-ratios. `one_colour` is the file's word."""
+    if "reference" not in arrays or arrays["reference"].count() == 0:
+        return arrays
+    if not one_colour and not looks_like_signals(values):
+        assume(
+            "Colours",
+            "Two, since a column names each array's reference, and the values can be log-ratios.",
+            "For one colour, drop that column.",
+        )
+        return arrays
+    why = "the file says so" if one_colour else "the values are plainly signals"
+    assume(
+        "Colours",
+        f"One, since {why}, so the column that names a reference or control is not used.",
+        "For log-ratios, "
+        + advice("pass reference= to from_wide.", "give a long table with 'reference'."),
+    )
+    return arrays.rename(columns={"reference": DESIGN_PREFIX + "reference"})
