@@ -14,6 +14,8 @@ from .terminal import printable
 class _Once(argparse.Action):
     """Refuses a second, different value, where argparse would drop the first."""
 
+    _given_in: argparse.Namespace | None = None
+
     def __call__(
         self,
         parser: argparse.ArgumentParser,
@@ -21,9 +23,10 @@ class _Once(argparse.Action):
         values: object,
         option_string: str | None = None,
     ) -> None:
-        earlier = vars(namespace).setdefault("given", {}).setdefault(self.dest, values)
-        if option_string and earlier != values:
+        earlier = getattr(namespace, self.dest)
+        if option_string and namespace is self._given_in and earlier != values:
             parser.error(f"{option_string} is given twice, as {earlier} and {values}. Keep one")
+        self._given_in = namespace
         setattr(namespace, self.dest, values)
 
 

@@ -50,6 +50,13 @@ class DesignSheet:
         places = self._key(labels, aliases).places
         return [label for label, place in zip(labels, places, strict=True) if place >= 0]
 
+    def match(
+        self, labels: Collection[Hashable], aliases: Collection[Hashable]
+    ) -> tuple[int, bool]:
+        """How many of the labels it has a row for, and whether by their whole names."""
+        key = self._key(labels, aliases)
+        return key.n_matched, not key.by_part
+
     def by_position(self) -> DesignSheet:
         """For arrays that have no labels, which the numbers of shuffled rows do not name."""
         return DesignSheet(in_own_order(self.frame), self._origin)

@@ -11,7 +11,7 @@ from .._core.types import Floats
 from .._messages import advice, listing, option, show, warn
 from .._table.names import DESIGN_PREFIX, find_columns, fold, standard_name
 from .._table.samples import find_sample_columns
-from .._table.values import looks_like_signals
+from .._table.values import FEW_VALUES, looks_like_signals
 
 GROUP_COLUMNS = ("target", "treatment", "group", "class", "phenotype", "genotype")
 _ROLES = ("condition", "reference", "replicate", "block")
@@ -84,7 +84,7 @@ def without_false_reference(
     """A column's name does not make signals into log-ratios. `one_colour` is the file's word."""
     if "reference" not in arrays or arrays["reference"].count() == 0:
         return arrays
-    if not one_colour and not looks_like_signals(values):
+    if not one_colour and (values.size < FEW_VALUES or not looks_like_signals(values)):
         assume(
             "Colours",
             "Two, since a column names each array's reference, and the values can be log-ratios.",

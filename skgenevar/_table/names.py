@@ -26,16 +26,9 @@ PENDING_TREND = "pending_trend"
 # Marks a column of a design whose name the spots' own table has taken.
 DESIGN_PREFIX = "target_"
 
+# Zero-width characters, and the marks of direction that do not reverse a label.
 _INVISIBLE = dict.fromkeys(
-    [
-        0xAD,
-        0x34F,
-        0x180E,
-        *range(0x200B, 0x2010),
-        *range(0x202A, 0x202F),
-        *range(0x2060, 0x206A),
-        0xFEFF,
-    ]
+    (0xAD, 0x34F, 0x180E, 0xFEFF, *range(0x200B, 0x2010), 0x202A, 0x202C, *range(0x2060, 0x206A))
 )
 _NARROW_SPACE = re.compile("[\u2006\u2009\u200a\u202f]")
 _STANDARD = {

@@ -15,7 +15,7 @@ LARGEST_LOG2 = 64
 _LEAST_SIGNAL = 4
 _USUAL_CHANGE = np.log2(1.5)
 _VALUES_SAMPLED = 20_000
-_FEW_VALUES = 30
+FEW_VALUES = 30
 NINES = (99, 999, 9999, 99999, 999.99, 9999.99)
 
 
@@ -45,7 +45,7 @@ def looks_like_signals(values: Floats) -> bool:
 def looks_like_log_ratios(values: Floats) -> bool:
     """Whether the values lie on both sides of 0, and most are under a 1.5-fold change."""
     sample = sample_of(values)
-    if len(sample) < _FEW_VALUES:
+    if len(sample) < FEW_VALUES:
         return False
     return bool(0.2 < np.mean(sample < 0) < 0.8 and np.median(np.abs(sample)) < _USUAL_CHANGE)
 
@@ -60,7 +60,7 @@ def warn_if_unlogged(values: Floats, name: str) -> None:
 
 def stand_ins(values: Floats, extremes: tuple[float, float] | None = None) -> list[float]:
     """Values such as 0 or −999 that stand for "missing": at an extreme, and far from the rest."""
-    if values.size < _FEW_VALUES:
+    if values.size < FEW_VALUES:
         return []
     lowest, highest = extremes or (np.fmin.reduce(values, None), np.fmax.reduce(values, None))
     is_code = (lowest <= 1 and lowest % 1 == 0) or -lowest in NINES

@@ -15,7 +15,7 @@ def test_expected_squares_match_the_covariance_matrix(table):
     encoded = encode(Columns(table))
     expected = literal_expected_squares(table, table["intensity"] ** 2, 0.6).to_numpy()
     found = expected_squares(encoded.cells.spots, encoded.cells.x, 0.6)
-    assert_allclose(found, expected[encoded.rows], atol=1e-10)
+    assert_allclose(found, expected[encoded.spots.rows], atol=1e-10)
 
 
 @pytest.mark.parametrize("size", [2, 3, 10])

@@ -76,3 +76,10 @@ def test_an_experiment_and_its_results_go_to_a_file_and_back(make, tmp_path):
     assert_allclose(back.values, experiment.values)
     assert_allclose(back.genes["p_value"], results["p_value"].reindex(experiment.values.index))
     assert_allclose(model.fit(back).results_["p_value"], results["p_value"])
+
+
+def test_scanpys_mark_states_the_base_and_the_argument_overrules_it():
+    values = np.random.default_rng(0).normal(6, 1, (4, 200))
+    adata = anndata.AnnData(values, uns={"log1p": {"base": None}})
+    assert_allclose(sg.io.from_anndata(adata)["log_ratio"], values.ravel() / np.log(2))
+    assert_allclose(sg.io.from_anndata(adata, base=10)["log_ratio"], values.ravel() * np.log2(10))

@@ -246,3 +246,22 @@ def test_the_command_builds_no_long_table(files, tmp_path, monkeypatch, words):
         main([command, str(files[0]), "--design", str(files[1]), *options, "-o", str(tmp_path)])
         == 0
     )
+
+
+def test_whole_numbers_are_labels_where_the_labels_are_whole_numbers():
+    experiment = Experiment(matrix(DESIGN, 5).set_axis([40, 3, 2, 1, 0]), DESIGN)
+    assert experiment[[3, 40]].values.index.tolist() == [3, 40]
+    assert experiment[1:3].values.index.tolist() == [3, 2]
+
+
+def test_an_experiment_does_not_share_its_values_with_the_caller():
+    values = matrix(DESIGN, 5)
+    experiment = Experiment(values, DESIGN)
+    values.iloc[0, 0] = 99
+    assert experiment.values.iloc[0, 0] < 30
+
+
+def test_a_series_by_gene_is_an_annotation():
+    values = matrix(DESIGN, 3).set_axis(list("abc"))
+    experiment = Experiment(values, DESIGN, pd.Series({"c": "C", "a": "A", "b": "B"}))
+    assert experiment.genes["name"].tolist() == ["A", "B", "C"]

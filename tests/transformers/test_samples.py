@@ -158,3 +158,7 @@ def test_bad_input_names_its_cause():
         GeneSelector(0.5).fit(X, y)
     with pytest.warns(sg.DataWarning, match="unlogged"):
         SampleNormalizer().fit(2**X)
+
+
+def test_all_genes_can_be_kept():
+    assert GeneSelector(k="all").fit(*samples(100)).get_support().all()

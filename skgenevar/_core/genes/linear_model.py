@@ -176,7 +176,8 @@ def _plain_inverse(matrices: Floats) -> Floats:
     work = matrices.transpose(1, 2, 0).copy()
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         for k in range(size):
-            column, pivot = work[:, k].copy(), work[k, k].copy()
+            # A pivot of mere rounding error could cancel later, and hide that it was there.
+            column, pivot = work[:, k].copy(), np.where(work[k, k] * _SUSPECT > 1, work[k, k], 0)
             column[k], work[:, k], work[k, k] = 0, 0, 1
             work[k] /= pivot
             work -= column[:, None] * work[k]

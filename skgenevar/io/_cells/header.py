@@ -28,8 +28,8 @@ def find_header(source: Source) -> tuple[str, int]:
         widths = [_filled_width(cells) for cells in table]
         usual = Counter(widths).most_common(1)[0][0] if rows else 0
         for i, (number, cells) in enumerate(rows[:HEADER_ROWS]):
-            if len(cells) > _WIDE and 2 * sum(map(_is_fraction, cells[-_WIDE:])) > _WIDE:
-                continue  # A row of a wide matrix, which would be slow to look through.
+            if 2 * sum(map(_is_fraction, cells[-_WIDE:])) > len(cells[-_WIDE:]):
+                continue  # A row of values, whatever words it has too.
             below = table[i + 1 : i + 1 + _ROWS_BELOW]
             n_known = len({standard_name(cell) or fold(cell) for cell in cells if _is_known(cell)})
             # R leaves the header one cell short.

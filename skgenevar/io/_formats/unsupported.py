@@ -29,8 +29,8 @@ _OLD_METABOLON = (
 
 
 def read(source: Source, choices: Choices) -> None:
-    for number, text in source.notes:
-        if text.strip('"\t, ').upper() in ("^COL_DATA", "^TABLE_BEGIN"):
+    for number, cells in source.head("\t"):
+        if cells[0].strip('", ') == "^COL_DATA":
             raise file_error(source.path, number, f"this is {_SOMASCAN}.")
     top = source.head(source.name_rows[0][0] if source.name_rows else "\t")[:10]
     if what := _by_first_cells([cells for _, cells in top]):

@@ -128,16 +128,18 @@ def _choose(
     filled = {name: own for name, own in found.items() if any(_has_values(sheet, h) for h in own)}
     usable, why = filled or found, "the first kind that the file has values for"
     if (design := choices.design) is not None:
-        n_named = {name: len(design.lists([*own.values()], [*own])) for name, own in usable.items()}
-        most = max(n_named.values(), default=0)
+        match = {name: design.match([*own.values()], [*own]) for name, own in usable.items()}
+        most, _ = best = max(match.values(), default=(0, True))
         if most < len(design.frame):
             named = design.lists([name for name in sheet.columns if sheet.is_numeric(name)])
             if len(named) > max(most, 1):
                 return _BY_SHEET, {name: name for name in named}
-        usable = {name: own for name, own in usable.items() if n_named[name] == most}
+        usable = {name: own for name, own in usable.items() if match[name] == best}
         why = "the first kind whose columns the sheet names"
     quantity = next(iter(usable), None)
-    if quantity is not None and (others := [n for n in found if found[n].keys() != usable[quantity].keys()]):
+    if quantity is not None and (
+        others := [n for n in found if found[n].keys() != usable[quantity].keys()]
+    ):
         otherwise = f"Choose {listing(others)} with {option('quantity')}."
         assume("Columns", f"The values are {quantity!r}, {why}.", otherwise)
     return None if quantity is None else (quantity, usable[quantity])
