@@ -187,7 +187,10 @@ def _require_samples(design: Design, what: str) -> None:
     if not design.samples:
         raise ValueError(
             f"{what}, but the table has no 'condition' column. Add 'condition' and 'reference'"
-            + advice(", or leave contrast out.", " with --design, or leave --contrast out.")
+            + advice(
+                ", or leave contrast out.",
+                " with --design, or name the file's own column with --condition.",
+            )
         )
 
 

@@ -82,7 +82,9 @@ def tmt_integrator(values, path, random):
     labels = {"Index": values.index, "NumberPSM": 4, "Gene": "one for all", "MaxPepProb": 1}
     reference = values.mean(axis=1)
     values = values.sub(reference, axis=0) if random.random() < 0.5 else values
-    save(path, labels | {"ReferenceIntensity": reference}, values)
+    if random.random() < 0.5:
+        values, reference = 2**values, 2**reference
+    save(path, labels | {"ReferenceIntensity": reference}, values.assign(RefInt_pool=reference))
 
 
 def discoverer(values, path, random):

@@ -35,6 +35,38 @@ def test_a_files_own_rows_name_the_groups_and_its_annotations_are_no_arrays(kind
     assert data.design["condition"].tolist() == GROUPS
 
 
+def test_a_gct_files_mark_of_a_missing_value_is_no_dose():
+    written("gct")
+    Path("f.txt").write_text(Path("f.txt").read_text().replace("na\t1\t", "na\t-666\t"))
+    assert_allclose(read_experiment("f.txt").design["dose"], [np.nan, 2, 3, 4, 5, 6])
+
+
+@pytest.mark.parametrize("scale", [lambda x: x, np.exp2], ids=["logged", "unlogged"])
+def test_tmt_integrators_ratios_give_its_abundances(scale):
+    level = VALUES.mean(axis=1)
+    labels = {"Index": VALUES.index, "ReferenceIntensity": scale(level)}
+    save("f.txt", labels, scale(VALUES.sub(level, axis=0)).assign(RefInt_1=scale(level)))
+    assert_allclose(read_experiment("f.txt").values, VALUES)
+
+
+def test_spectronauts_sites_are_rows_and_their_positions_are_no_arrays():
+    labels = {"PG.Genes": "A", "PTM.CollapseKey": VALUES.index, "PTM.SiteLocation": range(300)}
+    save("f.txt", labels, 2 ** VALUES.add_prefix("[1] ").add_suffix(".raw.PTM.Quantity"))
+    pd.testing.assert_frame_equal(read_experiment("f.txt").values, VALUES, check_names=False)
+
+
+def test_olinks_flags_are_reported_and_its_controls_left_out():
+    written("olink")
+    long = pd.read_csv("f.txt", sep=";")
+    long["SampleQC"] = np.where(long["SampleID"] == "run_b", "WARN", "PASS")
+    long["SampleType"] = np.where(long["SampleID"] == "run_f", "PLATE_CONTROL", "SAMPLE")
+    long["AssayType"] = np.where(long["OlinkID"] == "P0000", "ext_ctrl", "assay")
+    long.to_csv("f.txt", index=False)
+    with pytest.warns(DataWarning, match=r"flags the sample\(s\) 'run_b',"):
+        values = read_experiment("f.txt").values
+    assert (values.index.isna().sum(), values.shape[1]) == (1, 5)
+
+
 def test_a_gct_file_that_is_cut_short_is_refused():
     written("gct")
     Path("f.txt").write_text("".join(Path("f.txt").read_text().splitlines(True)[:-5]))

@@ -37,7 +37,7 @@ _CEL = (
 _OTHER_FORMATS = {
     **dict.fromkeys([b"[CEL]", b"@\0\0\0\x04\0\0\0", b";\x01\0\0\0"], _CEL),
     b"IDAT": "an Illumina IDAT file of beads. Export a sample probe profile from GenomeStudio",
-    b"PAR1": "a Parquet file. Save it as CSV; from DIA-NN, use report.pg_matrix.tsv",
+    b"PAR1": "a Parquet file. Save it as CSV",
     b"\x89HDF": "an HDF5 file. If it is AnnData, unpack it and give it alone",
     b"\xd0\xcf\x11\xe0": "an old Excel (.xls) file. Save it as .xlsx or CSV",
     b"BZh9": "compressed with bzip2. Unpack it, or use gzip",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from itertools import islice
 
+import numpy as np
 import pandas as pd
 
 from ..._matrix.annotations import safe_name
@@ -15,6 +16,7 @@ from .._cells.text import file_error
 from .export import Choices, as_numbers_where_all_are, from_sheet
 
 _VERSION = re.compile(r'"?#(1\.[23])"?[\t,; ]*')
+_NULLS = ["-666", "-666.0"]  # The Connectivity Map's mark of a missing value.
 
 
 def read(source: Source, choices: Choices) -> Export | None:
@@ -42,11 +44,12 @@ def read(source: Source, choices: Choices) -> Export | None:
             f"and {len(samples)}. Correct it; or if the file is cut short, copy it again.",
         )
     genes = pd.DataFrame({safe_name(name): sheet.labels(name) for name in annotations})
-    genes = as_numbers_where_all_are(genes.reindex(range(n_genes)))
+    genes = as_numbers_where_all_are(genes.reindex(range(n_genes)).replace(_NULLS, None))
     genes.insert(0, "gene", sheet.labels(ids))
     export = from_sheet(f"GCT {version[1]}", sheet, {name: name for name in samples}, genes)
     headers = [cell.strip() for cell in header]
     arrays = {cells[0].strip(): dict(zip(headers, cells, strict=False)) for _, cells in described}
-    export.arrays = as_numbers_where_all_are(pd.DataFrame(arrays, samples))
+    export.arrays = as_numbers_where_all_are(pd.DataFrame(arrays, samples).replace(_NULLS, None))
+    export.values[export.values == float(_NULLS[0])] = np.nan
     export.is_users_own = True
     return export

@@ -59,7 +59,7 @@ def _read_olink(sheet: Sheet) -> Export:
     # Controls, and samples that bridge plates, are run on each plate under one name.
     plate, twice = labels(sheet, "plateid"), pd.DataFrame({0: gene, 1: array}).duplicated()
     on_plates = array.isin(array[twice]) & plate.notna()
-    array = array.mask(on_plates, array + " " + plate.fillna(""))
+    named, array = array, array.mask(on_plates, array + " " + plate.fillna(""))
     kind = labels(sheet, "sampletype", "sample type").fillna("sample").str.lower()
     is_control = (kind != "sample") | array.str.contains(r"(?i)^control[_ ]sample", na=False)
     export = _pivot("Olink NPX", sheet, gene, array.mask(is_control), used, is_control.to_numpy())
@@ -69,14 +69,22 @@ def _read_olink(sheet: Sheet) -> Export:
         genes.pop(assay) if (assay := column(sheet, "assay")) in genes else genes["gene"]
     )
     control_assays = genes["name"].str.contains(_OLINK_CONTROL, na=False)
+    if (assay_type := column(sheet, "assaytype")) in genes:
+        control_assays |= genes[assay_type].str.contains("(?i)ctrl", na=False)
     genes["gene"] = genes["gene"].mask(control_assays)
     if is_control.any() or control_assays.any():
         done = (
-            f"{array[is_control].nunique()} control sample(s) are left out, and "
+            f"{named[is_control].nunique()} control sample(s) are left out, and "
             f"{control_assays.sum()} control assay(s) have no gene."
         )
         export.notes.append(done)
         assume("Rows", done, f"To keep them, name the file's {option('columns')} yourself.")
+    quality = labels(sheet, "sampleqc", "qc warning").fillna("")
+    if len(flagged := named[quality.str.contains("(?i)warn|fail") & ~is_control].unique()):
+        warn(
+            f"{sheet.path}: Olink's quality control flags the sample(s) {listing(flagged)}, on "
+            f"some assays. To drop them, leave them out of the {option('design')}."
+        )
     return export
 
 

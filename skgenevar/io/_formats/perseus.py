@@ -18,7 +18,10 @@ _NOTE = re.compile(r'"?#!\{(?:[CN]:)?([^}]*)\}')
 _QUANTITY = re.compile(
     r"(lfq\W+intensity|reporter\W+intensity\W+corrected|intensity|ibaq)\W+", re.I
 )
-_LABELS = ("majority protein ids", "protein ids", "protein group", "pg proteingroups", "accession")
+_LABELS = (
+    *("unique identifier", "majority protein ids", "protein ids", "protein group"),
+    *("pg proteingroups", "accession", "uniprot"),
+)
 
 
 def read(source: Source, choices: Choices) -> Export | None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._assumptions import assume
 from ..._matrix.export import Export
+from ..._table.values import LARGEST_LOG2
 from .._cells.sheet import Sheet
 from .export import column, labels, run_names, samples_named
 from .vendor import Samples, Vendor, after, either, has
@@ -87,22 +88,32 @@ FRAGPIPE = Vendor(
 )
 
 
+def _channels(sheet: Sheet) -> Samples:
+    """Each plex's own reference may follow the samples."""
+    samples = after("referenceintensity")(sheet)
+    return {header: name for header, name in samples.items() if not name.startswith("RefInt_")}
+
+
 def _with_reference(sheet: Sheet, export: Export) -> None:
-    """A table of ratios is that of abundances, less each row's reference intensity."""
-    reference = sheet.numbers(column(sheet, "referenceintensity") or "")
-    level = export.values[~np.isnan(export.values)]
-    if len(level) and abs(level).mean() < np.nanmean(reference) / 4:
-        export.values = export.values + reference[:, None]
-        guess = "The values lie around 0, so they are ratios, and ReferenceIntensity was added."
-        assume("Scale", guess, "That changes no fold change; or use the table of abundances.")
+    """A table of ratios is that of abundances over each row's reference, logged or not."""
+    reference = sheet.numbers(column(sheet, "referenceintensity") or "")[:, None]
+    if np.isnan(export.values + reference).all():
+        return
+    usual = np.nanmedian(reference)
+    if is_unlogged := usual > LARGEST_LOG2:
+        export.base, export.base_source, export.is_abundance = None, "", True
+    if np.nanmedian(np.abs(export.values)) < min(usual / 4, 8):
+        export.values = export.values * reference if is_unlogged else export.values + reference
+        guess = "The values are far below ReferenceIntensity, so they are ratios to it, and it "
+        assume("Scale", guess + "was put back.", "That changes no fold change.")
 
 
 TMT_INTEGRATOR = Vendor(
     "TMT-Integrator report",
     has("index", "referenceintensity"),
-    {"channels": after("referenceintensity")},
+    {"channels": _channels},
     gene=("index",),
-    symbol=("gene",),
+    symbol=("gene", "index"),
     counts=("numberpsm", "spectrum number", "spectrumnumber"),
     is_log2=True,
     finish=_with_reference,
@@ -145,7 +156,7 @@ DISCOVERER = Vendor(
         "scaled": partial(_discoverer, "abundances scaled"),
     },
     gene=("accession",),
-    symbol=("gene symbol",),
+    symbol=("gene symbol", "gene", "gene name"),
     counts=("number of peptides", "peptides", "x peptides"),
     flags={"contaminant(s)": ("contaminant",)},
     finish=_with_confidence,
@@ -163,14 +174,16 @@ def _runs(quantity: str) -> Callable[[Sheet], Samples]:
 
 
 _SPECTRONAUT_ROWS = (
+    "ptm collapsekey",
     *("eg precursorid", "eg modifiedsequence", "pep groupingkey", "pep strippedsequence"),
     *("pg proteingroups", "pg proteinaccessions", "pg genes"),
 )
 
 SPECTRONAUT = Vendor(
     "Spectronaut pivot report",
-    has(one_of=_SPECTRONAUT_ROWS, like=r". (pg|pep|eg) \w*(quantity|ibaq)"),
+    has(one_of=_SPECTRONAUT_ROWS, like=r". (pg|pep|eg|ptm) \w*(quantity|ibaq)"),
     {
+        "site": _runs("ptm quantity"),
         "precursor": _runs(r"eg totalquantity(?: settings\W*)?"),
         "peptide": _runs("pep quantity"),
         "quantity": _runs("pg quantity"),
