@@ -23,7 +23,7 @@ def matrices(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     return wide["log_ratio"], wide["intensity"]
 
 
-def _run_script(name: str, *arguments: Any) -> None:
+def run_script(name: str, *arguments: Any) -> None:
     if shutil.which("Rscript") is None:
         raise SystemExit(
             "This needs R's limma. On Debian: apt-get install r-bioc-limma r-cran-statmod"
@@ -55,7 +55,7 @@ def run_design(
                 pd.DataFrame(np.asarray(matrix, dtype=float)).to_csv(
                     folder / f"{stem}.csv", header=False, index=False
                 )
-        _run_script("limma_design.R", folder, str(n_tables), str(repeats), prior)
+        run_script("limma_design.R", folder, str(n_tables), str(repeats), prior)
         return pd.read_csv(folder / "results.out"), float((folder / "seconds.out").read_text())
 
 
@@ -75,7 +75,7 @@ def run_limma(table: pd.DataFrame, design: Any = None) -> tuple[dict[str, pd.Dat
             pd.DataFrame(values).to_csv(
                 folder / f"{stem}.csv", header=False, index=False, na_rep="NA"
             )
-        _run_script("limma.R", folder, str(spots), *routes)
+        run_script("limma.R", folder, str(spots), *routes)
         results = {
             ROUTES[route]: pd.read_csv(folder / f"{route}.out").set_axis(genes) for route in routes
         }
@@ -87,5 +87,5 @@ def run_normalisation(method: str, values: Any) -> Any:
     with tempfile.TemporaryDirectory() as name:
         given, result = Path(name, "in.csv"), Path(name, "out.csv")
         pd.DataFrame(values).to_csv(given, header=False, index=False, na_rep="NA")
-        _run_script("limma_normalise.R", method, given, result)
+        run_script("limma_normalise.R", method, given, result)
         return pd.read_csv(result).to_numpy()

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
-from ._matrix.columns import is_matrix, read_columns
+from ._matrix.columns import is_matrix, read_columns, with_its_counts
 from ._table import Columns, Table, encode
 from ._table.encode import IntensityUse
 
@@ -36,7 +36,7 @@ class TableEstimator(BaseEstimator):
         """Begin a fit. Code in this package may pass a table that it has encoded already."""
         if isinstance(X, Table):
             return X
-        return encode(self._read(X, y, sample_weight), intensity=intensity)
+        return encode(self._read(with_its_counts(X), y, sample_weight), intensity=intensity)
 
     def _count_rows(self, table: Table) -> None:
         self.n_missing_ = table.n_missing

@@ -37,3 +37,7 @@ def n_spots(data: Data) -> int:
 
 def was_normalised(data: Data) -> bool:
     return RAW_LOG_RATIO in (data.layers if isinstance(data, Experiment) else data)
+
+
+def is_counts(data: Data) -> bool:
+    return isinstance(data, Experiment) and data.scale == "counts"

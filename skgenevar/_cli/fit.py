@@ -97,6 +97,10 @@ def _results(model: Any) -> list[str]:
         lines.append("The fit did not converge; see the warning.")
     if hasattr(model, "bandwidth_"):
         lines.append(f"Bandwidth at the median intensity: {model.bandwidth_:.3g}")
+    if model.scale_ == "counts":
+        lines.append(
+            "For counts, the variance is the dispersion, and the intensity log2 of a mean."
+        )
     median = np.median(model.quantiles_)
     ratio = np.interp(median, model.knots_, model.variances_ / model.typical_variances_)
     lines.append(

@@ -9,6 +9,7 @@ from typing import Any, cast
 import pandas as pd
 
 from .._choices import BETWEEN_ARRAYS
+from .._matrix.counts import size_factor_column
 from .._matrix.experiment import experiment_of
 from .._matrix.parts import Parts
 from .._messages import option, quietly
@@ -20,14 +21,14 @@ from .._transformers.between import BetweenArrayNormalizer
 from .._transformers.loess import LoessNormalizer
 from ..datasets import make_microarray
 from ..io._any import read_any
-from .data import Data, about_arrays, about_genes, each_array, n_spots
+from .data import Data, about_arrays, about_genes, each_array, is_counts, n_spots
 from .outputs import Progress
 from .words import contrast_words
 
 _READING_OPTIONS = (
     *("design", "condition", "log", "base", "ratio", "quantity", "platform", "layer", "gene"),
     *("sheet", "decimal", "gal", "gal_match", "background", "offset", "signal", "wavelengths"),
-    "columns",
+    *("columns", "strand"),
 )
 # With fewer spots, a block's own trend is mostly noise.
 _MIN_SPOTS_PER_BLOCK = 150
@@ -43,7 +44,8 @@ def load_table(options: Namespace, progress: Progress) -> tuple[Data, list[str],
         _default_to_proteomics(options, table)
     _type_covariates(about_arrays(table), options)
     progress.stage("normalising")
-    table, by = _normalised(table, options.normalize, kind == "scanner files")
+    normalize = "none" if is_counts(table) else options.normalize
+    table, by = _normalised(table, normalize, kind == "scanner files")
     genes, arrays = about_genes(table), each_array(table)
     n_genes, n_arrays = len(factorize(genes["gene"])[1]) if "gene" in genes else 1, len(arrays) or 1
     facts = [f"{n_spots(table):,} spots", f"{n_genes:,} genes", f"{n_arrays} array(s)"]
@@ -51,7 +53,11 @@ def load_table(options: Namespace, progress: Progress) -> tuple[Data, list[str],
     if kind not in (None, "long table", "scanner files"):
         origin += f" ({kind})"
         facts += ["log2 taken"] * any(note.startswith("log2") for note in notes)
-    if by != "none":
+    if is_counts(table):
+        facts[0] = f"{n_spots(table):,} counts"
+        is_given = size_factor_column(arrays) is not None
+        facts.append("the design's size factors" if is_given else "size factors by ratios")
+    elif by != "none":
         facts.append(
             f"loess-normalised by {by}" if by in ("array", "block") else f"{by}-normalised"
         )
@@ -83,14 +89,32 @@ def _read(options: Namespace) -> tuple[Parts | pd.DataFrame, str]:
     paths = options.inputs
     given = {n: getattr(options, n) for n in _READING_OPTIONS if getattr(options, n) is not None}
     if not paths:
-        for name in given:
+        for name in [*given, *["counts"] * options.counts]:
             raise ValueError(f"{option(name)} does not apply to simulated data. Leave it out.")
         table = make_microarray(rho=0.6, intensity_spread=0.25, prior_df=8, random_state=0)[0]
         return table, "Simulated data with rho = 0.6 (name a file to use your own)"
     if "log" in given:
         given["log"] = given["log"] == "yes"
-    found = read_any(paths, encoding=options.encoding, controls=options.controls, **given)
+    found = read_any(
+        paths, encoding=options.encoding, controls=options.controls, scale=_scale(options), **given
+    )
     return found, str(paths[0]) if len(paths) == 1 else f"{len(paths)} files"
+
+
+def _scale(options: Namespace) -> str | None:
+    """Counts stay counts, unless the command asks for what only their logarithms have."""
+    wants_logs = (
+        options.command == "validate"
+        or options.normalize not in ("auto", "ratio")
+        or getattr(options, "missing", None) == "informative"
+    )
+    if options.counts and wants_logs:
+        raise ValueError(
+            "--counts is for fit and select, which find the size factors themselves and take a "
+            "zero for a count. Leave out --normalize and --missing; for no size factors, give the "
+            "design a column size_factor of ones."
+        )
+    return "counts" if options.counts else "log2" if wants_logs else None
 
 
 def _default_to_proteomics(options: Namespace, table: Data) -> None:
@@ -112,6 +136,9 @@ def _type_covariates(table: pd.DataFrame, options: Namespace) -> None:
             table[label] = pd.to_numeric(table[label])
         if name in factors:
             table[label] = table[label].astype("category")
+        if name in factors and table[label].cat.categories.dtype.kind == "O":
+            # Levels such as 1, 2 and 3b are meant as they are.
+            table[label] = table[label].cat.rename_categories("level {}".format)
 
 
 def _normalised(table: Any, by: str, raw: bool) -> tuple[Data, str]:

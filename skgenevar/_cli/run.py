@@ -14,7 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._messages import DataWarning, in_command
 from ..plot import DistributionsDisplay, PrincipalComponentsDisplay
-from .data import Data, was_normalised
+from .data import Data, is_counts, was_normalised
 from .fit import fit
 from .inputs import load_table
 from .outputs import Outputs, Progress
@@ -50,7 +50,7 @@ def run(options: Namespace, words: Sequence[str]) -> None:
         progress.stage("writing")
         if options.report:
             findings.assumed[:0] = guesses
-            if not was_normalised(table):
+            if not was_normalised(table) and not is_counts(table):
                 findings.assumed.append("The values were already normalised when they were read.")
             page = report_page(findings, table, description, warned, outputs.pictures, words)
             outputs.add_text("report.html", page)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .. import plot
 from .._inference.checks.answer import SKIPPED
+from .._inference.genes.changes import FEW_READS
 from .._inference.genes.differential import DifferentialExpression
 from .._table.contrasts import ANY
 from .._table.ordering import factorize
@@ -128,6 +129,13 @@ def _details(model: DifferentialExpression) -> Iterator[str]:
     """What the test allowed for."""
     if allowed := _allowed_for(model):
         yield f"Allowing for: {', '.join(allowed)}."
+    if sizes := getattr(model, "size_factors_", {}).values():
+        yield (
+            f"Size factors: from {min(sizes):.2g} to {max(sizes):.2g}. "
+            f"{(model.results_['reason'] == FEW_READS).sum():,} gene(s) have too few reads to "
+            f"test, and {model.results_['bound'].count():,} fold change(s) are only bounds, since "
+            "a group has no read."
+        )
     if model.subject is not None:
         yield f"Correlation within each {model.subject}: {model.subject_correlation_:.2f}."
     if model.weights_ != "equal":

@@ -7,7 +7,7 @@ import math
 from pathlib import Path
 from typing import Any
 
-from .._choices import BETWEEN_ARRAYS, FIGURE_FORMATS, RATIOS
+from .._choices import BETWEEN_ARRAYS, FIGURE_FORMATS, RATIOS, STRANDS
 
 
 class _Names(argparse.Action):
@@ -27,8 +27,8 @@ def add_command(commands: Any, name: str, summary: str) -> argparse.ArgumentPars
         nargs="*",
         type=Path,
         metavar="FILE",
-        help="a table or matrix, a GEO, proteomics, Illumina or .h5ad file, a targets file or "
-        "scanner files; with none, simulated data",
+        help="a table or matrix, a GEO, proteomics, Illumina or .h5ad file, a targets file, "
+        "scanner files, or each sample's counts or their folder; with none, simulated data",
     )
     group = parser.add_argument_group("input")
     group.add_argument(
@@ -63,6 +63,10 @@ def add_command(commands: Any, name: str, summary: str) -> argparse.ArgumentPars
     group.add_argument(
         "--log", choices=("yes", "no"), help="take log2; default: if the values look unlogged"
     )
+    group.add_argument(
+        "--counts", action="store_true", help="the values are counts; default: if they show it"
+    )
+    group.add_argument("--strand", choices=STRANDS, help="of STAR's counts; default: as they show")
     group.add_argument("--base", type=_base, help="of logged values, such as 10 or e; default: 2")
     group.add_argument("--ratio", choices=RATIOS, help="of GEO's two-colour values")
     group.add_argument("--quantity", help="of a proteomics export, such as lfq, intensity or ibaq")

@@ -101,7 +101,8 @@ class VarianceEstimator(CurveQueries):
             table.cells, self.replicates, prefer_spots=self._prefers_spots()
         )
         self._count_rows(table)
-        self.weighted_ = table.cells.weighted
+        self.weighted_ = table.cells.weighted and not table.is_dispersion
+        self.scale_ = "counts" if table.is_dispersion else "log2"
         self.quantiles_ = quantiles_of(table.cells.x)
         by_array = self.replicates_ == "arrays"
         self._averaging = tuple(Averaging.learn(table.cells)) if by_array else None

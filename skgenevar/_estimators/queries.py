@@ -37,10 +37,13 @@ class CurveQueries(RegressorMixin, TableEstimator):
     prior_df_: float
     correlation_: str
     replicates_: str
+    scale_: str
     _averaging: tuple[float, ...] | None
 
     def predict(self, X: TableLike) -> Floats:
         """The variance σ²(x) at each intensity, for a spot of weight 1.
+
+        After a fit to counts, it is the dispersion φ(x), at the log2 of a mean count.
 
         Parameters
         ----------
@@ -115,6 +118,7 @@ class CurveQueries(RegressorMixin, TableEstimator):
             # What earlier releases did not store.
             rhos = np.full(len(state["knots_"]), state["rho_"])
             state = {"correlation_": "constant", "rhos_": rhos, "prior_df_": np.inf, **state}
+            state.setdefault("scale_", "log2")
         super().__setstate__(state)
 
     def __sklearn_is_fitted__(self) -> bool:

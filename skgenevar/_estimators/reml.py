@@ -219,16 +219,18 @@ class REMLGenewiseVariance(RhoArguments, QuantileQueries, VarianceEstimator):
 
 
 def reml_from_genes(
-    estimator: REMLGenewiseVariance, fit: RemlFit, table: Table, q: Floats, df: Floats
+    estimator: REMLGenewiseVariance, fit: RemlFit, table: Table, q: Floats, df: Floats, x: Floats
 ) -> REMLGenewiseVariance:
-    """Fill in the estimator from a fit to the genes' sums of squares, on single spots."""
+    """Fill in the estimator from a fit to the genes' sums of squares. `x` is where spots lie."""
+    estimator.scale_ = "log2" if table.reads is None else "counts"
     estimator.replicates_, estimator._averaging = "arrays", (1.0, 1.0)
     estimator.weighted_ = table.spots.weighted
     estimator.n_missing_, estimator.n_controls_ = table.n_missing, table.n_controls
     estimator.n_genes_, estimator.df_ = int((q > 0).sum()), int(df[q > 0].sum())
     estimator.n_constant_genes_ = int(((q == 0) & (df > 0)).sum())
-    estimator.n_unreplicated_ = int(table.spots.by_gene.means.n_values[df == 0].sum())
-    estimator.quantiles_ = quantiles_of(table.spots.sample.x)
+    n_values = table.spots.by_gene.means.n_values if table.reads is None else df + 1
+    estimator.n_unreplicated_ = int(n_values[df == 0].sum())
+    estimator.quantiles_ = quantiles_of(x)
     estimator.log_likelihood_ = fit.log_likelihood
     estimator._store(curve_of(fit), [fit], fit.spread())
     return estimator

@@ -4,8 +4,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._matrix.columns import read_columns
+from .._matrix.columns import read_columns, with_its_counts
 from .._table import Table, encode
+from .._table.counts import with_dispersion_as_variance
 from .._table.covariates import covariate_names
 from .._table.encode import IntensityUse
 
@@ -31,9 +32,14 @@ def with_axes_of(estimator: Any, table: Table) -> Table:
 
 
 def settled_for(estimator: Any, table: Table) -> Table:
-    return with_axes_of(estimator, table).with_covariates(estimator.covariates)
+    table = with_axes_of(estimator, table).with_covariates(estimator.covariates)
+    if table.reads is None:
+        return table
+    if follows_level(estimator):
+        raise ValueError("SIMEX is for log2 values. For counts, use GenewiseVarianceRegressor.")
+    return with_dispersion_as_variance(table)
 
 
 def table_for(estimator: Any, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Table:
-    columns = read_columns(X, y, sample_weight)
+    columns = read_columns(with_its_counts(X), y, sample_weight)
     return settled_for(estimator, encode(columns, intensity=intensity_use(estimator)))

@@ -14,11 +14,14 @@ from .._table.containers import as_array
 from .._table.names import label_text
 from .._table.samples import in_order
 from .annotations import safe_name
+from .counts import SUM_THE_CELLS
 from .export import Export
 from .parts import Parts
 
 # The key in `uns` under which we say what we wrote.
 _MARK = "skgenevar"
+# More would not fit in memory as a dense matrix.
+_MOST_SPARSE_SAMPLES = 10_000
 
 
 def is_anndata(X: object) -> bool:
@@ -47,6 +50,11 @@ def export_of(adata: Any, layer: str | None) -> Export:
             f"The AnnData object has no {what}. Choose its {option('layer')} from: "
             f"{listing(layers) or 'none'}."
         )
+    if issparse(matrix) and adata.n_obs > _MOST_SPARSE_SAMPLES:
+        raise ValueError(
+            f"The AnnData object has {adata.n_obs:,} sparse samples, which look like single cells. "
+            + SUM_THE_CELLS
+        )
     values = _by_gene(matrix)
     if values.size == 0:
         raise ValueError(
@@ -64,6 +72,11 @@ def export_of(adata: Any, layer: str | None) -> Export:
     if (logged := getattr(adata, "uns", {}).get("log1p")) is not None:
         export.base = logged.get("base") or np.e
         export.base_source = "The object has scanpy's mark of log1p"
+        if layer is not None and not np.array_equal(values, _by_gene(adata.X), equal_nan=True):
+            export.base = None
+            export.base_source = "scanpy's mark of log1p may be meant for this layer, and base e"
+    elif ours and layer is None and ours.get("scale") == "counts":
+        export.is_counts = True
     elif ours and layer is None:
         export.base, export.base_source = 2, "The object was written in log2"
     if ours and layer is None:

@@ -12,6 +12,11 @@ from .._table.names import fold, standard_name
 # Marks a matrix's own column whose name would be taken for one of the long table's.
 _ANNOTATION_PREFIX = "row_"
 _COUNTS = ("n_peptides", "peptides", "peptide_count", "n_psms", "psms", "psm_count")
+# What tables of counts say of their genes in numbers.
+_OF_GENES = (
+    *("length", "gene_length", "genelength", "effective_length", "efflength", "width", "chr"),
+    *("chrom", "chromosome", "start", "end", "strand", "gc", "entrez", "entrezid", "entrez_id"),
+)
 
 
 def split_labels(
@@ -32,7 +37,9 @@ def split_labels(
 
 
 def _holds_values_alone(frame: pd.DataFrame) -> bool:
-    is_named = (standard_name(label) == "gene" or fold(label) in _COUNTS for label in frame)
+    is_named = (
+        standard_name(label) == "gene" or fold(label) in _COUNTS + _OF_GENES for label in frame
+    )
     return all(kind.kind in "fiu" for kind in set(frame.dtypes)) and not any(is_named)
 
 
@@ -49,7 +56,7 @@ def _gene_column(frame: pd.DataFrame, others: list[int]) -> int | None:
 
 
 def _rides_along(column: pd.Series) -> bool:
-    return fold(column.name) in _COUNTS or _is_text(column)
+    return fold(column.name) in _COUNTS + _OF_GENES or _is_text(column)
 
 
 def _is_text(column: pd.Series) -> bool:
@@ -61,6 +68,6 @@ def _is_text(column: pd.Series) -> bool:
 
 
 def safe_name(label: Any) -> Any:
-    if fold(label) == "name":
+    if fold(label) in ("name", "gene_name"):
         return "name"
     return _ANNOTATION_PREFIX + str(label) if standard_name(label) else label

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from .._assumptions import assume
-from .._messages import advice, listing, option
+from .._messages import advice, listing, option, show
 from .._sheets.conditions import (
     choices_of_condition,
     with_channels,
@@ -20,12 +20,13 @@ from .._sheets.conditions import (
     with_own_groups,
 )
 from .._sheets.design import DesignSheet
-from .._sheets.roles import as_tags, without_false_reference
+from .._sheets.roles import as_tags, without_false_reference, without_loose_reference
 from .._table.array_columns import public_name
 from .._table.names import DESIGN_PREFIX, standard_name
+from .counts import as_counts, without_summary_rows
 from .export import Export
 from .parts import STANDARD, Parts, checked
-from .scale import to_log2
+from .scale import are_counts, to_log2
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Wishes:
     ratio: str | None = None
     gene: str | None = None
     controls: Sequence[str] = ()
+    scale: str | None = "log2"  # What is to come out; None leaves counts as they are.
 
 
 def assemble(export: Export, wishes: Wishes) -> Parts:
@@ -46,15 +48,21 @@ def assemble(export: Export, wishes: Wishes) -> Parts:
     if len(arrays) < export.values.shape[1]:
         export.values = export.values[:, arrays.index]
         export.layers = {name: each[:, arrays.index] for name, each in export.layers.items()}
-    y = to_log2(export, wishes.log, wishes.base)
-    if not export.is_ratio:
-        arrays = without_false_reference(arrays, y, one_colour=export.one_colour)
+    is_counts = are_counts(export, wishes.scale, wishes.log, wishes.base)
+    y = export.values if is_counts else to_log2(export, wishes.log, wishes.base)
+    if is_counts or not export.is_ratio:
+        arrays = without_false_reference(arrays, y, one_colour=export.one_colour or is_counts)
+    arrays = without_loose_reference(arrays)
     assume_types(arrays)
     genes = without_controls(_labelled(export.genes, wishes.gene), wishes.controls)
     attrs = {"format": export.kind, "notes": export.notes, "is_proteomics": export.is_proteomics}
     attrs |= {"one_colour": True} if export.one_colour else {}
     parts = Parts(y, genes, arrays, export.layers, export.is_ratio, attrs=attrs)
-    return checked(parts, is_logged=wishes.log is False)
+    if is_counts:
+        return as_counts(parts)
+    return checked(
+        without_summary_rows(parts), is_logged=wishes.log is False, are_signals=export.are_signals
+    )
 
 
 def _array_columns(export: Export, wishes: Wishes) -> pd.DataFrame:
@@ -99,10 +107,10 @@ def assume_types(arrays: pd.DataFrame) -> None:
         for name, column in arrays.items()
         if standard_name(name) is None and column.dtype.kind in "fiu" and column.nunique() > 2
     ]
-    if numeric:
+    for name in numeric:
         assume(
             "Types",
-            f"As covariates, {listing(numeric)} would be slopes, since they hold numbers.",
+            f"As a covariate, {show(name)} is a slope, since it holds numbers.",
             "For a factor, " + advice("convert it with astype('category').", "use --factors."),
         )
 

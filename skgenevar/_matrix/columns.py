@@ -15,8 +15,10 @@ from .._table import Columns
 from .._table.columns import PlainMatrix
 from .._table.containers import as_array
 from .._table.names import RAW_LOG_RATIO, column_called
+from .._table.weights import weights_of
 from .._table.wide import spread_over
 from .annotated_data import is_anndata, with_parts
+from .counts import COUNT, as_logs, reads_of
 from .experiment import Experiment, experiment_of, parts_of
 from .labelled import aligned
 from .long import repeated, tiled
@@ -38,7 +40,14 @@ def read_columns(
             f"An {type(X).__name__} holds its own values and groups, so leave y out. The groups go "
             "in a column 'condition' of its design, or obs."
         )
-    return MatrixColumns(X, sample_weight)
+    parts = parts_of(as_experiment(X))
+    return (CountColumns if parts.scale == "counts" else MatrixColumns)(X, parts, sample_weight)
+
+
+def with_its_counts(X: object) -> object:
+    """The long table of counts holds them beside their logarithms, and a fit needs them."""
+    is_counts = isinstance(X, pd.DataFrame) and X.attrs.get("scale") == "counts" and COUNT in X
+    return Experiment.from_table(X) if is_counts else X
 
 
 def is_matrix(X: object) -> bool:
@@ -57,9 +66,8 @@ def intensities_of(X: object) -> Floats:
 class MatrixColumns(Columns):
     """Its rows are the spots, one array after another. `frame` has a row for each array."""
 
-    def __init__(self, X: object, sample_weight: ArrayLike | None) -> None:
-        self._source, self._weights = X, sample_weight
-        self.parts = parts_of(as_experiment(X))
+    def __init__(self, X: object, parts: Parts, sample_weight: ArrayLike | None) -> None:
+        self._source, self.parts, self._weights = X, parts, sample_weight
         self._n_rows, self._n_arrays = self.parts.values.shape
         if self.parts.values.size == 0:
             raise ValueError("The experiment has no genes, or no arrays. Check what was selected.")
@@ -170,3 +178,20 @@ class MatrixColumns(Columns):
             return tiled(own, self._n_arrays)
         own = self.frame[name] if name in self.frame else super().__getitem__(name)
         return repeated(own, self._n_rows)
+
+
+class CountColumns(MatrixColumns):
+    """Its values are the logarithms of normalised counts, and a fit gets the counts too."""
+
+    def __init__(self, X: object, parts: Parts, sample_weight: ArrayLike | None) -> None:
+        self._reads = reads_of(parts)
+        super().__init__(X, as_logs(parts, self._reads), sample_weight)
+
+    def plain_matrix(self) -> PlainMatrix:
+        (gene, genes), reads = self.parts.gene_codes, self._reads
+        if np.count_nonzero(gene >= 0) > len(genes):
+            raise ValueError("Counts have one row for each gene. Make a new Experiment of them.")
+        if self._weights is not None and (own := weights_of(self, self.log_ratio())) is not None:
+            reads = replace(reads, weights=own.reshape(reads.counts.shape, order="F"))
+        reads = reads if gene.min() >= 0 else reads.rows(gene >= 0)
+        return PlainMatrix(self.parts.values, gene, genes, True, reads)

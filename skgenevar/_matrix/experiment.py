@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from .._assumptions import recording
+from .._choices import SCALES
 from .._messages import check_choice, listing
 from .._types import DesignLike, MatrixLike, TableLike
 from .annotated_data import anndata_of, export_of, is_anndata
@@ -44,7 +45,9 @@ class Experiment:
         A row for each array, as for `from_wide`.
     genes : data frame, or the rows' labels, optional
         Annotations, such as `name` and `n_peptides`. They are matched to a frame by label.
-    scale : {"log2"}, default="log2"
+    scale : {"log2", "counts"}, default="log2"
+        Counts are raw, and may be fractional. A column `size_factor` of the design gives their
+        size factors. AnnData is taken for counts if its values show it.
 
     Attributes
     ----------
@@ -72,16 +75,18 @@ class Experiment:
         values: MatrixLike | AnnData,
         design: DesignLike | None = None,
         genes: pd.DataFrame | Sequence[Hashable] | pd.Index | None = None,
-        scale: Literal["log2"] = "log2",
+        scale: Literal["log2", "counts"] = "log2",
     ) -> None:
-        check_choice("scale", scale, ("log2",))
+        check_choice("scale", scale, SCALES)
         if is_anndata(values) and (design is not None or genes is not None):
             raise ValueError("AnnData has its design in obs and its genes in var. Put them there.")
         with recording() as assumptions:
             if is_anndata(values):
-                parts = assemble(export_of(values, None), Wishes())
+                parts = assemble(
+                    export_of(values, None), Wishes(scale=None if scale == "log2" else scale)
+                )
             else:
-                parts = parts_of_matrix(values, design, genes)
+                parts = parts_of_matrix(values, design, genes, scale)
         self._hold(replace(parts, assumptions=assumptions))
 
     @classmethod
@@ -94,7 +99,10 @@ class Experiment:
         return experiment_of(parts_of_table(table))
 
     def to_table(self) -> pd.DataFrame:
-        """The long table, with one array after another."""
+        """The long table, with one array after another.
+
+        Counts go in its `count`, and `log_ratio` is then log2((count + ½) / size factor).
+        """
         return long_table(parts_of(self))
 
     def to_anndata(self, results: BaseEstimator | pd.DataFrame | None = None) -> AnnData:

@@ -21,7 +21,9 @@ class Export:
     takes: tuple[str, ...] = ()  # The choices that apply.
     is_abundance: bool = False  # Such values are unlogged by nature, and 0 is missing.
     is_proteomics: bool = False
+    is_counts: bool = False  # Whether the format says so.
     is_ratio: bool = False
+    are_signals: bool = False  # Whether they were unlogged, and no ratios.
     one_colour: bool = False  # Whether the file says so.
     base: float | None = None  # Of the logarithm, if the file states it.
     base_source: str = ""  # Where it does; or, with no base, what it says that is in doubt.

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
 
 from .._core.types import Floats
 from .._messages import called_from, listing, show, warn
@@ -19,11 +20,12 @@ from .._table.containers import as_array, named_frame, with_categories
 from .._table.names import standard_name
 from .._types import DesignLike
 from .annotations import safe_name, split_labels
-from .orientation import has_samples_in_rows
+from .counts import as_counts
+from .orientation import has_samples_in_rows, turned
 from .parts import STANDARD, Parts, checked
 
 
-def parts_of_matrix(values: object, design: DesignLike | None, genes: object) -> Parts:
+def parts_of_matrix(values: object, design: DesignLike | None, genes: object, scale: str) -> Parts:
     if any(isinstance(each, str | PathLike) for each in (values, design)):
         raise ValueError("Experiment takes data, not paths. Read files with io.read_experiment.")
     is_by_array = isinstance(design, Mapping) and all(map(np.isscalar, design.values()))
@@ -38,7 +40,11 @@ def parts_of_matrix(values: object, design: DesignLike | None, genes: object) ->
     if annotations is not None:
         matrix.annotate(annotations)
     matrix.values = matrix.values.copy(order="K")  # They may be a view of the caller's frame.
-    return matrix.parts(matrix.array_columns(None if is_sheet else design, None, sheet))
+    arrays = matrix.array_columns(None if is_sheet else design, None, sheet)
+    if scale == "log2":
+        return matrix.parts(arrays)
+    arrays = without_false_reference(arrays, matrix.values, one_colour=True)
+    return as_counts(Parts(matrix.values[:, arrays.index], matrix.gene_columns(), arrays))
 
 
 def aligned(data: object, parts: Parts, name: str) -> Any:
@@ -71,6 +77,7 @@ class Matrix:
         may_turn: bool = False,
     ) -> None:
         """The samples are rows if the design says so; or with `may_turn`, if they look it."""
+        data = data.toarray() if issparse(data) else data
         frame = data.to_frame() if isinstance(data, pd.Series) else named_frame(data)
         self.name, self.labelled = name, frame is not None
         if frame is None:
@@ -82,9 +89,9 @@ class Matrix:
         frame, text = split_labels(frame, design) if self.labelled else (frame, frame.iloc[:, :0])
         self.described = pd.DataFrame(index=frame.columns)  # What the matrix says of its arrays.
         if arrays is None and has_samples_in_rows(frame, text, design, by_look=may_turn):
-            frame, self.described, text = _turned(frame, text, design)
+            frame, self.described, text = turned(frame, text, design)
         self._annotations = text.rename(columns=safe_name)
-        self._is_numbered = not self.labelled and arrays is None
+        self._is_numbered = arrays is None and isinstance(frame.columns, pd.RangeIndex)
         if frame.empty:
             raise ValueError(
                 f"{name} is empty, or holds no numbers. Pass one row for each spot and a column "
@@ -128,7 +135,8 @@ class Matrix:
         if design is None:
             return columns
         taken = [*columns, *STANDARD, *self._annotations]
-        design = design.by_position() if self._is_numbered else design
+        is_by_position = self._is_numbered and len(design.frame) == len(self.arrays)
+        design = design.by_position() if is_by_position else design
         listed = design.rows_for(self.arrays, taken, "column")
         return columns.join(without_false_reference(listed, self.values), how="right")
 
@@ -168,7 +176,11 @@ class Matrix:
     def _per_array(self, samples: Any, name: str) -> pd.Index:
         if isinstance(samples, str):
             return pd.Index([samples] * len(self.arrays))
-        if isinstance(samples, pd.Series) and self._is_numbered:
+        if (
+            isinstance(samples, pd.Series)
+            and self._is_numbered
+            and len(samples) == len(self.arrays)
+        ):
             samples = in_own_order(samples)
         if isinstance(samples, Mapping):
             samples = pd.Series(list(samples.values()), list(samples))
@@ -205,15 +217,6 @@ class Matrix:
                 "plain arrays to match them by position."
             )
         return order
-
-
-def _turned(
-    values: pd.DataFrame, text: pd.DataFrame, design: DesignSheet | None
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """Genes × arrays; what describes the arrays; and the genes' annotations, which are none."""
-    shared = [] if design is None else [label for label in values if label in design.frame]
-    values = values.drop(columns=shared).T
-    return values, text, values.iloc[:, :0]
 
 
 def _numbered(labels: pd.Index) -> pd.MultiIndex:

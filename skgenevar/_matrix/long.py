@@ -8,11 +8,14 @@ from copy import deepcopy
 import pandas as pd
 
 from .._table.samples import in_order
+from .counts import as_logs, reads_of
 from .parts import Parts
 
 
 def long_table(parts: Parts, *, categorical: bool = False) -> pd.DataFrame:
     """The table, array by array. `categorical` stores labels as codes."""
+    if parts.scale == "counts":
+        parts = as_logs(parts, reads_of(parts))
     n_rows, n_arrays = parts.values.shape
     genes, arrays, replicate = parts.genes, parts.arrays, parts.replicates()
     if categorical:

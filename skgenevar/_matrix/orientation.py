@@ -11,6 +11,10 @@ from .._sheets.roles import group_columns
 from .._table.names import fold, standard_name
 
 _SAMPLE_LABELS = ("sample", "samples", "sample_id", "sampleid", "sample_name", "array", "patient")
+_OF_SAMPLES = (
+    *("age", "sex", "bmi", "weight", "dose", "time", "day", "batch", "plate", "lane", "patient"),
+    *("subject", "donor", "replicate", "condition", "group", "class", "label", "target"),
+)
 _MOST_SAMPLES = 20_000
 _TIMES_AS_WIDE = 5
 
@@ -39,10 +43,23 @@ def has_samples_in_rows(
     if signs:
         guess = f"The samples are taken to be rows, by the column(s) {listing(signs)}."
         assume("Orientation", guess, overrule)
-        warn(f"{guess} Every column of numbers is then a gene. {overrule}")
+        warn(f"{guess} Each other column of numbers is then a gene. {overrule}")
     elif n_columns > _TIMES_AS_WIDE * n_rows > _TIMES_AS_WIDE:
         warn(
             f"The matrix has {n_rows:,} genes and {n_columns:,} arrays. If its rows are the "
             f"samples, name them in {advice('a design', '--design')}."
         )
     return bool(signs)
+
+
+def turned(
+    values: pd.DataFrame, text: pd.DataFrame, design: DesignSheet | None
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Genes × arrays; what describes the arrays; and the genes' annotations, which are none."""
+    shared = [] if design is None else [label for label in values if label in design.frame]
+    own = [label for label in values if str(label).lower() in _OF_SAMPLES and label not in shared]
+    if own:
+        guess = f"{listing(own)} describe the samples, by their names, and are no genes."
+        assume("Columns", guess, "To test one as a gene, rename it.")
+    genes = values.drop(columns=[*shared, *own]).T
+    return genes, pd.concat([text, values[own]], axis=1), genes.iloc[:, :0]

@@ -78,7 +78,7 @@ class Parts:
         return replace(bare, layers={"intensity": x, **bare.layers})
 
 
-def checked(parts: Parts, *, is_logged: bool = False) -> Parts:
+def checked(parts: Parts, *, is_logged: bool = False, are_signals: bool = False) -> Parts:
     """Without false values, and with a warning of unlikely ones. `is_logged` is the user's word."""
     y, (lowest, highest) = _without_false_values(parts.values, "values")
     layers = dict(parts.layers)
@@ -87,7 +87,7 @@ def checked(parts: Parts, *, is_logged: bool = False) -> Parts:
     elif not parts.holds_ratios():
         if highest > LARGEST_LOG2 and not is_logged:
             warn_if_unlogged(y, "values")
-        if lowest < 0 and not parts.attrs.get("one_colour"):
+        if lowest < 0 and not are_signals and not parts.attrs.get("one_colour"):
             _warn_if_ratios(y)
     genes = parts.genes.assign(gene=parts.genes["gene"].to_numpy()).reset_index(drop=True)
     arrays = parts.arrays.reset_index(drop=True)

@@ -2,33 +2,57 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from .._assumptions import assume
 from .._core.types import Floats
 from .._messages import advice, is_number, option, show, warn
 from .export import Export
-from .looks import Look, look_like_counts, look_of, rows_judged
+from .looks import Look, are_plainly_counts, look_like_counts, look_of, rows_judged
 
 # The brightest genes' log2 signal is above the first, and their protein abundance above the second.
 _LEAST_TOP_SIGNAL, _LEAST_TOP_ABUNDANCE = 6, 12
 
 
+def are_counts(export: Export, scale: str | None, log: bool | None, base: float | None) -> bool:
+    """Whether the values are to stay counts: by the user's word, the file's, or their look."""
+    if scale == "counts" and (log is not None or base is not None):
+        raise ValueError(
+            f"Counts are used as they are, so leave {option('log')} and {option('base')} out."
+        )
+    if scale is not None or log is not None or base is not None:
+        return scale == "counts"
+    # An instrument's signals may be whole numbers too.
+    is_open = export.is_users_own and not export.is_proteomics and not export.is_ratio
+    if not export.is_counts and not (is_open and are_plainly_counts(rows_judged(export.values))):
+        return False
+    why = "the format holds" if export.is_counts else "small whole numbers among them show"
+    otherwise = f"To test their logarithms, pass {advice('log=True', '--log yes')}."
+    assume("Scale", f"The values are taken for counts, as {why}.", otherwise)
+    return True
+
+
 def to_log2(export: Export, log: bool | None, base: float | None) -> Floats:
     """The values in log2. What was done goes into the export's notes."""
+    base = np.e if base == "e" else base
     _check(log, base)
     values = _without_zeros(export) if export.is_abundance else export.values
     rows = rows_judged(values)
-    are_counts = not export.is_abundance and look_like_counts(rows)
-    if are_counts:
+    like_counts = export.is_counts or (not export.is_abundance and look_like_counts(rows))
+    if like_counts and (export.is_counts or export.is_users_own):
         warn(
-            "The values are whole numbers, like raw counts. This is no method for raw counts, "
-            "whose variance depends on depth: use edgeR, DESeq2 or voom for those."
+            "The values are whole numbers, like raw counts. The logarithms of counts mislead where "
+            "depths differ, so if they are counts, "
+            + advice("read them with read_experiment(..., scale='counts').", "pass --counts.")
         )
     if log is None and base is None:
         look = look_of(rows, is_ratio=export.is_ratio)
-        if are_counts:
+        if like_counts:
             look = Look(True, "they are whole numbers", is_certain=True)
+        if export.base is None and not export.base_source:
+            _base_in_headers(export)
         if look.is_unlogged and (look.is_certain or export.base is None):
             return _take_logs(values, export, look)
         _assume_logged(export, look, rows)
@@ -54,6 +78,13 @@ def _check(log: bool | None, base: float | None) -> None:
         )
 
 
+def _base_in_headers(export: Export) -> None:
+    headers = [str(header).lower() for header in export.headers or export.arrays.index]
+    for base, word in (2, "log2"), (10, "log10"):
+        if all(re.search(rf"(?<![a-z]){word}(?!\d)", header) for header in headers):
+            export.base, export.base_source = base, f"The headers say {word!r}"
+
+
 def _without_zeros(export: Export) -> Floats:
     """Among values that were centred, a zero is a value."""
     values = export.values
@@ -68,7 +99,14 @@ def _assume_logged(export: Export, look: Look, rows: Floats) -> None:
     if export.base is not None:
         done = f" {_turned(export.base)}" * (export.base != 2)
         other = option("base", 2 if export.base != 2 else 10)
-        assume("Scale", f"{export.base_source}.{done}", f"Overrule it with {other}.")
+        assume(
+            "Scale",
+            f"{export.base_source}.{done}",
+            f"Overrule it with {other} or {advice('log=True', '--log yes')}.",
+        )
+        if look.is_unlogged:
+            doubt = f"but the values look unlogged ({look.evidence})"
+            warn(f"{export.base_source}, {doubt}. They are taken for logarithms. {_settle()}")
         return
     guess = f"The values look logged already ({look.evidence}), and are taken for log2."
     assume("Scale", guess, otherwise)
@@ -94,6 +132,7 @@ def _take_logs(values: Floats, export: Export, look: Look | None) -> Floats:
     done = "log2 was taken of the values."
     done += f" {n_lost:,} of them are not above 0, and are missing." * bool(n_lost)
     export.notes.append(done)
+    export.are_signals = look is None or not look.are_ratios
     if look is not None:
         export.is_ratio |= look.are_ratios and not export.is_abundance and not export.one_colour
         stated = f", though {export.base_source.lower()}" * (export.base is not None)

@@ -11,12 +11,14 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from .._choices import SCALES
 from .._core.types import Floats, Ints
 from .._matrix.annotated_data import is_anndata
-from .._messages import check_choice, warn
+from .._messages import check_choice, listing, warn
 from .._table.values import LARGEST_LOG2, stand_ins
 from .._types import MatrixLike
 
+Scale = Literal["log2", "counts"]
 Target = Literal["auto", "classes", "numeric"]
 # With fewer genes, the look of the values says little.
 _GENES_TO_JUDGE = 100
@@ -25,6 +27,9 @@ _MOST_CLASSES = 12
 
 class SampleTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """A step that changes each value, and keeps the genes and the type."""
+
+    def __init__(self, *, scale: Scale = "log2") -> None:
+        self.scale = scale
 
     def _read_fitted(self, X: MatrixLike) -> Floats:
         check_is_fitted(self)
@@ -40,8 +45,28 @@ class SampleTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 def read_samples(estimator: BaseEstimator, X: MatrixLike, *, reset: bool) -> Floats:
     options = {"dtype": [np.float64, np.float32], "ensure_all_finite": "allow-nan"}
     samples = validate_data(estimator, as_samples(X), reset=reset, **options)
-    warn_unless_log2(samples)
+    check_values(samples, getattr(estimator, "scale", "log2"))
     return samples
+
+
+def check_values(samples: Floats, scale: str) -> None:
+    check_choice("scale", scale, SCALES)
+    if scale == "log2":
+        _warn_unless_log2(samples)
+    elif not samples.min() >= 0:
+        raise ValueError(
+            "X has negative or missing values, so it holds no counts. Write 0 where a gene has no "
+            "read; for logarithms, pass scale='log2'."
+        )
+
+
+def require_reads(totals: Floats) -> None:
+    """Of each sample."""
+    if not totals.all():
+        raise ValueError(
+            f"The sample(s) in row {listing(np.flatnonzero(totals == 0))} have no reads. Leave "
+            "them out."
+        )
 
 
 def as_samples(X: MatrixLike) -> MatrixLike:
@@ -55,11 +80,14 @@ def by_gene(samples: Floats) -> Floats:
     return np.asarray(samples.T, dtype=float)
 
 
-def warn_unless_log2(samples: Floats) -> None:
+def _warn_unless_log2(samples: Floats) -> None:
     if samples.shape[1] < _GENES_TO_JUDGE:
         return
     if np.count_nonzero(samples > LARGEST_LOG2) > 0.05 * samples.size:
-        warn(f"X reaches {np.nanmax(samples):.6g}, which looks unlogged. Take log2 first.")
+        warn(
+            f"X reaches {np.nanmax(samples):.6g}, which looks unlogged. Take log2 first; or for "
+            "counts, pass scale='counts'."
+        )
     for value in stand_ins(samples):
         warn(
             f"{np.count_nonzero(samples == value):,} values of X are exactly {value:g}, far from "

@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arrays.ratios import fit_ratios, linked_sets, medians
+from .._core.counts.sizes import fit_reference
 from .._core.types import Floats
-from .._messages import listing
+from .._matrix.counts import doubt_of_cells, doubt_of_counts
+from .._messages import listing, warn
 from .._types import MatrixLike
-from .base import SampleTransformer, by_gene, read_samples
+from .base import SampleTransformer, by_gene, read_samples, require_reads
 
 
 class SampleNormalizer(SampleTransformer):
@@ -18,6 +20,11 @@ class SampleNormalizer(SampleTransformer):
     X is samples × genes of log2 values, with NaN where one is missing. `fit` finds the half of
     the genes that change least, as ``BetweenArrayNormalizer("ratio")`` does. `transform` takes off
     each sample its median difference from those genes' levels, whatever samples come with it.
+
+    Parameters
+    ----------
+    scale : {"log2", "counts"}, default="log2"
+        Counts are divided by their sample's size factor, and stay on their own scale.
 
     Attributes
     ----------
@@ -37,6 +44,8 @@ class SampleNormalizer(SampleTransformer):
     def fit(self, X: MatrixLike, y: ArrayLike | None = None) -> SampleNormalizer:
         """Learn the reference. It uses no groups, so y is ignored."""
         values = by_gene(read_samples(self, X, reset=True))
+        if self.scale == "counts":
+            return self._fit_counts(values)
         in_use = np.flatnonzero(~np.isnan(values).all(axis=0))
         values = values[:, in_use]
         if (sets := linked_sets(~np.isnan(values))).any():
@@ -58,9 +67,26 @@ class SampleNormalizer(SampleTransformer):
         return self
 
     def transform(self, X: MatrixLike) -> Floats:
-        """The samples less their offsets."""
+        """The samples less their offsets, or over their size factors."""
         samples = self._read_fitted(X)
+        if self.scale == "counts":
+            return samples / self._sizes(samples)[:, None].astype(samples.dtype)
         return samples - self._offsets(samples)[:, None].astype(samples.dtype)
+
+    def _fit_counts(self, counts: Floats) -> SampleNormalizer:
+        require_reads(counts.sum(axis=0))
+        for doubt in filter(None, (doubt_of_counts(counts), doubt_of_cells(counts))):
+            warn(doubt)
+        reference, self._weights = fit_reference(counts), np.zeros(len(counts))
+        self._weights[reference.genes] = reference.weights
+        self.steady_ = self._weights > 0
+        self.reference_ = counts.sum(axis=1) / reference.sizes(counts).sum()
+        return self
+
+    def _sizes(self, samples: Floats) -> Floats:
+        require_reads(totals := samples.sum(axis=1))
+        sizes = samples @ self._weights / (self.reference_ @ self._weights)
+        return np.where(sizes > 0, sizes, totals / self.reference_.sum())
 
     def _offsets(self, samples: Floats) -> Floats:
         offsets = np.full(len(samples), np.nan)

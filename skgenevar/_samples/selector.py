@@ -14,22 +14,23 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted
 
 from .._core.types import Bools, Floats
-from .._inference.genes.changes import Changes
+from .._inference.genes.likelihoods import changes_of, fit_test
 from .._inference.genes.missing import MissingValues
-from .._inference.genes.model import fit_genes
 from .._inference.genes.units import Units
 from .._inference.genes.variances import ModeratedVariance
-from .._matrix.columns import MatrixColumns
+from .._matrix.columns import read_columns
 from .._matrix.experiment import experiment_of
 from .._matrix.parts import Parts
 from .._messages import check_count, check_fraction, warn
 from .._table import encode
 from .._table.contrasts import ANY, read_contrast
 from .._types import MatrixLike
-from .base import Target, as_samples, by_gene, read_samples, read_target, warn_unless_log2
+from .base import Scale, Target, as_samples, by_gene, check_values, read_samples, read_target
 
 
-def moderated_f(X: MatrixLike, y: ArrayLike, *, target: Target = "auto") -> tuple[Floats, Floats]:
+def moderated_f(
+    X: MatrixLike, y: ArrayLike, *, target: Target = "auto", scale: Scale = "log2"
+) -> tuple[Floats, Floats]:
     """Each gene's moderated F and p-value: a score function for `SelectKBest` and `SelectFdr`.
 
     It is the test of `DifferentialExpression`, for any difference among classes, or for a slope.
@@ -41,6 +42,8 @@ def moderated_f(X: MatrixLike, y: ArrayLike, *, target: Target = "auto") -> tupl
     y : array of shape (n_samples,)
     target : {"auto", "classes", "numeric"}, default="auto"
         "auto" takes numbers for classes if they are whole, recur, and are few or count off.
+    scale : {"log2", "counts"}, default="log2"
+        Counts are raw, and get the test of counts, with size factors of their own.
 
     Returns
     -------
@@ -48,8 +51,8 @@ def moderated_f(X: MatrixLike, y: ArrayLike, *, target: Target = "auto") -> tupl
         0 and 1 for a gene that cannot be tested.
     """
     samples = check_array(as_samples(X), dtype=float, ensure_all_finite="allow-nan")
-    warn_unless_log2(samples)
-    f, p_value = _test(by_gene(samples), y, target)
+    check_values(samples, scale)
+    f, p_value = _test(by_gene(samples), y, target, scale)
     return np.nan_to_num(f), np.nan_to_num(p_value, nan=1.0)
 
 
@@ -63,6 +66,7 @@ class GeneSelector(SelectorMixin, BaseEstimator):
     fdr : float, default=0.05
         Without `k`, keep the genes that pass this false discovery rate, which may be none.
     target : {"auto", "classes", "numeric"}, default="auto"
+    scale : {"log2", "counts"}, default="log2"
         As for `moderated_f`.
 
     Attributes
@@ -81,19 +85,25 @@ class GeneSelector(SelectorMixin, BaseEstimator):
     """
 
     def __init__(
-        self, k: int | Literal["all"] | None = None, fdr: float = 0.05, *, target: Target = "auto"
+        self,
+        k: int | Literal["all"] | None = None,
+        fdr: float = 0.05,
+        *,
+        target: Target = "auto",
+        scale: Scale = "log2",
     ) -> None:
         self.k = k
         self.fdr = fdr
         self.target = target
+        self.scale = scale
 
     def fit(self, X: MatrixLike, y: ArrayLike) -> GeneSelector:
-        """Test the genes of X, which is samples × genes of normalised log2 values."""
+        """Test the genes of X, which is samples × genes of normalised log2 values, or counts."""
         values = by_gene(read_samples(self, X, reset=True))
         self._check_limits()
         if isinstance(self.k, int | np.integer) and self.k > len(values):
             warn(f"k={self.k} is more than the {len(values)} genes, so all are kept.")
-        f, p_value = _test(values, y, self.target)
+        f, p_value = _test(values, y, self.target, self.scale)
         tested, self.qvalues_ = ~np.isnan(p_value), np.ones(len(f))
         self.qvalues_[tested] = stats.false_discovery_control(p_value[tested])
         self.scores_, self.pvalues_ = np.nan_to_num(f), np.nan_to_num(p_value, nan=1.0)
@@ -124,7 +134,9 @@ class GeneSelector(SelectorMixin, BaseEstimator):
         return tags
 
 
-def _test(values: Floats, y: ArrayLike | None, target: Target) -> tuple[Floats, Floats]:
+def _test(
+    values: Floats, y: ArrayLike | None, target: Target, scale: Scale
+) -> tuple[Floats, Floats]:
     """F and p, or NaN. The answer is not checked, since every fold would repeat the warnings."""
     if y is None:
         raise ValueError("The test requires y to be passed, but the target y is None.")
@@ -139,13 +151,16 @@ def _test(values: Floats, y: ArrayLike | None, target: Target) -> tuple[Floats, 
     if not (np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)).any():
         raise ValueError("No gene of X varies between the samples, so none can be tested.")
     arrays = pd.DataFrame({"array": range(n_samples), "condition": group, "target": numbers})
-    parts = Parts(values, pd.DataFrame({"gene": range(n_genes)}), arrays)
+    parts = Parts(values, pd.DataFrame({"gene": range(n_genes)}), arrays, scale=scale)
     slopes = [] if numbers is None else ["target"]
-    table = encode(MatrixColumns(experiment_of(parts), None)).with_covariates(slopes, slopes=slopes)
+    table = encode(read_columns(experiment_of(parts))).with_covariates(slopes, slopes=slopes)
     contrast = read_contrast("target" if slopes else ANY, table.design)
     units, variances = Units.arrays(table, None, None), ModeratedVariance(table, None)
-    model = fit_genes(table, units, contrast, variances, "auto", MissingValues()).model
-    tests, (f, p_value) = Changes(model, contrast).tests(0.95, 0.0), np.full((2, n_genes), np.nan)
+    model = fit_test(table, units, contrast, variances, "auto", MissingValues()).model
+    tests, (f, p_value) = (
+        changes_of(model, contrast).tests(0.95, 0.0),
+        np.full((2, n_genes), np.nan),
+    )
     f[model.gene] = tests.statistic if contrast.joint else tests.statistic**2
     p_value[model.gene] = tests.p_value
     return f, p_value

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._assumptions import assume
 from .._core.types import Ints
-from .._messages import listing, show, warn
+from .._messages import listing, option, show, warn
 from .._table.containers import named_frame
 from .._table.names import fold, standard_name
 from .matching import headers_with, match_labels, match_parts
@@ -24,6 +24,7 @@ class _Key(NamedTuple):
     labels: pd.Index
     places: Ints  # Of each array among the distinct labels, or −1.
     by_part: bool = False
+    rival: Hashable = None  # A column that fits as well, and matches the arrays otherwise.
 
     @property
     def n_matched(self) -> int:
@@ -75,12 +76,17 @@ class DesignSheet:
         `taken` are the table's own columns, and `what` is the word for an entry of `arrays`.
         `aliases` has a second name for each array.
         """
-        column, labels, places, by_part = self._key(arrays, aliases)
+        column, labels, places, by_part, rival = self._key(arrays, aliases)
         if (places < 0).all():
             raise ValueError(self._no_match(arrays, aliases))
         frame = self._one_row_each(labels)
         labels, listed = labels.unique(), np.flatnonzero(places >= 0)
         self._name_leftovers(arrays[places < 0], labels.delete(places[listed]), what)
+        if rival is not None:
+            warn(
+                f"{self._origin}: {show(column)} is taken to name the arrays, though {show(rival)} "
+                "fits too, in another order. Call the right column 'array'."
+            )
         if by_part:
             first = f"{show(labels[places[listed[0]]])} of {show(arrays[listed[0]])}"
             guess = f"Each of the sheet's labels is a part of one {what}'s name, as {first}."
@@ -93,7 +99,7 @@ class DesignSheet:
         """The column that matches the most arrays."""
         frame = self.frame
         named = [label for label in frame if standard_name(label) == "array"]
-        columns = [*named, *(label for label in frame if label not in named)]
+        columns = sorted(frame, key=lambda label: (label not in named, _rank_as_key(label)))
         candidates = [(label, pd.Index(frame[label])) for label in columns] + [(None, frame.index)]
         keys = [_Key(c, own, _places(arrays, aliases, own.unique())) for c, own in candidates]
         if named and keys[0].n_matched and keys[0].labels.is_unique:
@@ -110,7 +116,12 @@ class DesignSheet:
                 return rows
         best = max(keys, key=lambda key: key.n_matched)
         if 2 * best.n_matched > min(len(arrays), len(best.labels.unique())):
-            return best
+            rivals = (key for key in keys if key.n_matched == len(arrays) == len(frame))
+            rivals = (
+                key for key in rivals if _rank_as_key(key.column) <= _rank_as_key(best.column)
+            )
+            others = [key.column for key in rivals if (key.places != best.places).any()]
+            return best._replace(rival=next(iter(others), None))
         by_part = [self._by_part(key, aliases or arrays) for key in keys]
         return max([best, *by_part], key=lambda key: key.n_matched)
 
@@ -146,7 +157,8 @@ class DesignSheet:
             )
         return (
             f"{self._origin} names none of the arrays ({listing(arrays, 4)}). Give it a column "
-            "'array' with those labels."
+            "'array' with those labels; or if the data have a row for each gene and array, name "
+            f"their {option('columns')}."
         )
 
     def _name_leftovers(self, unlisted: pd.Index, unmatched: pd.Index, what: str) -> None:
@@ -159,6 +171,12 @@ class DesignSheet:
             warn(
                 f"{self._origin} {', and '.join(parts)}. If that is not meant, correct the labels."
             )
+
+
+def _rank_as_key(label: Hashable) -> int:
+    """A column of samples goes before any other, and R's row numbers come last."""
+    words = fold(label).split("_")
+    return 2 if words == ["row", "name"] else int(not words[0].startswith(("sample", "id", "name")))
 
 
 def in_own_order(rows: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:

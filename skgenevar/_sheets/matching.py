@@ -75,7 +75,7 @@ def _as_r_name(label: Hashable) -> str:
 
 def _as_words(label: Hashable) -> str:
     """Without separators. A plus sign, or a minus at the end, tells samples apart."""
-    return " ".join(re.findall(r"\d+|[^\W\d_]+|\+|-$", _stem(label)))
+    return " ".join(re.findall(r"[1-9]\d*|0(?!\d)|[^\W\d_]+|\+|-$", _stem(label)))
 
 
 def _stem(label: Hashable) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Hashable
 
+import numpy as np
 import pandas as pd
 
 from .._assumptions import assume
@@ -54,6 +55,8 @@ def _renamed(
 def group_columns(frame: pd.DataFrame) -> list[Hashable]:
     """Those whose names suggest the groups, the likeliest first."""
     named = [label for name in GROUP_COLUMNS for label in frame if fold(label) == name]
+    named = named or [label for label in frame if fold(label) == "sample_group"]
+    named.sort(key=lambda label: frame[label].nunique() < 2)
     return named or [label for label in frame if fold(label).startswith("factor_value")]
 
 
@@ -84,14 +87,16 @@ def without_false_reference(
     """A column's name does not make signals into log-ratios. `one_colour` is the file's word."""
     if "reference" not in arrays or arrays["reference"].count() == 0:
         return arrays
-    if not one_colour and (values.size < FEW_VALUES or not looks_like_signals(values)):
+    are_signals = values.size >= FEW_VALUES and looks_like_signals(values)
+    if not (one_colour or are_signals or _selves_agree(arrays, values)):
         assume(
             "Colours",
             "Two, since a column names each array's reference, and the values can be log-ratios.",
             "For one colour, drop that column.",
         )
         return arrays
-    why = "the file says so" if one_colour else "the values are plainly signals"
+    why = "the values are plainly signals" if are_signals else "the reference differs from itself"
+    why = "the file says so" if one_colour else why
     assume(
         "Colours",
         f"One, since {why}, so the column that names a reference or control is not used.",
@@ -99,3 +104,24 @@ def without_false_reference(
         + advice("pass reference= to from_wide.", "give a long table with 'reference'."),
     )
     return arrays.rename(columns={"reference": DESIGN_PREFIX + "reference"})
+
+
+def _selves_agree(arrays: pd.DataFrame, values: Floats) -> bool:
+    """Log-ratios of one common reference against itself would be mere noise."""
+    if "condition" not in arrays or values.ndim < 2 or arrays["reference"].nunique() > 1:
+        return False
+    is_self = (arrays["condition"].astype(str) == arrays["reference"].astype(str)).to_numpy()
+    selves = values[:, is_self if len(arrays) == values.shape[1] else arrays.index[is_self]]
+    selves = selves[~np.isnan(selves).any(axis=1)]
+    if selves.shape[1] < 2 or len(selves) < FEW_VALUES:
+        return False
+    return bool(is_self.sum() * selves.mean(axis=1).var() > 2 * selves.var(axis=1, ddof=1).mean())
+
+
+def without_loose_reference(arrays: pd.DataFrame) -> pd.DataFrame:
+    """The roles are settled, so a column such as 'control' must not get one in the long table."""
+    if "condition" not in arrays or "reference" in arrays:
+        return arrays
+    place = find_sample_columns(arrays, {"condition": arrays.columns.get_loc("condition")})
+    loose = arrays.columns[list(place.values())]
+    return arrays.rename(columns={label: f"{DESIGN_PREFIX}{label}" for label in loose})

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._core.counts.reads import Reads
 from .._core.types import Floats, Ints, Labels
 from .._messages import advice, listing, show, warn
 from .containers import FOR_A_MATRIX, as_array, as_frame
@@ -28,6 +29,7 @@ class PlainMatrix(NamedTuple):
     gene: Ints  # Each row's code, or −1.
     genes: Labels
     has_intensity: bool  # If so, it is the gene's mean.
+    reads: Reads | None = None  # Of each gene, if the values are their logarithms.
 
 
 class Columns:

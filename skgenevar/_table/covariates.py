@@ -101,7 +101,7 @@ def look_like_levels(values: pd.Series) -> bool:
 
 def _text_among_numbers(values: pd.Series) -> list[Any]:
     numbers = pd.to_numeric(values.astype(str).str.replace(",", "."), errors="coerce")
-    if numbers.nunique() < 3 or numbers.notna().mean() <= 0.75:
+    if numbers.nunique() < 3 or numbers.notna().mean() <= 0.5:
         return []
     return list(values[numbers.isna()].unique())
 

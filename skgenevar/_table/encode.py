@@ -69,6 +69,7 @@ def _encode_matrix(columns: Columns, matrix: PlainMatrix, intensity: IntensityUs
         array_columns=ArrayColumns(columns, array, arrays),
         replicates=np.ones(1, dtype=int),
         all_seen=None,
+        reads=matrix.reads,
     )
 
 

@@ -47,7 +47,7 @@ def find_sample_columns(frame: pd.DataFrame, found: dict[str, int]) -> dict[str,
         # 'control' may as well flag spots, so it must name the samples of the other column.
         for i, words in named.items():
             is_named = words & _REFERENCES and words <= _REFERENCES | _FILLER
-            is_named = is_named and frame.columns[i] != DESIGN_PREFIX + "reference"
+            is_named = is_named and not str(frame.columns[i]).startswith(DESIGN_PREFIX)
             if is_named and is_other_channel(frame.iloc[:, i], frame.iloc[:, condition]):
                 return loose | {"reference": i}
     return loose

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.cells import Cells
+from .._core.counts.reads import Reads
 from .._core.curves.covariates import remove_covariates
 from .._core.genes.linear_model import orthonormal_basis
 from .._core.types import Floats, Labels
@@ -38,6 +39,8 @@ class Table:
     replicates: Labels  # The label of each code of `cells.replicate`.
     all_seen: Cells | None  # The cells with their spots of weight 0, if there are any.
     variance_covariates: tuple[Any, ...] = ()  # The names of those that the cells hold.
+    reads: Reads | None = None  # Of each gene, if the values are the logarithms of counts.
+    is_dispersion: bool = False  # Whether the values' variance is the dispersion of counts.
 
     @property
     def cells(self) -> Cells:

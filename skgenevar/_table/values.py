@@ -55,6 +55,7 @@ def warn_if_unlogged(values: Floats, name: str) -> None:
         warn(
             f"{name} reaches {np.nanmax(values):.6g}, which looks unlogged. Take log2 first"
             + advice(", or build the table from raw signals with io.from_channels.", ".")
+            + advice(" If they are counts, use io.Experiment(..., scale='counts').", "")
         )
 
 

@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._base import TableEstimator
 from .._core.segments import Segments
 from .._core.types import Ints, Labels
-from .._matrix.columns import MatrixColumns, is_matrix, read_columns
+from .._matrix.columns import CountColumns, MatrixColumns, is_matrix, read_columns
 from .._messages import check_choice
 from .._table import Columns
 from .._types import TableLike
@@ -50,7 +50,7 @@ class TableTransformer(TransformerMixin, TableEstimator, auto_wrap_output_keys=N
 
     def _transform(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> pd.DataFrame:
         check_is_fitted(self)
-        columns = read_columns(X, y, sample_weight, fitted_shape=self._fitted_shape)
+        columns = _as_logs(read_columns(X, y, sample_weight, fitted_shape=self._fitted_shape))
         frame = columns.standardised()
         if columns.has_log_ratios():
             self._apply(columns, frame)
@@ -106,7 +106,7 @@ class TableTransformer(TransformerMixin, TableEstimator, auto_wrap_output_keys=N
     def _fit_transform(
         self, X: Any, y: Any, sample_weight: ArrayLike | None = None
     ) -> tuple[Columns, pd.DataFrame]:
-        columns = self._read(X, y, sample_weight)
+        columns = _as_logs(self._read(X, y, sample_weight))
         frame = columns.standardised()
         self._fit_apply(columns, frame)
         self.columns_out_ = np.array(list(frame.columns), dtype=object)
@@ -126,6 +126,16 @@ class TableTransformer(TransformerMixin, TableEstimator, auto_wrap_output_keys=N
             kind = polars.Enum(list(levels)) if levels.inferred_type == "string" else None
             series.append(polars.Series(str(name), _plain(column), kind, strict=False))
         return polars.DataFrame(series)
+
+
+def _as_logs(columns: Columns) -> Columns:
+    if isinstance(columns, CountColumns) or columns.frame.attrs.get("scale") == "counts":
+        raise ValueError(
+            "This step is for log2 values. Counts need no normalising before a fit, which finds "
+            "their size factors, so leave it out. Before PCA or a classifier, use "
+            "SampleNormalizer(scale='counts')."
+        )
+    return columns
 
 
 def _plain(column: pd.Series) -> Any:

@@ -15,12 +15,12 @@ from .._matrix.annotated_data import export_of
 from .._matrix.assemble import Wishes, assemble
 from .._matrix.export import Export
 from .._matrix.parts import Parts
-from .._messages import check_choice, option
+from .._messages import check_choice, listing, option
 from .._sheets.design import DesignSheet
 from ._cells.rows import Source
 from ._cells.text import FilePath
 from ._cells.workbook import SeveralTablesError
-from ._formats import read_export
+from ._formats import read_export, sample_files
 from ._formats.export import Choices
 from ._formats.h5ad import is_h5ad, open_h5ad
 from ._formats.table import read_design, read_plain
@@ -31,7 +31,7 @@ from ._scanners.known import find_scanner
 from ._scanners.targets import is_targets
 
 _SCANNER_OPTIONS = ("gal", "gal_match", "background", "offset", "signal", "wavelengths", "min_flag")
-_MATRIX_OPTIONS = ("log", "base", "ratio", "quantity", "platform", "layer", "columns")
+_MATRIX_OPTIONS = ("log", "base", "ratio", "quantity", "platform", "layer", "columns", "strand")
 
 
 def read_any(
@@ -43,9 +43,13 @@ def read_any(
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    scale: str | None = "log2",
     **options: Any,
 ) -> Parts | pd.DataFrame:
-    """A matrix, or a long table where the file has a row for each spot; with what was assumed."""
+    """A matrix, or a long table where the file has a row for each spot; with what was assumed.
+
+    `scale` is what the values are to come out as; with None, counts stay counts.
+    """
     if unknown := set(options) - {*_SCANNER_OPTIONS, *_MATRIX_OPTIONS}:
         raise TypeError(f"read() got an unexpected keyword argument {min(unknown)!r}")
     if gene is not None:
@@ -53,22 +57,29 @@ def read_any(
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
     given = {name: each for name, each in options.items() if each is not None}
-    log, base, ratio, quantity, platform, _, columns = map(given.get, _MATRIX_OPTIONS)
+    log, base, ratio, quantity, platform, _, columns, strand = map(given.get, _MATRIX_OPTIONS)
     paths = [Path(path)] if isinstance(path, str | PathLike) else [Path(each) for each in path]
     with recording() as assumptions:
-        sheets = _design_of(design, encoding)
-        wishes = Wishes(sheets, condition, log, base, ratio, gene, _as_list(controls))
+        sheets, paths = _design_of(design, encoding), _unfolded(paths, design, encoding)
+        wishes = Wishes(sheets, condition, log, base, ratio, gene, _as_list(controls), scale)
         found: Export | pd.DataFrame | None = None
         if len(paths) == 1 and is_h5ad(paths[0]):
             found = export_of(open_h5ad(paths[0]), given.pop("layer", None))
         elif len(paths) == 1:
             choices = Choices(decimal, quantity, platform, columns, sheets)
             found = _open(_source(paths[0], encoding, sheet), choices)
+        elif paths:
+            found = sample_files.read(paths, encoding, strand)
 
         if isinstance(found, Export):
             _refuse(given, ("log", "base", *found.takes, *["ratio"] * found.is_ratio), found.kind)
             _assume_format(found.kind, assumptions, is_given=columns is not None)
             return replace(assemble(found, wishes), assumptions=assumptions)
+        if scale == "counts":
+            raise ValueError(
+                f"Counts must be a matrix, or a file for each sample. For a row for each gene and "
+                f"sample, name the {option('columns')}."
+            )
         if found is not None:
             _refuse(given | {"gene": gene}, (), "a long table")
             table = describe_long(found, "long table", sheets, condition, wishes.controls)
@@ -80,6 +91,22 @@ def read_any(
             )
     table.attrs["assumptions"] = assumptions
     return table
+
+
+def _unfolded(paths: list[Path], design: object, encoding: str | None) -> list[Path]:
+    """A folder stands for the samples' files of counts that it holds."""
+    if len(paths) != 1 or not paths[0].is_dir():
+        return paths
+    sheet = Path(design).resolve() if isinstance(design, str | PathLike) else None
+    files = [p for p in sorted(paths[0].iterdir()) if p.is_file() and p.name[0] != "."]
+    files = [path for path in files if path.resolve() != sheet]
+    counted = [path for path in files if sample_files.is_sample_file(path, encoding)]
+    if not counted:
+        raise ValueError(f"{paths[0]} is a folder with no sample's counts. Give the files instead.")
+    if others := [path.name for path in files if path not in counted]:
+        guess = f"The folder's {listing(others)} hold no sample's counts, and are not read."
+        assume("Columns", guess, "To choose the files, give them instead.")
+    return counted
 
 
 def _source(path: Path, encoding: str | None, sheet: str | int | None) -> Source:
@@ -94,6 +121,7 @@ def _open(source: Source, choices: Choices) -> Export | pd.DataFrame | None:
     """A matrix's export, a long table, or None for what `read_arrays` reads."""
     if choices.columns is None and find_scanner(source) is not None:
         return None
+    sample_files.refuse_a_lone_file(source)
     if (export := read_export(source, choices)) is not None:
         return export
     return None if is_targets(source) else read_plain(source, choices.decimal, choices.design)
@@ -106,7 +134,7 @@ def _assume_format(kind: str, assumptions: list[str], *, is_given: bool) -> None
         guess = "A plain matrix, since no program's header is there."
         assume("Format", guess, f"For a long report, name its {option('columns')}.")
     else:
-        guess = f"{kind}, by its own header or marks."
+        guess = f"{kind}, by the header or other marks."
         assume("Format", guess, "To choose other columns of values, name them in the sheet.")
     assumptions.insert(0, assumptions.pop())
 

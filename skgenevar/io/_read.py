@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from .._assumptions import recording
+from .._choices import SCALES
 from .._matrix.annotated_data import export_of
 from .._matrix.assemble import Wishes, assemble
 from .._matrix.experiment import Experiment, experiment_of
 from .._matrix.from_table import parts_of_table
 from .._matrix.long import long_table
 from .._matrix.parts import Parts
+from .._messages import check_choice
 from ._any import read_any
 from ._cells.text import FilePath
 
@@ -108,6 +110,8 @@ def read(
 def read_experiment(
     path: FilePath | Iterable[FilePath],
     design: FilePath | pd.DataFrame | None = None,
+    *,
+    scale: Literal["log2", "counts"] | None = None,
     **options: Any,
 ) -> Experiment:
     """Read any supported file to an `Experiment`, which is quicker and smaller than a long table.
@@ -115,13 +119,19 @@ def read_experiment(
     Parameters
     ----------
     path, design, **options
-        As for `read`. A long table, or scanner files, become a matrix of spots × arrays.
+        As for `read`. A long table, or scanner files, become a matrix of spots × arrays. Counts
+        may also be a file for each sample, or the folder of those; for STAR's, `strand` is
+        "unstranded", "forward" or "reverse", by default as the counts show.
+    scale : {"log2", "counts"}, optional
+        By default counts stay counts, where the format or the values show that they are.
 
     Returns
     -------
     Experiment
     """
-    found = read_any(path, design, **options)
+    if scale is not None:
+        check_choice("scale", scale, SCALES)
+    found = read_any(path, design, scale=scale, **options)
     return experiment_of(found if isinstance(found, Parts) else parts_of_table(found))
 
 

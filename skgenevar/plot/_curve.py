@@ -101,6 +101,8 @@ def curve_display(fitted: VarianceEstimator, x: Floats) -> VarianceCurveDisplay:
         xlabel="level" if fitted.follows_level else INTENSITY,
         is_typical=fitted.prior_df_ < np.inf,
     )
+    if fitted.scale_ == "counts":
+        display.xlabel, display.ylabel = "log$_2$ mean count", "dispersion φ(x)"
     if (spread := spread_of(fitted)) is not None:
         lines = spread.mean, spread.typical.sum(axis=0), *map(spread.quantile, _SPREAD)
         display.mean, display.typical, low, high = (

@@ -48,6 +48,7 @@ class CurveDrawing(Display):
     typical: Floats | None = None
     spread: tuple[Floats, Floats] | None = None  # The middle 80% of the genes' own variances.
     is_typical: bool = False
+    ylabel: str = "variance σ²(x)"
 
     default_title = "Variance curve"
 
@@ -56,7 +57,7 @@ class CurveDrawing(Display):
 
     def _draw(self, ax: Axes) -> None:
         x, colour = self.intensity, GREEN if self.is_typical else BLUE
-        ax.set(xlabel=self.xlabel, ylabel="variance σ²(x)", yscale="log", xlim=self._range())
+        ax.set(xlabel=self.xlabel, ylabel=self.ylabel, yscale="log", xlim=self._range())
         own, other = ("typical gene", "mean over genes")[:: 1 if self.is_typical else -1]
         self.line_ = self._draw_line(ax, self.variance, colour, own)
         if (line := self.mean if self.is_typical else self.typical) is not None:

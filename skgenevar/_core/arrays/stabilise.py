@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..counts.dispersion import fit_dispersion
 from ..genes.prior import Traits, fit_prior
 from ..types import Floats, Ints
 
 FEWEST_GENES = 50
+ANSCOMBE = 3 / 8  # With this added, the root of a small count has an even variance.
 # Beyond these quantiles of the levels, few genes speak for the curve, and it is held flat.
 _TRUSTED = (0.01, 0.98)
 _N_KNOTS = 512
@@ -30,6 +32,13 @@ def typical_curve(level: Floats, q: Floats, df: Floats) -> tuple[Floats, Floats]
     low, high = np.quantile(level, _TRUSTED)
     knots = np.r_[low - 1, np.linspace(low, max(high, low + 1e-6), _N_KNOTS), high + 1]
     return knots, np.interp(np.clip(knots, low, high), fit.knots, fit.variances)
+
+
+def curve_of_counts(mean: Floats, q: Floats, df: Floats) -> tuple[Floats, Floats]:
+    """Values of log2(count + ⅜), and their variance there."""
+    dispersion = fit_dispersion(np.log2(mean), q / mean**2, df, 1 / mean)
+    knots = np.linspace(np.log2(ANSCOMBE), np.log2(mean.max(initial=1) + 1) + 4, _N_KNOTS)
+    return knots, (np.exp2(-knots) + dispersion.at(knots)) / np.log(2) ** 2
 
 
 def stabilised(knots: Floats, variances: Floats) -> Floats:

@@ -15,6 +15,9 @@ from .contrasts import GeneSquares
 from .likelihood import Evaluation, add_prior_constant, add_tail
 from .terms import Places, TermAxis
 
+# Degrees of freedom come in this many steps to one, since a small count holds only a part.
+DF_STEPS = 8
+
 
 class GeneLikelihood:
     """`RestrictedLikelihood` for independent replicates, from each gene's q and d."""
@@ -35,7 +38,7 @@ class GeneLikelihood:
         self._places = Places(grid.locate(intensity), self.axes, covariates)
         self.df, self.n_genes = int(df.sum()), len(df)
         self.df_per_gene = self.df / self.n_genes
-        self._genes_by_df = np.bincount(df.astype(np.intp))
+        self._genes_by_df = np.bincount((DF_STEPS * df).astype(np.intp))
 
     def residual_bins(self) -> tuple[Floats, Floats]:
         return self._places.bin(self._df), self._places.bin(self._q)
@@ -57,5 +60,5 @@ class GeneLikelihood:
         total = Evaluation(deviance, np.zeros(0))
         q_slope = add_tail(total, q, self._df, dispersion)
         total.d_curve = self._places.bin(self._df - q * q_slope)
-        add_prior_constant(total, self._genes_by_df, dispersion)
+        add_prior_constant(total, self._genes_by_df, dispersion, DF_STEPS)
         return total

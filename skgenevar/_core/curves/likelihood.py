@@ -108,15 +108,18 @@ def add_tail(total: Evaluation, q: Floats, df: Floats, dispersion: float) -> Flo
     return q_slope
 
 
-def add_prior_constant(total: Evaluation, genes_by_df: Ints, dispersion: float) -> None:
+def add_prior_constant(
+    total: Evaluation, genes_by_df: Ints, dispersion: float, steps: int = 1
+) -> None:
     """Add the terms that depend on d₀ and the genes' degrees of freedom alone."""
     if dispersion == 0:
         return
-    half, d = 0.5 / dispersion, np.flatnonzero(genes_by_df[1:]) + 1
+    held = np.flatnonzero(genes_by_df[1:]) + 1
+    half, d = 0.5 / dispersion, held / steps
     value = d * np.log(half) + 2 * (betaln(half, d / 2) - gammaln(d / 2))
     slope = d * dispersion - digamma(half + d / 2) + digamma(half)
-    total.deviance += float(genes_by_df[d] @ value)
-    total.d_dispersion -= float(genes_by_df[d] @ slope) / dispersion**2
+    total.deviance += float(genes_by_df[held] @ value)
+    total.d_dispersion -= float(genes_by_df[held] @ slope) / dispersion**2
 
 
 class RestrictedLikelihood:

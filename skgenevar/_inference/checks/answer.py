@@ -60,7 +60,7 @@ class Answer:
     def sample(self) -> ArrayMeans:
         """Of the genes, by array."""
         fitted = self.fitted
-        is_pooled = fitted.model.means is not fitted.by_array
+        is_pooled = len(fitted.units.labels) < len(fitted.units.of_array)
         return fitted.by_array.select(fitted.sampled) if is_pooled else fitted.sample
 
     @cached_property

@@ -27,12 +27,13 @@ def check_calls(answer: Answer) -> Check:
         if answer.table.design.one_colour
         else advice("LoessNormalizer()", "--normalize array")
     )
+    either = f"Either the groups are not on one scale, which {normalise} mends, or their"
+    either = either if answer.table.reads is None else "Perhaps the groups'"
     return Check(
         share,
         False,
-        f"Nearly every gene is called: {share:.0%} have q < 0.05. Either the groups are not on one "
-        f"scale, which {normalise} mends, or their arrays are repeats of one sample each. If they "
-        "truly differ so much, test for a change that matters, as with "
+        f"Nearly every gene is called: {share:.0%} have q < 0.05. {either} arrays are repeats of "
+        "one sample each. If they truly differ so much, test for a change that matters, as with "
         + advice(option("fold_change", 2), "--test-fold-change 2")
         + ".",
     )

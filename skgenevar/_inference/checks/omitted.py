@@ -13,6 +13,7 @@ from ..._core.genes.linear_model import LinearModel, orthonormal_basis
 from ..._core.genes.omitted import Explained, Residuals
 from ..._core.genes.subjects import split_residuals
 from ..._core.types import Floats
+from ..._matrix.counts import size_factor_column
 from ..._messages import advice, option, show
 from ..._table import Design
 from ..._table.array_columns import public_name
@@ -42,6 +43,7 @@ def check_omitted(answer: Answer) -> Check:
     """Columns are added one at a time, so that the advice holds when all of it is followed."""
     design, model, findings = answer.table.design, _model_of_arrays(answer), list[str]()
     used = [answer.arrays.subject_name, *(term.name for term in design.terms)]
+    used += [size_factor_column(answer.columns.columns.frame)] * (answer.table.reads is not None)
     others = answer.columns.others([*used, *answer.table.variance_covariates])
     readings = [each for label, values in others for each in _readings(label, values, design)]
     has_subject, figure = model.subject is not None, 0.0

@@ -10,6 +10,7 @@ from ..._core.arrays.ratios import fit_ratios, linked_sets
 from ..._core.genes.array_means import ArrayMeans
 from ..._core.genes.statistics import error_variance, estimate
 from ..._core.types import Floats
+from ..._matrix.counts import size_factor_column
 from ..._messages import advice, listing
 from ..._table.contrasts import describe
 from ..._table.doubts import doubt_of_normalisation
@@ -26,6 +27,8 @@ _WINDOW = 2.0
 
 def check_scale(answer: Answer) -> Check:
     """Real changes that run one way move the median t too, so the steadiest genes decide."""
+    if answer.table.reads is not None and size_factor_column(answer.columns.columns.frame) is None:
+        return Check(np.nan, True, "The size factors put the samples on one scale.")
     if doubt := doubt_of_normalisation(answer.table, answer.columns.columns, answer.glance):
         return Check(np.nan, False, doubt)
     if not answer.table.design.one_colour or looks_like_log_ratios(answer.glance.y):
@@ -43,7 +46,9 @@ def check_scale(answer: Answer) -> Check:
     told = ~np.isnan(t).any(axis=1)
     if told.sum() < _FEW_GENES:
         return Check.skipped("too few genes")
-    return _check_stretch(change[told], error[told], level[told]) or _check_shift(answer, t[told])
+    are_logs = answer.table.reads is None
+    stretch = _check_stretch(change[told], error[told], level[told]) if are_logs else None
+    return stretch or _check_shift(answer, t[told])
 
 
 def _check_stretch(change: Floats, error: Floats, level: Floats) -> Check | None:
@@ -84,14 +89,18 @@ def _check_shift(answer: Answer, t: Floats) -> Check:
     if shift < max(_CLEAR, doubt) or (shifts @ centres).max() / len(shifts) < _SUSPECT * shift:
         return Check(shift, True, "The genes that change least agree on the arrays' scale.")
     labels, middle = answer.fitted.units.labels, (offsets.max() + offsets.min()) / 2
+    cure = "Normalise the arrays " + advice(
+        "with BetweenArrayNormalizer('ratio').", "with --normalize ratio."
+    )
+    if answer.table.reads is not None:
+        cure = "Unless that is meant, drop the design's size factors."
     high, low = (listing(labels[side]) for side in (offsets > middle, offsets < middle))
     return Check(
         shift,
         False,
         f"The groups are not on one scale: the genes that change least lie higher on {high} than "
         f"on {low}. For {describe(answer.contrast.label)}, that moves a typical gene's t by "
-        f"{shift:.2g}, so unchanged genes will be called. Normalise the arrays "
-        + advice("with BetweenArrayNormalizer('ratio').", "with --normalize ratio."),
+        f"{shift:.2g}, so unchanged genes will be called. {cure}",
     )
 
 

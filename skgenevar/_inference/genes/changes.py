@@ -17,10 +17,12 @@ from ..._core.types import Floats, Ints
 from ..._table.contrasts import Contrast
 from .model import GeneModel
 
+FEW_READS = "too few reads"
 REASONS = (
     "missing on the arrays that the contrast needs",
     "no replicate array",
     "identical replicates",
+    FEW_READS,
 )
 
 
@@ -41,6 +43,8 @@ class Tests:
 
 class Changes:
     """What the seen values say of a contrast. Other likelihoods have the same two methods."""
+
+    left_out = "no usable spot"  # Why a gene is not in the model at all.
 
     def __init__(self, model: GeneModel, contrast: Contrast) -> None:
         self.model, self.contrast = model, contrast

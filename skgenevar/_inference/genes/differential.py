@@ -13,9 +13,8 @@ from ..._table.contrasts import read_contrast
 from ..._types import ColumnNames, ContrastLike, TableLike, TestName
 from ..checks import Answer, run_checks
 from .arguments import check_contrast, settle_terms, subject_codes, with_variance_covariates
-from .likelihoods import changes_of
+from .likelihoods import changes_of, fit_test
 from .missing import MISSING_VALUES, Missing
-from .model import fit_genes
 from .queries import GeneQueries
 from .units import Units
 from .variances import VARIANCE_MODELS
@@ -27,7 +26,8 @@ class DifferentialExpression(GeneQueries):
 
     A gene's spots on one array are averaged first, so that only arrays count as replicates.
     The design is read from `condition` and `reference`: one comparison, dye swaps, a common
-    reference, loops, or one-colour groups.
+    reference, loops, or one-colour groups. An `Experiment` of counts is tested by their own
+    likelihood, with the dispersion for its curve, and size factors for offsets.
 
     Parameters
     ----------
@@ -76,8 +76,8 @@ class DifferentialExpression(GeneQueries):
         `q_value` (Benjamini–Hochberg over the tested genes), `n_arrays`, and `reason`, which
         is missing unless the gene could not be tested. In an F-test `statistic` is F, and
         `log_fold_change` the largest of the contrasts, with no standard error. With
-        informative missing values, `bound` is "lower bound" or "upper bound" where a group has
-        no value, so that `log_fold_change` is only that.
+        informative missing values or counts, `bound` is "lower bound" or "upper bound" where a
+        group has no value or no read, so that `log_fold_change` is only that.
     checks_ : DataFrame
         A row for each check of the answer, with its `figure`, whether it `passed`, and a
         `message`. One that fails also gives a `DataWarning`, which names the cure.
@@ -90,7 +90,9 @@ class DifferentialExpression(GeneQueries):
         d₀, within subjects if there are any: that of the curve for "z", and 0 for "t".
     weights_ : {"equal", "condition", "array"}
     variance_factors_ : dict
-        Each array's factor.
+        Each array's factor; for counts, on its dispersion.
+    size_factors_ : dict
+        For counts: each array's, with a geometric mean of 1.
     subject_correlation_ : float
         A typical gene's correlation between arrays of one subject.
     detection_ : object or None
@@ -161,16 +163,20 @@ class DifferentialExpression(GeneQueries):
         check_contrast(contrast, self.fold_change, unsettled)
 
         test = VARIANCE_MODELS[self.test](table, self.estimator)
-        arrays = Units.arrays(table, subject, self.subject)
-        fitted = fit_genes(table, arrays, contrast, test, self.weights, missing)
+        arrays, labels = Units.arrays(table, subject, self.subject), table.arrays.tolist()
+        fitted = fit_test(table, arrays, contrast, test, self.weights, missing)
+        if table.reads is not None:
+            self.size_factors_ = dict(zip(labels, table.reads.sizes.tolist(), strict=True))
         self._model = model = fitted.model
         self._count_rows(table)
         self.gene_names_ = unsettled.gene_names()
         self.contrast_, self.estimator_ = contrast.label, fitted.variances.curve
         self.prior_df_, self.detection_ = fitted.variances.prior_df, model.detection
-        self.weights_ = self.weights.replace("auto", "condition") if fitted.has_factors else "equal"
-        factors = model.linear.factors[fitted.units.of_array].tolist()
-        self.variance_factors_ = dict(zip(table.arrays.tolist(), factors, strict=True))
+        self.weights_, self.variance_factors_ = "equal", dict.fromkeys(labels, 1.0)
+        if fitted.factors is not None:
+            self.weights_ = self.weights.replace("auto", "condition")
+            factors = fitted.factors[fitted.units.of_array].tolist()
+            self.variance_factors_ = dict(zip(labels, factors, strict=True))
         self.subject_correlation_ = model.linear.ratio / (1 + model.linear.ratio)
         self._changes = changes_of(model, contrast)
         self.results_ = self._test(self._changes, table.genes)

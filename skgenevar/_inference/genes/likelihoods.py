@@ -19,12 +19,33 @@ from ..._core.genes.statistics import (
     profile_test,
 )
 from ..._core.types import Floats, Ints
+from ..._table import Table
 from ..._table.contrasts import Contrast
 from .changes import Changes, Tests, largest
-from .model import GeneModel
+from .count_changes import CountChanges
+from .counts import fit_counts
+from .missing import MissingValues
+from .model import Fitted, GeneModel, fit_genes
+from .units import Units
+from .variances import VarianceModel
+
+
+def fit_test(
+    table: Table,
+    arrays: Units,
+    contrast: Contrast,
+    test: VarianceModel,
+    weights: str,
+    missing: MissingValues,
+) -> Fitted:
+    if table.reads is None:
+        return fit_genes(table, arrays, contrast, test, weights, missing)
+    return fit_counts(table, arrays, contrast, test, weights)
 
 
 def changes_of(model: GeneModel, contrast: Contrast) -> Changes:
+    if model.counts is not None:
+        return CountChanges(model, contrast, model.counts)
     if model.detection is None:
         return Changes(model, contrast)
     return ChangesWithMissingValues(model, contrast, model.detection)

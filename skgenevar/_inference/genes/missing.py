@@ -42,6 +42,10 @@ class InformativeValues(MissingValues):
     """A missing value is likely to be a low one."""
 
     def check(self, table: Table) -> None:
+        if table.reads is not None:
+            raise ValueError(
+                f"Counts have no missing values: a zero is a count. Leave {option('missing')} out."
+            )
         if not table.one_colour:
             raise ValueError(
                 f"{option('missing', 'informative')} is for one-colour signals, where a missing "

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._core.counts.likelihood import CountLikelihood
 from ..._core.curves.curve import Curve
 from ..._core.genes.array_means import ArrayMeans, evenly
 from ..._core.genes.detection import Detection
@@ -24,7 +25,7 @@ from .variances import FittedVariances, Scatter, VarianceModel
 from .weights import CannotWeighError, weigh
 
 # So many genes tell what all share, such as a variance factor, to about 2%.
-_SAMPLED_GENES = 3000
+SAMPLED_GENES = 3000
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class GeneModel:
     weighted: bool  # Whether estimates weigh the arrays by the curve.
     detection: Detection | None = None  # If missing values are informative, and there are any.
     n_arrays: Ints | None = None  # Of each gene, if `means` are of pooled repeats.
+    counts: CountLikelihood | None = None  # If so, `means` are its working values.
 
     def coordinates(self, contrast: Contrast) -> Floats:
         return _coordinates(contrast, self.design, self.linear.design)
@@ -54,7 +56,7 @@ class Fitted:
     model: GeneModel
     units: Units
     variances: FittedVariances
-    has_factors: bool
+    factors: Floats | None  # On the variance of each unit, if they are not all alike.
     sample: ArrayMeans  # Of the genes, by unit, for checks of the model.
     by_array: ArrayMeans  # All genes, before repeats were averaged.
     sampled: Bools
@@ -80,9 +82,9 @@ def fit_genes(
     linear, strata = _residuals(means, units.linear_model())
     if units.subject is not None:
         require_strata(units.subject_name, strata)
-    sampled = evenly(_SAMPLED_GENES, (strata.q_within + strata.q_between) / level)
+    sampled = evenly(SAMPLED_GENES, (strata.q_within + strata.q_between) / level)
     sample = means.select(sampled)
-    with_factors = _weighed_model(
+    with_factors = weighed_model(
         sample, linear, units, test.auto_weights if weights == "auto" else weights
     )
     if with_factors is not None:
@@ -105,7 +107,8 @@ def fit_genes(
         missing.learn(seen, means, units, intensity),
         None if means is by_array else by_array.n_values,
     )
-    return Fitted(model, units, found, with_factors is not None, sample, by_array, sampled)
+    factors = None if with_factors is None else linear.factors
+    return Fitted(model, units, found, factors, sample, by_array, sampled)
 
 
 def z_scores(table: Table, curve: Curve, contrast: Contrast) -> Floats:
@@ -142,7 +145,7 @@ def _weighed_means(
     return means.weighed_by(variance, cells.genes().mean(plain) * np.median(variance / plain))
 
 
-def _weighed_model(
+def weighed_model(
     sample: ArrayMeans, linear: LinearModel, units: Units, weights: str
 ) -> LinearModel | None:
     try:

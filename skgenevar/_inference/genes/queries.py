@@ -153,6 +153,6 @@ class GeneQueries(TableEstimator):
     def _test(self, changes: Changes, genes: Any) -> pd.DataFrame:
         threshold = log_fold_limit(self.fold_change)
         columns = result_columns(changes, len(genes), self.level, threshold)
-        if self.missing == "ignore":
+        if self.missing == "ignore" and changes.model.counts is None:
             del columns["bound"]
         return results_frame(genes, columns, changes.contrast.label)

@@ -12,7 +12,6 @@ from ..._messages import advice, check_fraction, is_number, plain, show
 from ..._table.contrasts import describe
 from .changes import REASONS, Changes
 
-_NO_SPOT = "no usable spot"
 _BOUNDS = np.array([None, "lower bound", "upper bound"], dtype=object)
 
 
@@ -45,7 +44,9 @@ def result_columns(
     }
     return {name: for_all_genes(values) for name, values in numbers.items()} | {
         "n_arrays": for_all_genes(n_arrays.astype(np.int64), 0),
-        "reason": for_all_genes(np.array([*REASONS, None], dtype=object)[tests.fault], _NO_SPOT),
+        "reason": for_all_genes(
+            np.array([*REASONS, None], dtype=object)[tests.fault], changes.left_out
+        ),
         "bound": for_all_genes(_BOUNDS[tests.side.astype(int)], None),
     }
 

@@ -81,7 +81,9 @@ class VarianceModel:
         within, prior_df, fit = _pool(strata.q_within, strata.df_within, level, scatter, given_df)
         if curve is None and table.has_intensity:
             q, df = strata.q_within, strata.df_within
-            curve = reml_from_genes(default_estimator(table), fit, table, q, df)
+            curve = reml_from_genes(
+                default_estimator(table), fit, table, q, df, table.spots.sample.x
+            )
         if not strata.df_between.any():
             return FittedVariances(Variances(within), prior_df, curve)
         # A gene with more arrays for each subject expects more scatter between them.

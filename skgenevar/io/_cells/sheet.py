@@ -39,16 +39,18 @@ class Sheet:
         decimal: str | None = None,
         typed_by_hand: bool = False,
         may_repeat: bool = False,
+        header: list[str] | None = None,
     ) -> None:
         """`keep` picks columns by their folded name; hand-typed rows may end early.
 
-        If headers `may_repeat`, the later ones get their column's number.
+        If headers `may_repeat`, the later ones get their column's number. A file with no
+        header has it on line 0, and is given one.
         """
         self.source, self.path, self.header_line = source, source.path, header_line
         self._decimal = decimal
         self._faults: dict[str, int] = {}
-        rows = source.rows(delimiter, header_line, last_line, multiline=keep is None)
-        header = [cell.strip() for cell in next(rows)[1]]
+        rows = source.rows(delimiter, header_line or 1, last_line, multiline=keep is None)
+        header = header or [cell.strip() for cell in next(rows)[1]]
         first = list(islice(rows, _SAMPLE_ROWS))
         if not first:
             raise self.error(
@@ -65,7 +67,11 @@ class Sheet:
         widths = {len(cells) for _, cells in first}
         is_long = len(first) == _SAMPLE_ROWS and source.is_text and delimiter not in SPACES
         if is_long and widths == {len(header)}:
-            lines = source.lines[header_line - 1 : last_line]
+            lines = (
+                source.lines[header_line - 1 : last_line]
+                if header_line
+                else [delimiter.join(header), *source.lines]
+            )
             self._quick = QuickBody.of(lines, header_line, delimiter, len(header))
         if self._quick:
             sample = np.array([cells for _, cells in first], dtype=object)

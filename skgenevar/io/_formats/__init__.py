@@ -11,6 +11,7 @@ from .._cells.rows import Source
 from . import gct, geo_dataset, geo_family, geo_series, long_report, perseus, unsupported
 from .diann import DIANN
 from .export import Choices
+from .featurecounts import FEATURECOUNTS
 from .illumina import NON_NORMALIZED, PROFILE
 from .proteomics import DISCOVERER, FRAGPIPE, MAXQUANT, SPECTRONAUT, TMT_INTEGRATOR
 
@@ -18,7 +19,7 @@ _READERS = (
     *(each.read for each in (long_report, geo_series, geo_dataset, geo_family, gct, perseus)),
     unsupported.read,
     *(each.read for each in (MAXQUANT, TMT_INTEGRATOR, FRAGPIPE, SPECTRONAUT, DIANN, DISCOVERER)),
-    *(each.read for each in (PROFILE, NON_NORMALIZED)),
+    *(each.read for each in (PROFILE, NON_NORMALIZED, FEATURECOUNTS)),
 )
 
 

@@ -26,8 +26,10 @@ _BASES = {
     2.0: r"log[\W_]{0,2}2(?![\d.]\d|\d)|base[\W_]*2\b|\b(?:gc|f)?rma\b",
     10.0: r"(?<![-−])(?:log[\W_]{0,2}10|base[\W_]*10)(?!\d|\W*(?:of )?(?:the )?(?:p|q|fdr)\b)",
     math.e: r"\bln(?: ?\(|[\W_]*(?:transf|ratio|scale|value|signal|intens))"
-    r"|\blog[\W_]?e\b|natural[\W_]log\w*",
+    r"|\blog[\W_]?e\b|base[\W_]+e\b|\blog1p\b|natural[\W_]log\w*",
 }
+_DENIED = re.compile(r"\b(?:not|non|un|anti)[\W_]?log\w*|linear scale")
+_OF_RESULTS = re.compile(r"log[\W_]{0,2}\d+[\W_]*(?:fold|fc\b)")
 
 
 def marker(text: str) -> str:
@@ -101,6 +103,10 @@ def add_statements(export: Export, samples: Iterable[Attributes]) -> None:
     # The value's own description goes before the account of all that was done.
     for wanted in ("#value", "value_type"), ("data_processing",):
         text = " ".join(sorted(text for name, text in pairs if name in wanted)).lower()
+        if denied := _DENIED.search(text):
+            export.base_source = f"the file's notes say {denied[0]!r}"
+            return
+        text = _OF_RESULTS.sub("", text)
         found = {base: m[0] for base, form in _BASES.items() if (m := re.search(form, text))}
         if len(found) == 1:
             ((export.base, words),) = found.items()

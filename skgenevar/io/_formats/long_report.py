@@ -50,6 +50,7 @@ def _read_named(source: Source, choices: Choices, names: Sequence[str]) -> Expor
         "long report", sheet, sheet.labels(gene), sheet.labels(array), [gene, array, value]
     )
     export.takes, export.is_users_own = ("columns",), True
+    export.headers = [f"{value} {name}" for name in export.arrays.index]
     return export
 
 

@@ -111,7 +111,10 @@ def read_plain(
         return frame
     matrix = Matrix(_by_gene(frame, labels, source), f"{source.path}", design=design, may_turn=True)
     described = matrix.described.set_axis(matrix.arrays)
-    return Export("matrix", matrix.values, matrix.gene_columns(), described, is_users_own=True)
+    export = Export("matrix", matrix.values, matrix.gene_columns(), described, is_users_own=True)
+    # nf-core's scaled counts are never whole, and only its name tells them from its TPM.
+    export.is_counts = "merged.gene_counts" in source.path.name
+    return export
 
 
 def _by_gene(frame: pd.DataFrame, labels: str | None, source: Source) -> pd.DataFrame:

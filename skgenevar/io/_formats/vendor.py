@@ -130,10 +130,15 @@ def _choose(
     if (design := choices.design) is not None:
         match = {name: design.match([*own.values()], [*own]) for name, own in usable.items()}
         most, _ = best = max(match.values(), default=(0, True))
+        # Columns of no known quantity win if the sheet names more of them, or as many whole.
+        known = {header for own in found.values() for header in own}
+        others = [name for name in sheet.columns if name not in known and sheet.is_numeric(name)]
         if most < len(design.frame):
             named = design.lists([name for name in sheet.columns if sheet.is_numeric(name)])
             if len(named) > max(most, 1):
                 return _BY_SHEET, {name: name for name in named}
+        if others and design.match(others, ()) >= (max(most, 2), True):
+            return _BY_SHEET, {name: name for name in design.lists(others)}
         usable = {name: own for name, own in usable.items() if match[name] == best}
         why = "the first kind whose columns the sheet names"
     quantity = next(iter(usable), None)

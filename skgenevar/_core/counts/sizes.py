@@ -1,0 +1,67 @@
+"""Each array's size factor, from the genes that change least. It uses no groups.
+
+A logarithm of each count would be biased where counts are small, and fail at zeros. So the ratio
+is one of weighted sums, in which every well-counted gene has the same say.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..types import Floats, Ints
+from .reads import evenly_by_total
+
+_N_ROUNDS = 10
+_WELL_COUNTED, _FEWEST_GENES = 5.0, 500
+_MOST_GENES, _MOST_VALUES = 8000, 1_000_000
+_LEAST_DISPERSION = 1e-3
+
+
+class Reference(NamedTuple):
+    """The steady genes, their mean counts at a size factor of 1, and their weights."""
+
+    genes: Ints
+    levels: Floats
+    weights: Floats
+
+    def sizes(self, counts: Floats) -> Floats:
+        """Of the arrays of any matrix of these genes; 0 where they have no read."""
+        return self.weights @ counts[self.genes] / (self.weights @ self.levels)
+
+
+def fit_reference(counts: Floats) -> Reference:
+    """Under it, the size factors of these arrays have a geometric mean of 1."""
+    genes = _usable(counts)
+    counts = counts[genes]
+    totals, df = counts.sum(axis=1), max(counts.shape[1] - 1, 1)
+    squares, sizes = counts**2, counts.sum(axis=0) / totals.sum()
+    chance = 1 + 2 * np.sqrt(2 / df)
+    for _ in range(_N_ROUNDS):
+        # Pearson's χ² about the gene's share of every array, which is 1 for Poisson's law.
+        scatter = (squares @ (sizes.sum() / sizes) / totals - totals) / df
+        means = totals / len(sizes)
+        dispersion = (scatter - 1) / means
+        usual = np.median(dispersion)
+        is_steady = (dispersion <= usual + 1e-9 * abs(usual)) | (scatter < chance)
+        weights = 1 / (1 + max(usual, _LEAST_DISPERSION) * means)
+        if not (is_steady @ counts).all():
+            is_steady[:] = True
+        sizes = (weights * is_steady) @ counts
+    levels = totals / sizes.sum() * np.exp(np.log(sizes).mean())
+    return Reference(genes[is_steady], levels[is_steady], weights[is_steady])
+
+
+def size_factors(counts: Floats) -> Floats:
+    return fit_reference(counts).sizes(counts)
+
+
+def _usable(counts: Floats) -> Ints:
+    """The well-counted genes, or else the brightest; or all, if an array has no read in those."""
+    totals = counts.sum(axis=1)
+    bright = np.sort(totals)[-min(_FEWEST_GENES, int(np.count_nonzero(totals)))]
+    genes = np.flatnonzero(totals >= min(_WELL_COUNTED * counts.shape[1], bright))
+    n_genes = int(np.clip(_MOST_VALUES // counts.shape[1], 2000, _MOST_GENES))
+    genes = genes[evenly_by_total(counts[genes], n_genes)]
+    return genes if counts[genes].any(axis=0).all() else np.flatnonzero(totals)

@@ -1,0 +1,73 @@
+"""A gene's change and test from the likelihood of its counts."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._core.counts.likelihood import CountLikelihood
+from ..._core.counts.profile import count_profile, joint_deviance
+from ..._core.counts.reads import FEWEST_READS
+from ..._core.genes.gaps import Gaps
+from ..._core.genes.profile import Profile
+from ..._core.genes.statistics import f_test_of_deviance, profile_interval, profile_test
+from ..._core.types import Floats
+from ..._table.contrasts import Contrast
+from .changes import FEW_READS, REASONS, Changes, Tests, largest
+from .model import GeneModel
+
+
+class CountChanges(Changes):
+    """The rise in deviance over the moderated s² is F, and its signed root is the profile."""
+
+    left_out = FEW_READS
+
+    def __init__(self, model: GeneModel, contrast: Contrast, counts: CountLikelihood) -> None:
+        super().__init__(model, contrast)
+        self._counts, self._rows = counts, model.coordinates(contrast)
+        compared = np.abs(model.linear.design @ self._rows.T).max(axis=1)
+        is_few = counts.reads.totals(compared > 1e-9 * compared.max()) < FEWEST_READS
+        self._fault[is_few] = REASONS.index(FEW_READS)
+        self.unit_variance = np.where(self._fault < 0, self.unit_variance, np.nan)
+        self._profiles: dict[float, Profile] = {}
+
+    def profile(self, n_nodes: int = 0) -> Profile:
+        return self._profile(0.0)
+
+    def tests(self, level: float, threshold: float) -> Tests:
+        df, tested = np.where(self._fault < 0, self.df, np.nan), self._fault < 0
+        if self.contrast.joint:
+            return self._f_tests(df)
+        profile, numbers = (
+            self._profile(threshold).rows(np.flatnonzero(tested)),
+            np.full((6, len(df)), np.nan),
+        )
+        numbers[:, tested] = (
+            profile.estimate(),
+            profile.std_error(),
+            *profile_interval(profile, df[tested], level, Gaps.none()),
+            *profile_test(profile, df[tested], threshold, Gaps.none()),
+        )
+        change, error, low, high, statistic, p_value = numbers
+        side = self._profile(threshold).side * tested
+        return Tests(change, side, error, low, high, statistic, df, p_value, self._fault.copy())
+
+    def _f_tests(self, df: Floats) -> Tests:
+        model, size = self.model, self._found.independent.shape[1]
+        deviance, sides = joint_deviance(self._counts, model.linear, self._rows)
+        is_bound = sides.any(axis=1) & (self._fault < 0)
+        statistic, p_value = f_test_of_deviance(
+            deviance / self.unit_variance, size, df, is_bound, Gaps.none()
+        )
+        change = largest(self._counts.coefficients(model.linear) @ self._rows.T, self.contrast)
+        change, nothing = np.where(self._fault < 0, change, np.nan), np.full(len(df), np.nan)
+        side = np.where(is_bound, np.sign(change), 0)
+        return Tests(
+            change, side, nothing, nothing, nothing, statistic, df, p_value, self._fault.copy()
+        )
+
+    def _profile(self, threshold: float) -> Profile:
+        if threshold not in self._profiles:
+            exact = sorted({-threshold, 0.0, threshold})
+            arguments = self.model.linear, self._rows[0], self.unit_variance, exact
+            self._profiles[threshold] = count_profile(self._counts, *arguments)
+        return self._profiles[threshold]

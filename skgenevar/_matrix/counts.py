@@ -1,0 +1,157 @@
+"""Counts as they come in: what cannot be a count, and what hardly is one."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from .._assumptions import assume
+from .._core.counts.reads import Reads
+from .._core.counts.sizes import size_factors
+from .._core.types import Floats
+from .._messages import advice, listing, show, warn
+from .._table.names import fold
+from .looks import LEAST_SCATTER, scatter_of_the_dimmest
+from .parts import Parts
+
+# What HTSeq and STAR add to the genes: the reads that they gave to none.
+_SUMMARY_ROW = re.compile(
+    r"(__)?(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
+    r"|N_(unmapped|multimapping|noFeature|ambiguous)"
+)
+COUNT = "count"  # The long table's column.
+_SIZE_FACTORS = ("size_factor", "size_factors", "sizefactor", "sizefactors")
+_MANY_CELLS, _READS_OF_A_CELL = 50, 20_000
+_ROWS_JUDGED = 4000
+SUM_THE_CELLS = (
+    "Cells of one sample are no replicates, and would give far too small p-values. Sum the counts "
+    "by sample first (pseudobulk), as scanpy.get.aggregate does."
+)
+
+
+def without_summary_rows(parts: Parts) -> Parts:
+    labels = parts.genes["gene"]
+    if labels.dtype.kind != "O":
+        return parts
+    is_summary = labels.isin([each for each in labels if _SUMMARY_ROW.fullmatch(str(each))])
+    if not is_summary.any():
+        return parts
+    guess = f"{listing(labels[is_summary])} sum up the reads of no gene, and are left out."
+    assume("Rows", guess, "To keep one, rename it.")
+    kept = ~is_summary.to_numpy()
+    return replace(parts, values=parts.values[kept], genes=parts.genes[kept].reset_index(drop=True))
+
+
+def as_counts(parts: Parts) -> Parts:
+    """Checked, with one row for each gene."""
+    parts = replace(without_summary_rows(parts), scale="counts", is_ratio=False, layers={})
+    genes = parts.genes.assign(gene=parts.genes["gene"].to_numpy()).reset_index(drop=True)
+    parts = replace(parts, genes=genes, arrays=parts.arrays.reset_index(drop=True))
+    check_counts(parts)
+    for doubt in filter(None, (doubt_of_counts(parts.values), doubt_of_cells(parts.values))):
+        warn(doubt)
+    return _summed_by_gene(replace(parts, attrs=parts.attrs | {"one_colour": True}))
+
+
+def check_counts(parts: Parts) -> None:
+    counts, arrays = parts.values, parts.arrays["array"]
+    totals = counts.sum(axis=0, where=parts.genes["gene"].notna().to_numpy()[:, None])
+    if not (counts.min() >= 0 and np.isfinite(counts.max())):
+        row, column = np.argwhere(~(np.isfinite(counts) & (counts >= 0)))[0]
+        where = f"{show(parts.genes['gene'].iloc[row])} on {show(arrays.iloc[column])}"
+        if np.isnan(counts[row, column]):
+            raise ValueError(
+                f"{np.isnan(counts).sum():,} count(s) are missing, such as that of {where}. Write "
+                "0 where a gene has no read, and leave out a gene that was not counted everywhere."
+            )
+        raise ValueError(
+            f"Counts cannot be negative or infinite, but that of {where} is "
+            f"{counts[row, column]:g}. Give the raw counts, before any logarithm or correction."
+        )
+    if not totals.all():
+        raise ValueError(
+            f"The sample(s) {listing(arrays[totals == 0])} have no reads. Leave them out."
+        )
+
+
+def reads_of(parts: Parts) -> Reads:
+    """They are checked again, since an experiment's owner may have changed or cut it."""
+    if parts.values.size == 0:
+        raise ValueError("The experiment has no genes, or no arrays. Check what was selected.")
+    check_counts(parts)
+    return Reads(parts.values, _sizes_of(parts))
+
+
+def as_logs(parts: Parts, reads: Reads) -> Parts:
+    """The logarithms of the normalised counts, with each gene's abundance for its intensity."""
+    x = np.broadcast_to(reads.abundance()[:, None], reads.counts.shape)
+    layers = parts.layers | {"intensity": x, COUNT: reads.counts}
+    return replace(
+        parts, values=reads.logs(), layers=layers, attrs=parts.attrs | {"scale": "counts"}
+    )
+
+
+def _sizes_of(parts: Parts) -> Floats:
+    """The design's size factors, or else the genes' own; with a geometric mean of 1."""
+    label = size_factor_column(parts.arrays)
+    if label is None:
+        is_gene = parts.gene_codes[0] >= 0
+        return size_factors(parts.values if is_gene.all() else parts.values[is_gene])
+    sizes = pd.to_numeric(parts.arrays[label], errors="coerce").to_numpy(float, na_value=np.nan)
+    if (wrong := ~(np.isfinite(sizes) & (sizes > 0))).any():
+        raise ValueError(
+            f"{show(label)} must be a number above 0, but is none for "
+            f"{listing(parts.arrays['array'][wrong])}. Correct it, or drop the column."
+        )
+    return sizes / np.exp(np.log(sizes).mean())
+
+
+def size_factor_column(design: pd.DataFrame) -> object:
+    return next((label for label in design if fold(label) in _SIZE_FACTORS), None)
+
+
+def doubt_of_counts(counts: Floats) -> str | None:
+    """Rates sum to a million, or scatter less than the counting of reads allows."""
+    totals, sample = counts.sum(axis=0), counts[:: -(-len(counts) // _ROWS_JUDGED)]
+    is_whole = not (sample % 1).any()
+    # Simulated or thinned counts may have exactly a million reads, but rounded rates do not.
+    is_per_million = np.allclose(totals, 1e6, rtol=1e-3 if is_whole else 0.02)
+    if is_per_million and not (is_whole and np.ptp(totals) == 0):
+        why = "every sample sums to a million"
+    elif scatter_of_the_dimmest(sample) < (0.4 if is_whole else LEAST_SCATTER):
+        why = "the small ones scatter less than counts can"
+    else:
+        return None
+    return (
+        f"The values look like TPM, FPKM or logarithms, not counts: {why}. The p-values need the "
+        "raw counts. If you have none, "
+        + advice("test log2 of the values instead.", "pass --log yes instead of --counts.")
+    )
+
+
+def doubt_of_cells(counts: Floats) -> str | None:
+    depth = np.median(counts.sum(axis=0))
+    if counts.shape[1] < _MANY_CELLS or depth > _READS_OF_A_CELL or np.mean(counts == 0) < 0.5:
+        return None
+    return (
+        f"The {counts.shape[1]:,} samples look like single cells: most counts are 0, and a typical "
+        f"one has {depth:,.0f} reads. {SUM_THE_CELLS}"
+    )
+
+
+def _summed_by_gene(parts: Parts) -> Parts:
+    gene, labels = parts.gene_codes
+    repeats = pd.Series(gene).duplicated().to_numpy() & (gene >= 0)
+    if not repeats.any():
+        return parts
+    repeated = listing(labels[np.unique(gene[repeats])], 4)
+    guess = f"The counts of rows that share a label are summed: {repeated}."
+    assume("Rows", guess, "To test them apart, give each its own.")
+    warn(f"{guess} To test them apart, give each its own.")
+    values = parts.values[~repeats]
+    first = pd.Series(np.arange(len(values)), gene[~repeats]).drop(-1, errors="ignore")
+    np.add.at(values, first[gene[repeats]].to_numpy(), parts.values[repeats])
+    return replace(parts, values=values, genes=parts.genes[~repeats].reset_index(drop=True))
