@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from common import option_parser, seconds, show, simulate
-from count_peers import PEERS, load_counts, one_group, pydeseq2_seconds, run_peers, split, two_groups
+from count_peers import (
+    PEERS,
+    load_counts,
+    one_group,
+    pydeseq2_seconds,
+    run_peers,
+    split,
+    two_groups,
+)
 from real_data import DATA, require_data
 from scipy.stats import false_discovery_control
 from sklearn.metrics import average_precision_score
@@ -25,7 +33,9 @@ def halves(counts: pd.DataFrame) -> list[str]:
 def ours(counts: pd.DataFrame, design: Any = None, **params: Any) -> pd.DataFrame:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", sg.DataWarning)
-        data = sg.io.Experiment(counts, halves(counts) if design is None else design, scale="counts")
+        data = sg.io.Experiment(
+            counts, halves(counts) if design is None else design, scale="counts"
+        )
         return sg.DifferentialExpression(**params).fit(data).results_
 
 
@@ -46,7 +56,9 @@ def ranking(n_runs: int) -> None:
         peers, scores = run_peers([two_groups(counts) for counts, _ in splits]), []
         for (counts, changed), found in zip(splits, peers, strict=True):
             found = {"ours": ours(counts), **found}
-            scores.append([[precision(changed, r), false_calls(changed, r)] for r in found.values()])
+            scores.append(
+                [[precision(changed, r), false_calls(changed, r)] for r in found.values()]
+            )
         rows[f"{n} against {n}" + ", one a tenth as deep" * (depth < 1)] = np.mean(scores, axis=0)
     rows["mean"] = np.mean(list(rows.values()), axis=0)
     cells = [[name, *(f"{a:.3f}, {b:.0f}" for a, b in own)] for name, own in rows.items()]
@@ -87,7 +99,10 @@ def donor_run(seed: int, counts: pd.DataFrame, n: int, depth: float) -> list[flo
 
 def size(n_runs: int, jobs: int) -> None:
     rows = []
-    for name, run in *product(("yeast48", "pickrell", "rnamix"), [size_run]), ("pickrell", donor_run):
+    for name, run in (
+        *product(("yeast48", "pickrell", "rnamix"), [size_run]),
+        ("pickrell", donor_run),
+    ):
         counts, row = one_group(name), {"data": name + ", donors twice" * (run is donor_run)}
         for n, depth in ROWS:
             runs = simulate(name, run, n_runs, jobs, counts=counts, n=n, depth=depth)

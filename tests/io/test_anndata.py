@@ -7,6 +7,8 @@ from scipy.sparse import csr_matrix
 import skgenevar as sg
 from skgenevar import DifferentialExpression
 from skgenevar.io import from_anndata, read
+from tests.count_data import counts_for
+from tests.helpers import arrays
 
 from .test_experiment import plain, two_colour
 
@@ -83,3 +85,20 @@ def test_scanpys_mark_states_the_base_and_the_argument_overrules_it():
     adata = anndata.AnnData(values, uns={"log1p": {"base": None}})
     assert_allclose(sg.io.from_anndata(adata)["log_ratio"], values.ravel() / np.log(2))
     assert_allclose(sg.io.from_anndata(adata, base=10)["log_ratio"], values.ravel() * np.log2(10))
+
+
+def test_sparse_counts_stay_counts_there_and_back(tmp_path):
+    design = arrays(condition="aaabbb")
+    counts = counts_for(design, 500)
+    adata = anndata.AnnData(csr_matrix(counts.T), design, pd.DataFrame(index=counts.index))
+    experiment = sg.io.Experiment(counts, design, scale="counts")
+    experiment.to_anndata().write_h5ad(tmp_path / "a.h5ad")
+    expected = DifferentialExpression().fit(experiment).results_["p_value"]
+    for data in adata, sg.io.read_experiment(tmp_path / "a.h5ad"):
+        assert_allclose(DifferentialExpression().fit(data).results_["p_value"], expected)
+
+
+def test_an_obs_column_called_control_gets_no_role_in_the_long_table():
+    obs = arrays(condition="aabbbb", control="aaaaaa")
+    adata = anndata.AnnData(np.random.default_rng(0).normal(0, 3, (6, 200)) + 2, obs)
+    assert "target_control" in sg.io.from_anndata(adata.copy())

@@ -124,8 +124,8 @@ def test_two_colours_need_more_than_a_columns_name(name):
 
 def test_the_sheet_names_columns_by_a_part_that_only_one_has():
     design = pd.DataFrame({"run": VALUES.columns, "group": GROUPS})
-    values = VALUES.add_prefix("2024_").add_suffix(" area").assign(length=300.0)
-    with pytest.warns(DataWarning, match="no row for column 'length'"):
+    values = VALUES.add_prefix("2024_").add_suffix(" area").assign(mass=300.0)
+    with pytest.warns(DataWarning, match="no row for column 'mass'"):
         assert_allclose(reads(values, design).values, VALUES)
     with pytest.raises(ValueError, match="part of several"):
         reads(values.join(VALUES.add_suffix(" score")), design)
@@ -173,3 +173,38 @@ def test_a_shuffled_series_beside_an_unlabelled_matrix_goes_by_position():
     with pytest.warns(DataWarning, match="by position"):
         table = from_wide(X.T, condition=y)
     assert_allclose(changes(table), changes(Experiment(VALUES, GROUPS)))
+
+
+def test_a_column_of_samples_goes_before_one_of_other_numbers():
+    values, sheet = VALUES.set_axis([4, 5, 6, 1, 2, 3], axis=1), {"run_order": range(1, 7)}
+    data = Experiment(values, pd.DataFrame(sheet | {"sample": values.columns, "group": GROUPS}))
+    assert data.design["condition"].tolist() == GROUPS
+    with pytest.warns(DataWarning, match="though 'tube' fits too"):
+        Experiment(values, pd.DataFrame(sheet | {"tube": values.columns, "group": GROUPS}))
+
+
+@pytest.mark.parametrize("note", ["not log2 transformed", "log2, then exported in linear scale"])
+def test_a_denied_logarithm_is_none(note):
+    ratios = VALUES.sub(VALUES.mean(axis=1), axis=0)
+    series_matrix(2**ratios, "s.txt", data_processing=[note] * 6, channel_count=["1"] * 6)
+    with pytest.warns(DataWarning, match="log2 was taken"):
+        assert_allclose(read_experiment("s.txt").values, ratios)
+
+
+def test_shares_of_a_row_are_unlogged_and_headers_can_state_a_base():
+    shares = (2**VALUES).div((2**VALUES).sum(axis=1), axis=0)
+    with pytest.warns(DataWarning, match="like shares"):
+        assert_allclose(reads(shares).values, np.log2(shares))
+    assert_allclose(reads((VALUES / np.log2(10)).add_prefix("log10 ")).values, VALUES)
+
+
+def test_a_reference_that_differs_from_itself_is_none():
+    design = pd.DataFrame({"array": VALUES.columns, "condition": GROUPS, "reference": "none"})
+    assert "differs from itself" in assumed(Experiment(VALUES - 9, design), "Colours")
+
+
+def test_beside_samples_in_rows_an_age_is_no_gene():
+    data = reads(
+        VALUES.T.assign(age=range(6)), pd.DataFrame({"id": VALUES.columns, "group": GROUPS})
+    )
+    assert (len(data), data.design["age"].tolist()) == (300, [*range(6)])

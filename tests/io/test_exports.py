@@ -194,7 +194,7 @@ def test_unlogged_values_are_logged_unless_overruled(reads):
 
 
 def test_counts_get_a_warning(reads):
-    with pytest.warns(DataWarning, match="no method for raw counts"):
+    with pytest.warns(DataWarning, match="like raw counts"):
         reads(matrix_rows(SIGNALS.astype(int)), log=True)
 
 

@@ -14,6 +14,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import skgenevar as sg
 from skgenevar import GeneSelector, SampleNormalizer, VarianceStabilizer, moderated_f
+from tests.count_data import counts_for
 from tests.helpers import DATA, arrays, assert_size, matrix, needs_data
 
 DESIGN = arrays(condition="aaaabbbbcccc")
@@ -162,3 +163,35 @@ def test_bad_input_names_its_cause():
 
 def test_all_genes_can_be_kept():
     assert GeneSelector(k="all").fit(*samples(100)).get_support().all()
+
+
+def test_counts_come_out_with_even_noise_and_without_their_depths():
+    depths = np.geomspace(0.5, 2, 12)
+    X = counts_for(DESIGN, 4000, depths=depths, level=7, prior_df=np.inf).T
+    normalizer = SampleNormalizer(scale="counts").fit(X)
+    normalised = normalizer.transform(X)
+    assert_allclose(X.sum(axis=1) / normalised.sum(axis=1), depths, rtol=0.03)
+    assert_allclose(normalizer.transform(3 * X[:1]), normalised[:1])
+    stabilizer = VarianceStabilizer(scale="counts").fit(normalised)
+    even = stabilizer.transform(normalised)
+    sd = pd.Series(even.std(axis=0)).groupby(pd.qcut(X.mean().to_numpy(), 10), observed=True)
+    assert sd.median().max() < 1.2 * sd.median().min()
+    assert_allclose(stabilizer.inverse_transform(even), normalised, atol=1e-6)
+    with pytest.warns(sg.DataWarning, match="depths differ"):
+        VarianceStabilizer(scale="counts").fit(X)
+
+
+def test_the_selector_of_counts_is_their_gene_test_and_leads_a_pipeline():
+    changes = np.outer(np.arange(800) < 40, 2 * (DESIGN["condition"] == "a"))
+    counts, y = counts_for(DESIGN, 800, changes=changes), DESIGN["condition"]
+    expected = sg.DifferentialExpression("any").fit(sg.io.Experiment(counts, y, scale="counts"))
+    assert_allclose(
+        moderated_f(counts.T, y, scale="counts")[1], expected.results_["p_value"].fillna(1)
+    )
+    steps = [clone(step).set_params(scale="counts") for step in (STEPS[0], STEPS[2], STEPS[1])]
+    assert (
+        cross_val_score(make_pipeline(*steps, NearestCentroid()), counts.T, y == "a", cv=2).min()
+        == 1
+    )
+    with pytest.raises(ValueError, match="holds no counts"):
+        steps[1].fit(-counts.T, y)

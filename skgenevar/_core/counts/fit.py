@@ -98,29 +98,29 @@ def pearson_strata(fitted: CountLikelihood, model: LinearModel) -> Strata:
 def scatter_of(fitted: CountLikelihood, model: LinearModel) -> Strata:
     """What a gene's own variance is judged by. A count near 0 holds less than a degree of freedom.
 
-    It is the deviance; but that cannot be split into strata, so with subjects it is Pearson's.
+    It is the deviance. That cannot be split into strata, so with subjects it is shared out as
+    Pearson's squares are.
     """
     expected, in_use = fitted.expected(), fitted.reads.in_use()
-    held = -np.expm1(-2 * expected)
-    if (marks := subject_matrix(model, np.arange(len(model.design)))) is not None:
-        strata = split_residuals(fitted.working_means(model), model)
-        share = np.maximum(1 - fitted.vanishing().mean(axis=1), 1e-3)
-        within = held.mean(axis=1)
-        between = -np.expm1(-2 * expected @ (marks != 0)).mean(axis=1)
-        return Strata(
-            strata.q_within * np.minimum(within / share, 1),
-            _stepped(within * strata.df_within),
-            strata.q_between * np.minimum(between / share, 1),
-            _stepped(between * strata.df_between),
-            strata.k,
-        )
-    q, df = np.zeros((2, len(expected)))
+    held, (deviance, pearson, df) = -np.expm1(-2 * expected), np.zeros((3, len(expected)))
     for genes, block in fitted.blocks(model):
-        fit = BlockFit(block.working(fitted.levels[genes]), model)
-        df[genes] = (fit.df() > 0) * (held[genes] * (in_use[genes] - fit.leverage())).sum(axis=1)
-        q[genes] = np.maximum(block.deviance(fitted.levels[genes]), 0)
-    nothing = np.zeros(len(q))
-    return Strata(q * (df > 0), _stepped(df), nothing, nothing, nothing + 1)
+        problem = block.working(levels := fitted.levels[genes])
+        deviance[genes] = np.maximum(block.deviance(levels), 0)
+        pearson[genes] = (problem.weight * (problem.y - levels) ** 2).sum(axis=1)
+        if model.subject is None:
+            fit = BlockFit(problem, model)
+            room = held[genes] * (in_use[genes] - fit.leverage())
+            df[genes] = (fit.df() > 0) * room.sum(axis=1)
+    if (marks := subject_matrix(model, np.arange(len(model.design)))) is None:
+        return Strata(deviance * (df > 0), _stepped(df), 0 * df, 0 * df, 0 * df + 1)
+    strata = split_residuals(fitted.working_means(model), model)
+    of_subjects = -np.expm1(-2 * expected @ (marks != 0))
+    return replace(
+        strata,
+        q_within=strata.q_within * deviance / np.maximum(pearson, 1e-300),
+        df_within=_stepped(held.mean(axis=1) * strata.df_within),
+        df_between=_stepped(of_subjects.mean(axis=1) * strata.df_between),
+    )
 
 
 def _stepped(df: Floats) -> Floats:

@@ -78,7 +78,7 @@ def count_profile(
         steps = np.clip(error, 1e-9, _LONGEST_ERROR / np.ptp(direction))[:, None] * _ERRORS
         if (bound := lean != 0).any():
             # On the plateau, the information is the number of reads that the zeros expect.
-            reads = (lean[bound] / LN2) ** 2 * fitted.unit[genes][bound] / spread[bound]
+            reads = (lean[bound] / LN2) ** 2 / (fitted.unit[genes] * spread)[bound]
             wanted = _UNSEEN_READS * np.fmax(variance[genes] / fitted.unit[genes], 1)[bound, None]
             steps[bound] = lean[bound, None] * np.log2(wanted / np.minimum(reads, 0.1)[:, None])
         nodes = np.c_[change[:, None] + steps, np.tile(exact, (len(change), 1))]

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..types import Floats, Ints
-from .reads import evenly_by_total
+from .reads import FEWEST_READS, evenly_by_total
 
 _N_ROUNDS = 10
-_WELL_COUNTED, _FEWEST_GENES = 5.0, 500
+_WELL_COUNTED, _FEWEST_GENES = 5.0, 2000
 _MOST_GENES, _MOST_VALUES = 8000, 1_000_000
 _LEAST_DISPERSION = 1e-3
 
@@ -61,7 +61,8 @@ def _usable(counts: Floats) -> Ints:
     """The well-counted genes, or else the brightest; or all, if an array has no read in those."""
     totals = counts.sum(axis=1)
     bright = np.sort(totals)[-min(_FEWEST_GENES, int(np.count_nonzero(totals)))]
-    genes = np.flatnonzero(totals >= min(_WELL_COUNTED * counts.shape[1], bright))
+    least = max(min(_WELL_COUNTED * counts.shape[1], bright), min(FEWEST_READS, totals.max()))
+    genes = np.flatnonzero(totals >= least)
     n_genes = int(np.clip(_MOST_VALUES // counts.shape[1], 2000, _MOST_GENES))
     genes = genes[evenly_by_total(counts[genes], n_genes)]
     return genes if counts[genes].any(axis=0).all() else np.flatnonzero(totals)
