@@ -18,9 +18,11 @@ from .looks import LEAST_SCATTER, scatter_of_the_dimmest
 from .parts import Parts
 
 # What HTSeq and STAR add to the genes: the reads that they gave to none.
-_SUMMARY_ROW = re.compile(
-    r"(__)?(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
-    r"|N_(unmapped|multimapping|noFeature|ambiguous)"
+_OF_HTSEQ = ("no_feature", "ambiguous", "too_low_aQual", "not_aligned", "alignment_not_unique")
+_SUMMARY_ROWS = (
+    *_OF_HTSEQ,
+    *(f"__{name}" for name in _OF_HTSEQ),
+    *("N_unmapped", "N_multimapping", "N_noFeature", "N_ambiguous"),
 )
 COUNT = "count"  # The long table's column.
 _SIZE_FACTORS = ("size_factor", "size_factors", "sizefactor", "sizefactors")
@@ -36,7 +38,7 @@ def without_summary_rows(parts: Parts) -> Parts:
     labels = parts.genes["gene"]
     if labels.dtype.kind != "O":
         return parts
-    is_summary = labels.isin([each for each in labels if _SUMMARY_ROW.fullmatch(str(each))])
+    is_summary = labels.isin(_SUMMARY_ROWS)
     if not is_summary.any():
         return parts
     guess = f"{listing(labels[is_summary])} sum up the reads of no gene, and are left out."

@@ -37,14 +37,17 @@ def fit_reference(counts: Floats) -> Reference:
     counts = counts[genes]
     totals, df = counts.sum(axis=1), max(counts.shape[1] - 1, 1)
     squares, sizes = counts**2, counts.sum(axis=0) / totals.sum()
-    chance = 1 + 2 * np.sqrt(2 / df)
+    chance = 1 + 3 * np.sqrt(2 / df)
     for _ in range(_N_ROUNDS):
         # Pearson's χ² about the gene's share of every array, which is 1 for Poisson's law.
         scatter = (squares @ (sizes.sum() / sizes) / totals - totals) / df
         means = totals / len(sizes)
         dispersion = (scatter - 1) / means
         usual = np.median(dispersion)
-        is_steady = (dispersion <= usual + 1e-9 * abs(usual)) | (scatter < chance)
+        # Choosing among small counts would drop each array's high ones, and the shallowest's most.
+        extra = max(usual, 0) * means
+        is_steady = (extra < 1) & (scatter < chance * (1 + extra))
+        is_steady |= dispersion <= usual + 1e-9 * abs(usual)
         weights = 1 / (1 + max(usual, _LEAST_DISPERSION) * means)
         if not (is_steady @ counts).all():
             is_steady[:] = True

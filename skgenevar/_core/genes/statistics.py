@@ -132,7 +132,8 @@ def profile_test(
     """`t_test`, with the signed root of the likelihood ratio in the place of t."""
     direction = -np.sign(profile.root_at(np.zeros((len(profile), 1))))
     beyond = -direction * profile.root_at(direction * [threshold, -threshold])
-    tails, is_bound = special.stdtr(df[:, None], -beyond), profile.side != 0
+    tails = special.stdtr(df[:, None], -beyond[:, : 2 if threshold else 1]) * np.ones(2)
+    is_bound = profile.side != 0
     tails[is_bound] = np.maximum(tails[is_bound], gaps.least_p(beyond[is_bound] ** 2) / 2)
     beyond[is_bound, 0] = -special.stdtrit(df[is_bound], tails[is_bound, 0])
     return direction[:, 0] * np.maximum(beyond[:, 0], 0), np.minimum(tails.sum(axis=1), 1)
