@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.cells import Cells
-from .._core.probes import differences_recur
+from .._core.probes.recurring import differences_recur
 from .._core.segments import Segments
 from .._core.types import Ints, Labels
 from .._messages import check_choice, warn

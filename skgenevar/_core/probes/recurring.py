@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .cells import Cells
-from .types import Floats, Ints
+from ..cells import Cells
+from ..types import Floats, Ints
 
 # Replicate spots on real arrays have about a tenth of their scatter recur, and probes most.
 _LEAST_RECURRING = 0.4

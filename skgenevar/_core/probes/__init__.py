@@ -1,0 +1,1 @@
+"""Rows of one gene that are different probes or peptides."""
