@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from ._samples.stabilizer import VarianceStabilizer
     from ._transformers.between import BetweenArrayNormalizer
     from ._transformers.loess import LoessNormalizer
+    from ._transformers.probes import ProbeSummarizer
     from ._transformers.statistics import GeneZScoreTransformer, ZStatisticTransformer
 
 __all__ = [
@@ -40,6 +41,7 @@ __all__ = [
     "GenewiseVarianceRegressor",
     "LoessNormalizer",
     "NaiveVarianceRegressor",
+    "ProbeSummarizer",
     "REMLGenewiseVariance",
     "SIMEXVarianceRegressor",
     "SampleNormalizer",
@@ -83,6 +85,7 @@ _HOMES = {
     "VarianceStabilizer": "._samples.stabilizer",
     "BetweenArrayNormalizer": "._transformers.between",
     "LoessNormalizer": "._transformers.loess",
+    "ProbeSummarizer": "._transformers.probes",
     "GeneZScoreTransformer": "._transformers.statistics",
     "ZStatisticTransformer": "._transformers.statistics",
 }

@@ -2,8 +2,9 @@
 
 import inspect
 import shlex
+import sys
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice
@@ -16,6 +17,7 @@ import numpy as np
 _PACKAGE = str(Path(__file__).parent)
 _QUIET = ContextVar("quiet", default=False)
 _IN_COMMAND = ContextVar("in_command", default=False)
+_PROGRESS: ContextVar[Callable[[str], None] | None] = ContextVar("progress", default=None)
 
 
 class DataWarning(UserWarning):
@@ -51,13 +53,22 @@ def quietly() -> Iterator[None]:
 
 
 @contextmanager
-def in_command() -> Iterator[None]:
-    """Word all advice for someone at the command line."""
-    token = _IN_COMMAND.set(True)
+def in_command(show_stage: Callable[[str], None] | None = None) -> Iterator[None]:
+    """Word all advice for someone at the command line, and let the command show progress."""
+    tokens = _IN_COMMAND.set(True), _PROGRESS.set(show_stage)
     try:
         yield
     finally:
-        _IN_COMMAND.reset(token)
+        _IN_COMMAND.reset(tokens[0])
+        _PROGRESS.reset(tokens[1])
+
+
+def report_progress(stage: str) -> None:
+    """Of a long read: to whoever shows progress, or else on standard error."""
+    if (show_stage := _PROGRESS.get()) is not None:
+        show_stage(stage)
+    else:
+        print(f"skgenevar: {stage}", file=sys.stderr)
 
 
 def advice(python: str, command: str) -> str:

@@ -19,6 +19,7 @@ from .._table.names import column_called, standard_name
 from .._table.ordering import factorize
 from .._transformers.between import BetweenArrayNormalizer
 from .._transformers.loess import LoessNormalizer
+from .._transformers.probes import ProbeSummarizer
 from ..datasets import make_microarray
 from ..io._any import read_any
 from .data import Data, about_arrays, about_genes, each_array, is_counts, n_spots
@@ -40,6 +41,11 @@ def load_table(options: Namespace, progress: Progress) -> tuple[Data, list[str],
     found, origin = _read(options)
     kind, notes = found.attrs.get("format"), found.attrs.get("notes", [])
     table = experiment_of(found) if isinstance(found, Parts) else found
+    if found.attrs.get("probes"):
+        progress.stage("summarising the peptides")
+        n_rows, table = len(table), cast(Data, ProbeSummarizer().fit_transform(table))
+        used = about_genes(table)["n_peptides"].sum()
+        notes = [*notes, f"{used:,} of {n_rows:,} peptides were summarised to their proteins."]
     if options.command == "select" and found.attrs.get("is_proteomics"):
         _default_to_proteomics(options, table)
     _type_covariates(about_arrays(table), options)

@@ -41,7 +41,11 @@ def run(options: Namespace, words: Sequence[str]) -> None:
     if hasattr(sys.stdout, "reconfigure"):
         # A label that the terminal cannot show must not fail a finished run.
         sys.stdout.reconfigure(errors="backslashreplace")
-    with in_command(), _shown_warnings() as warned, Progress(options.quiet) as progress:
+    with (
+        Progress(options.quiet) as progress,
+        in_command(progress.stage),
+        _shown_warnings() as warned,
+    ):
         outputs = Outputs(options)
         table, description, guesses = load_table(options, progress)
         findings = _COMMANDS[options.command](table, options, outputs, progress)

@@ -7,7 +7,7 @@ import math
 from pathlib import Path
 from typing import Any
 
-from .._choices import BETWEEN_ARRAYS, FIGURE_FORMATS, RATIOS, STRANDS
+from .._choices import BETWEEN_ARRAYS, FIGURE_FORMATS, GENES, RATIOS, STRANDS
 
 
 class _Names(argparse.Action):
@@ -58,7 +58,9 @@ def add_command(commands: Any, name: str, summary: str) -> argparse.ArgumentPars
         "--decimal", choices=(".", ","), metavar="MARK", help="a table's decimal mark, if ambiguous"
     )
     group.add_argument("--condition", metavar="COLUMN", help="the column that names the groups")
-    group.add_argument("--gene", choices=("id", "name"), help="the label of a gene; default: id")
+    group.add_argument(
+        "--gene", choices=GENES, help="the label of a gene; default: id, or for peptides protein"
+    )
     group = parser.add_argument_group("matrices and exports")
     group.add_argument(
         "--log", choices=("yes", "no"), help="take log2; default: if the values look unlogged"

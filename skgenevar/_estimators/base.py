@@ -15,6 +15,7 @@ from .._core.threads import one_blas_thread
 from .._messages import check_choice, quietly, warn
 from .._table import Table, choose_replicates
 from .._table.doubts import doubt_of_channels
+from .._table.probes import with_probes_settled
 from .._table.values import quantiles_of
 from .._types import TableLike
 from .advice import one_place
@@ -64,9 +65,14 @@ class VarianceEstimator(CurveQueries):
         self
         """
         table = self._encode(X, y, sample_weight, intensity_use(self))
+        if self.replicates != "spots":
+            table = with_probes_settled(table, may_summarise=not self._takes_spots())
+        self.summarised_ = table.n_probes is not None
         self._fit_table(settled_for(self, table))
         # A table that comes encoded has been looked at by whoever encoded it.
-        columns = table.array_columns if table is not X and not table.design.samples else None
+        columns = (
+            table.array_columns if not isinstance(X, Table) and not table.design.samples else None
+        )
         if columns and (doubt := doubt_of_channels(table, columns.columns)):
             warn(doubt)
         return self
@@ -85,6 +91,10 @@ class VarianceEstimator(CurveQueries):
     def _prefers_spots(self) -> bool:
         """Whether a parameter is set that means something only for replicate spots."""
         return False
+
+    def _takes_spots(self) -> bool:
+        """Whether the parameters ask for a gene's rows on an array to be its replicates."""
+        return self.replicates == "spots" or (self.replicates == "auto" and self._prefers_spots())
 
     def _store_curve(self, curve: Curve, *smoothness: Smoothness) -> None:
         self.knots_, self.variances_, self.prior_df_ = curve.knots, curve.variances, curve.prior_df
@@ -130,6 +140,10 @@ def refit(
     with quietly():
         table = settled_for(fitted, table)
         return model._fit_table(table.with_cells(cells), Settled(within, between, False))
+
+
+def takes_spots(estimator: object) -> bool:
+    return isinstance(estimator, VarianceEstimator) and estimator._takes_spots()
 
 
 def smoothness_of(fitted: VarianceEstimator) -> list[Smoothness]:

@@ -224,6 +224,7 @@ def reml_from_genes(
     """Fill in the estimator from a fit to the genes' sums of squares. `x` is where spots lie."""
     estimator.scale_ = "log2" if table.reads is None else "counts"
     estimator.replicates_, estimator._averaging = "arrays", (1.0, 1.0)
+    estimator.summarised_ = table.n_probes is not None
     estimator.weighted_ = table.spots.weighted
     estimator.n_missing_, estimator.n_controls_ = table.n_missing, table.n_controls
     estimator.n_genes_, estimator.df_ = int((q > 0).sum()), int(df[q > 0].sum())

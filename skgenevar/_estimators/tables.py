@@ -5,10 +5,12 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._matrix.columns import read_columns, with_its_counts
+from .._messages import quietly
 from .._table import Table, encode
 from .._table.counts import with_dispersion_as_variance
 from .._table.covariates import covariate_names
 from .._table.encode import IntensityUse
+from .._table.probes import summarised
 
 
 def variance_covariates_of(estimator: Any) -> list[Any]:
@@ -25,6 +27,9 @@ def intensity_use(estimator: Any) -> IntensityUse:
 
 def with_axes_of(estimator: Any, table: Table) -> Table:
     """The table with what the estimator's variance is a function of."""
+    if getattr(estimator, "summarised_", False) and table.n_probes is None and table.array_columns:
+        with quietly():
+            table = summarised(table)
     table = table.at_levels() if follows_level(estimator) else table
     if (labels := getattr(estimator, "replicate_labels_", None)) is not None:
         table = table.with_replicates(labels)

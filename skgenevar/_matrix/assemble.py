@@ -25,6 +25,7 @@ from .._table.array_columns import public_name
 from .._table.names import DESIGN_PREFIX, standard_name
 from .counts import as_counts, without_summary_rows
 from .export import Export
+from .levels import labelled
 from .parts import STANDARD, Parts, checked
 from .scale import are_counts, to_log2
 
@@ -41,6 +42,7 @@ class Wishes:
     gene: str | None = None
     controls: Sequence[str] = ()
     scale: str | None = "log2"  # What is to come out; None leaves counts as they are.
+    keeps_rows: bool = False  # Whether the rows of a format that was by peptide stay so.
 
 
 def assemble(export: Export, wishes: Wishes) -> Parts:
@@ -54,9 +56,10 @@ def assemble(export: Export, wishes: Wishes) -> Parts:
         arrays = without_false_reference(arrays, y, one_colour=export.one_colour or is_counts)
     arrays = without_loose_reference(arrays)
     assume_types(arrays)
-    genes = without_controls(_labelled(export.genes, wishes.gene), wishes.controls)
+    genes = without_controls(labelled(export, wishes.gene, wishes.keeps_rows), wishes.controls)
     attrs = {"format": export.kind, "notes": export.notes, "is_proteomics": export.is_proteomics}
     attrs |= {"one_colour": True} if export.one_colour else {}
+    attrs |= {"probes": True} if export.is_shared is not None and "replicate" in genes else {}
     parts = Parts(y, genes, arrays, export.layers, export.is_ratio, attrs=attrs)
     if is_counts:
         return as_counts(parts)
@@ -113,14 +116,6 @@ def assume_types(arrays: pd.DataFrame) -> None:
             f"As a covariate, {show(name)} is a slope, since it holds numbers.",
             "For a factor, " + advice("convert it with astype('category').", "use --factors."),
         )
-
-
-def _labelled(genes: pd.DataFrame, by: str | None) -> pd.DataFrame:
-    if by != "name":
-        return genes
-    if "name" not in genes:
-        raise ValueError(f"The file has no names for its genes. Leave {option('gene')} out.")
-    return genes.assign(gene=genes["name"].where(genes["gene"].notna()))
 
 
 def without_controls(genes: pd.DataFrame, controls: Sequence[str]) -> pd.DataFrame:

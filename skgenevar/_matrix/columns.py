@@ -18,7 +18,7 @@ from .._table.names import RAW_LOG_RATIO, column_called
 from .._table.weights import weights_of
 from .._table.wide import spread_over
 from .annotated_data import is_anndata, with_parts
-from .counts import COUNT, as_logs, reads_of
+from .counts import as_logs, holds_counts, reads_of
 from .experiment import Experiment, experiment_of, parts_of
 from .labelled import aligned
 from .long import repeated, tiled
@@ -46,8 +46,7 @@ def read_columns(
 
 def with_its_counts(X: object) -> object:
     """The long table of counts holds them beside their logarithms, and a fit needs them."""
-    is_counts = isinstance(X, pd.DataFrame) and X.attrs.get("scale") == "counts" and COUNT in X
-    return Experiment.from_table(X) if is_counts else X
+    return Experiment.from_table(X) if holds_counts(X) else X
 
 
 def is_matrix(X: object) -> bool:
@@ -74,6 +73,7 @@ class MatrixColumns(Columns):
         self._made: dict[Hashable, pd.Series] = {}
         super().__init__(self.parts.arrays, settled=True)
         self.says_one_colour = bool(self.parts.attrs.get("one_colour"))
+        self.says_probes = bool(self.parts.attrs.get("probes"))
 
     def __len__(self) -> int:
         return self.parts.values.size

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -27,7 +26,7 @@ _SUMMARY_ROWS = (
 COUNT = "count"  # The long table's column.
 _SIZE_FACTORS = ("size_factor", "size_factors", "sizefactor", "sizefactors")
 _MANY_CELLS, _READS_OF_A_CELL = 50, 20_000
-_ROWS_JUDGED = 4000
+_ROWS_JUDGED, _FEWEST_GENES = 4000, 3
 SUM_THE_CELLS = (
     "Cells of one sample are no replicates, and would give far too small p-values. Sum the counts "
     "by sample first (pseudobulk), as scanpy.get.aggregate does."
@@ -79,6 +78,16 @@ def check_counts(parts: Parts) -> None:
         )
 
 
+def holds_counts(table: object) -> bool:
+    """Whether a long table's values are those of its counts. That survives a merge, or a file."""
+    if not isinstance(table, pd.DataFrame) or not {COUNT, "log_ratio", "array"} <= set(table):
+        return False
+    some = table.iloc[:: -(-len(table) // _ROWS_JUDGED) or 1]
+    counts, logs = (pd.to_numeric(some[name], errors="coerce") for name in (COUNT, "log_ratio"))
+    by_array = (logs - np.log2(counts.clip(lower=0) + 0.5)).groupby(some["array"], observed=True)
+    return bool(counts.nunique() > 2 and ((by_array.max() - by_array.min()) < 1e-3).all())
+
+
 def reads_of(parts: Parts) -> Reads:
     """They are checked again, since an experiment's owner may have changed or cut it."""
     if parts.values.size == 0:
@@ -91,15 +100,18 @@ def as_logs(parts: Parts, reads: Reads) -> Parts:
     """The logarithms of the normalised counts, with each gene's abundance for its intensity."""
     x = np.broadcast_to(reads.abundance()[:, None], reads.counts.shape)
     layers = parts.layers | {"intensity": x, COUNT: reads.counts}
-    return replace(
-        parts, values=reads.logs(), layers=layers, attrs=parts.attrs | {"scale": "counts"}
-    )
+    return replace(parts, values=reads.logs(), layers=layers)
 
 
 def _sizes_of(parts: Parts) -> Floats:
     """The design's size factors, or else the genes' own; with a geometric mean of 1."""
     label = size_factor_column(parts.arrays)
     if label is None:
+        if np.count_nonzero(parts.values.any(axis=1)) < _FEWEST_GENES:
+            raise ValueError(
+                "So few genes cannot tell the samples' depths. Keep all the genes, or give the "
+                "design a column 'size_factor'."
+            )
         is_gene = parts.gene_codes[0] >= 0
         return size_factors(parts.values if is_gene.all() else parts.values[is_gene])
     sizes = pd.to_numeric(parts.arrays[label], errors="coerce").to_numpy(float, na_value=np.nan)
@@ -130,7 +142,7 @@ def doubt_of_counts(counts: Floats) -> str | None:
     return (
         f"The values look like TPM, FPKM or logarithms, not counts: {why}. The p-values need the "
         "raw counts. If you have none, "
-        + advice("test log2 of the values instead.", "pass --log yes instead of --counts.")
+        + advice("test the values on the log2 scale instead.", "leave --counts out.")
     )
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._core.types import Floats
+from .._core.types import Bools, Floats
 
 
 @dataclass
@@ -30,4 +30,6 @@ class Export:
     is_users_own: bool = False  # Whether the user wrote `arrays`, which may then name the groups.
     has_roles: bool = False  # Whether we wrote it, so that its names mean what they say.
     layers: dict[str, Floats] = field(default_factory=dict)
+    is_shared: Bools | None = None  # If the rows are peptides: whether several proteins have each.
+    was_by_peptide: bool = False  # Whether `io.read` has always taken those for the genes.
     notes: list[str] = field(default_factory=list)

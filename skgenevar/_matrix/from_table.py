@@ -15,7 +15,7 @@ from .._table.names import PENDING_TREND, RAW_LOG_RATIO
 from .._table.replicates import replicate_codes
 from .._table.sorting import Spots, by_gene_and_array
 from .._types import TableLike
-from .counts import COUNT, as_counts
+from .counts import COUNT, as_counts, holds_counts
 from .parts import STANDARD, Parts
 
 
@@ -60,7 +60,7 @@ def parts_of_table(table: TableLike) -> Parts:
         own = frame["replicate"].iloc[first_of_row].reset_index(drop=True)
         if own.tolist() != parts.replicates().tolist():
             parts = replace(parts, genes=rows.assign(replicate=own))
-    if attrs.pop("scale", None) == "counts" and COUNT in frame:
+    if holds_counts(frame):
         rows, sheet = (each.drop(columns=COUNT, errors="ignore") for each in (rows, sheet))
         return as_counts(
             Parts(matrix(frame[COUNT]), rows, sheet, assumptions=assumptions, attrs=attrs)

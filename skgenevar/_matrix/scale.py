@@ -139,7 +139,10 @@ def _take_logs(values: Floats, export: Export, look: Look | None) -> Floats:
         guess = f"The values look unlogged ({look.evidence}){stated}, so {done}"
         assume("Scale", guess, f"Overrule it with {advice('log=False', '--log no')}.")
         if look.is_mixed or not export.is_abundance:
-            warn(f"{guess} {'The evidence is mixed. ' * look.is_mixed}{_settle()}")
+            counts = advice(" For counts, pass scale='counts'.", " For counts, pass --counts.")
+            may_be_counts = export.is_users_own and export.are_signals and bool(n_lost)
+            mixed = "The evidence is mixed. " * look.is_mixed
+            warn(f"{guess} {mixed}{_settle()}{counts * may_be_counts}")
     return np.log2(np.where(values > 0, values, np.nan))
 
 

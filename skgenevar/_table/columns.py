@@ -70,6 +70,7 @@ class Columns:
             del self._position["log_ratio"]
         self._y = y
         self.says_one_colour = bool(self.frame.attrs.get("one_colour")) and "reference" not in self
+        self.says_probes = bool(self.frame.attrs.get("probes"))
         # A name such as 'control' does not make signals into log-ratios.
         if "reference" in loose and (self.says_one_colour or self._holds_signals()):
             del loose["reference"]

@@ -19,7 +19,7 @@ from .array_columns import ArrayColumns
 from .columns import Columns
 from .covariates import DYE_EFFECT, Term, as_term, covariate_names
 from .design import Design
-from .names import column_called
+from .names import N_PEPTIDES, column_called
 from .spots import MatrixSpots, SortedSpots
 
 
@@ -41,6 +41,8 @@ class Table:
     variance_covariates: tuple[Any, ...] = ()  # The names of those that the cells hold.
     reads: Reads | None = None  # Of each gene, if the values are the logarithms of counts.
     is_dispersion: bool = False  # Whether the values' variance is the dispersion of counts.
+    rows_are_settled: bool = False  # Whether it is known if a gene's rows are probes.
+    n_probes: Floats | None = None  # Of each gene, if its values are summaries of probes.
 
     @property
     def cells(self) -> Cells:
@@ -60,7 +62,7 @@ class Table:
             spots = spots.with_gene_covariates(list(map(columns.numbers, of_genes, names)))
         else:
             spots = SortedSpots(spots.cells, spots.rows, len(self.arrays))
-            spots = spots.with_covariates([_variance_covariate(columns, name) for name in names])
+            spots = spots.with_covariates([self._of_each_row(columns, name) for name in names])
         for name, values in zip(names, spots.by_gene.covariates, strict=True):
             if np.isnan(values).all():
                 raise ValueError(
@@ -68,6 +70,13 @@ class Table:
                     "every usable spot. Fill it in, or leave it out."
                 )
         return replace(self, spots=spots, variance_covariates=names)
+
+    def _of_each_row(self, columns: Columns, name: Hashable) -> Floats:
+        if name != N_PEPTIDES or self.n_probes is None:
+            return _variance_covariate(columns, name)
+        counts = np.zeros(len(columns))
+        counts[self.spots.rows] = self.n_probes[self.cells.gene]
+        return counts
 
     def with_covariates(
         self, covariates: Any, *, dye_effect: bool = False, slopes: Collection[Any] = ()

@@ -17,6 +17,7 @@ from .._base import TableEstimator
 from .._core.segments import Segments
 from .._core.types import Ints, Labels
 from .._matrix.columns import CountColumns, MatrixColumns, is_matrix, read_columns
+from .._matrix.counts import holds_counts
 from .._messages import check_choice
 from .._table import Columns
 from .._types import TableLike
@@ -129,7 +130,7 @@ class TableTransformer(TransformerMixin, TableEstimator, auto_wrap_output_keys=N
 
 
 def _as_logs(columns: Columns) -> Columns:
-    if isinstance(columns, CountColumns) or columns.frame.attrs.get("scale") == "counts":
+    if isinstance(columns, CountColumns) or holds_counts(columns.frame):
         raise ValueError(
             "This step is for log2 values. Counts need no normalising before a fit, which finds "
             "their size factors, so leave it out. Before PCA or a classifier, use "

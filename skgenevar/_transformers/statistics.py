@@ -13,6 +13,7 @@ from .._inference.genes.model import z_scores
 from .._messages import called_from, warn
 from .._table import Columns, Table, choose_replicates, encode
 from .._table.contrasts import read_contrast
+from .._table.probes import with_probes_settled
 from .._types import ContrastLike, Replicates
 from .base import TableTransformer
 
@@ -47,7 +48,9 @@ class ZStatisticTransformer(TableTransformer):
 
     def _fit_apply(self, columns: Columns, frame: pd.DataFrame) -> None:
         table = encode(columns)
-        self.replicates_ = choose_replicates(table.cells, self.replicates)
+        # Z stays on each row, so probes are not summarised; but they are no replicate spots.
+        settled = with_probes_settled(table) if self.replicates == "auto" else table
+        self.replicates_ = choose_replicates(settled.cells, self.replicates)
         self._count_rows(table)
         self._write(table, frame)
         if frame["z"].isna().all():

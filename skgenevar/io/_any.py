@@ -6,21 +6,24 @@ from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import pandas as pd
 
 from .._assumptions import assume, recording
+from .._choices import GENES
 from .._matrix.annotated_data import export_of
 from .._matrix.assemble import Wishes, assemble
+from .._matrix.counts import holds_counts
 from .._matrix.export import Export
+from .._matrix.from_table import parts_of_table
 from .._matrix.parts import Parts
-from .._messages import check_choice, listing, option
+from .._messages import check_choice, option
 from .._sheets.design import DesignSheet
 from ._cells.rows import Source
 from ._cells.text import FilePath
 from ._cells.workbook import SeveralTablesError
-from ._formats import read_export, sample_files
+from ._formats import long_peptides, read_export, sample_files
 from ._formats.export import Choices
 from ._formats.h5ad import is_h5ad, open_h5ad
 from ._formats.table import read_design, read_plain
@@ -38,12 +41,13 @@ def read_any(
     path: FilePath | Iterable[FilePath],
     design: FilePath | pd.DataFrame | None = None,
     condition: str | None = None,
-    gene: Literal["id", "name"] | None = None,
+    gene: str | None = None,
     controls: Iterable[str] = (),
     sheet: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     scale: str | None = "log2",
+    keeps_rows: bool = False,
     **options: Any,
 ) -> Parts | pd.DataFrame:
     """A matrix, or a long table where the file has a row for each spot; with what was assumed.
@@ -53,21 +57,25 @@ def read_any(
     if unknown := set(options) - {*_SCANNER_OPTIONS, *_MATRIX_OPTIONS}:
         raise TypeError(f"read() got an unexpected keyword argument {min(unknown)!r}")
     if gene is not None:
-        check_choice("gene", gene, ("id", "name"))
+        check_choice("gene", gene, GENES)
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
     given = {name: each for name, each in options.items() if each is not None}
     log, base, ratio, quantity, platform, _, columns, strand = map(given.get, _MATRIX_OPTIONS)
     paths = [Path(path)] if isinstance(path, str | PathLike) else [Path(each) for each in path]
     with recording() as assumptions:
-        sheets, paths = _design_of(design, encoding), _unfolded(paths, design, encoding)
-        wishes = Wishes(sheets, condition, log, base, ratio, gene, _as_list(controls), scale)
+        sheets, paths = _design_of(design, encoding), sample_files.in_folders(paths, encoding)
+        wishes = Wishes(
+            sheets, condition, log, base, ratio, gene, _as_list(controls), scale, keeps_rows
+        )
         found: Export | pd.DataFrame | None = None
         if len(paths) == 1 and is_h5ad(paths[0]):
             found = export_of(open_h5ad(paths[0]), given.pop("layer", None))
         elif len(paths) == 1:
             choices = Choices(decimal, quantity, platform, columns, sheets)
-            found = _open(_source(paths[0], encoding, sheet), choices)
+            found = long_peptides.read_large(paths[0], encoding, choices) or _open(
+                _source(paths[0], encoding, sheet), choices
+            )
         elif paths:
             found = sample_files.read(paths, encoding, strand)
 
@@ -75,6 +83,9 @@ def read_any(
             _refuse(given, ("log", "base", *found.takes, *["ratio"] * found.is_ratio), found.kind)
             _assume_format(found.kind, assumptions, is_given=columns is not None)
             return replace(assemble(found, wishes), assumptions=assumptions)
+        if scale != "log2" and holds_counts(found):
+            table = describe_long(found, "long table", sheets, condition, wishes.controls)
+            return replace(parts_of_table(table), assumptions=assumptions)
         if scale == "counts":
             raise ValueError(
                 f"Counts must be a matrix, or a file for each sample. For a row for each gene and "
@@ -91,22 +102,6 @@ def read_any(
             )
     table.attrs["assumptions"] = assumptions
     return table
-
-
-def _unfolded(paths: list[Path], design: object, encoding: str | None) -> list[Path]:
-    """A folder stands for the samples' files of counts that it holds."""
-    if len(paths) != 1 or not paths[0].is_dir():
-        return paths
-    sheet = Path(design).resolve() if isinstance(design, str | PathLike) else None
-    files = [p for p in sorted(paths[0].iterdir()) if p.is_file() and p.name[0] != "."]
-    files = [path for path in files if path.resolve() != sheet]
-    counted = [path for path in files if sample_files.is_sample_file(path, encoding)]
-    if not counted:
-        raise ValueError(f"{paths[0]} is a folder with no sample's counts. Give the files instead.")
-    if others := [path.name for path in files if path not in counted]:
-        guess = f"The folder's {listing(others)} hold no sample's counts, and are not read."
-        assume("Columns", guess, "To choose the files, give them instead.")
-    return counted
 
 
 def _source(path: Path, encoding: str | None, sheet: str | int | None) -> Source:

@@ -36,7 +36,7 @@ def read(
     platform: str | None = None,
     layer: str | None = None,
     columns: Sequence[str] | None = None,
-    gene: Literal["id", "name"] | None = None,
+    gene: Literal["id", "name", "protein", "peptide"] | None = None,
     controls: Iterable[str] = (),
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -72,8 +72,9 @@ def read(
         Of an .h5ad file; by default its X.
     columns : three column names, optional
         Those of the genes, the arrays and the values, in a report with a row for each.
-    gene : {"id", "name"}, optional
-        The label that identifies a gene; by default the ID.
+    gene : {"id", "name", "protein", "peptide"}, optional
+        The label that identifies a gene; by default the ID. In a table of peptides it is by
+        default the protein, except in DIA-NN's precursor matrix, where it is the precursor.
     controls : collection of str, optional
         Labels that are no genes.
     sheet, encoding, decimal
@@ -103,7 +104,8 @@ def read(
     """
     options: dict[str, Any] = {"log": log, "base": base, "ratio": ratio, "quantity": quantity}
     options |= {"platform": platform, "layer": layer, "columns": columns, **scanner_options}
-    found = read_any(path, design, condition, gene, controls, sheet, encoding, decimal, **options)
+    options |= {"sheet": sheet, "encoding": encoding, "decimal": decimal}
+    found = read_any(path, design, condition, gene, controls, keeps_rows=True, **options)
     return long_table(found, categorical=categorical) if isinstance(found, Parts) else found
 
 
@@ -121,7 +123,8 @@ def read_experiment(
     path, design, **options
         As for `read`. A long table, or scanner files, become a matrix of spots × arrays. Counts
         may also be a file for each sample, or the folder of those; for STAR's, `strand` is
-        "unstranded", "forward" or "reverse", by default as the counts show.
+        "unstranded", "forward" or "reverse", by default as the counts show. Peptides are by
+        default labelled by their protein, in every format.
     scale : {"log2", "counts"}, optional
         By default counts stay counts, where the format or the values show that they are.
 

@@ -125,10 +125,13 @@ def test_a_group_of_zeros_gets_a_p_value_and_a_bound(counts):
     off, on = (model.results_.loc[name] for name in ("g500", "g501"))
     assert (off["bound"], on["bound"]) == ("upper bound", "lower bound")
     assert max(off["q_value"], on["q_value"]) < 1e-3
-    # The zeros had a tenth of a chance at the bound: 2.3 reads expected, where 300 would be.
-    assert off["log_fold_change"] == pytest.approx(np.log2(2.3 / 300), abs=0.7)
+    # The zeros had a chance of a fifth at the bound: 1.6 reads expected, where 300 would be.
+    assert off["log_fold_change"] == pytest.approx(np.log2(1.6 / 300), abs=0.7)
     assert (off["ci_low"], on["ci_high"]) == (-np.inf, np.inf)
-    assert model.posterior().loc[["g500", "g501"], "probability"].min() > 0.99
+    assert on["ci_low"] < on["log_fold_change"]
+    shrunk = model.posterior().loc["g501"]
+    assert shrunk["probability"] > 0.99
+    assert 3 < shrunk["shrunk_log_fold_change"] <= on["log_fold_change"]
     joint = model.results_for([("b", "a")]).loc["g500"]
     assert joint["p_value"] == pytest.approx(off["p_value"], rel=0.05)
     assert joint["log_fold_change"] == pytest.approx(off["log_fold_change"], abs=0.7)
@@ -149,6 +152,7 @@ def test_a_gene_that_only_another_group_has_is_not_tested():
     counts.loc["g0"] = [0] * 6 + [90] * 3
     model = fit(counts, design, contrast=("b", "a"))
     assert model.results_.loc["g0", "reason"] == "too few reads"
+    assert model.posterior()["probability"].isna().equals(model.results_["p_value"].isna())
     assert model.results_for(("c", "a")).loc["g0", "q_value"] < 0.01
 
 
@@ -171,7 +175,9 @@ def test_a_threshold_is_tested_and_a_saved_model_answers_alike(counts, model):
 
 
 def test_the_long_table_gives_the_same(counts, model):
-    table = Experiment(counts, TWO, scale="counts").to_table()
+    table = (
+        Experiment(counts, TWO, scale="counts").to_table().merge(TWO[[]].reset_index(names="array"))
+    )
     assert_frame_equal(sg.DifferentialExpression().fit(table).results_, model.results_)
 
 
@@ -185,7 +191,7 @@ def test_a_weight_of_zero_leaves_a_count_out(counts):
 
 
 def test_size_factors_ignore_changes_that_run_one_way_and_zeros_in_every_gene():
-    changes = np.outer(np.arange(2000) < 600, 2 * IS_B)
+    changes = np.outer(np.arange(2000) < 750, 2 * IS_B)
     counts = counts_for(TWO, depths=DEPTHS, changes=changes)
     found = np.array([*fit(counts).size_factors_.values()])
     assert_allclose(found, DEPTHS / stats.gmean(DEPTHS), rtol=0.06)

@@ -99,6 +99,21 @@ def test_a_file_for_each_sample(write):
     assert_counts(read_experiment("f"))
 
 
+def test_a_folder_for_each_sample_gives_its_genes_and_not_its_transcripts():
+    for name, own in COUNTS.items():
+        Path("q", name).mkdir(parents=True)
+        for file, counts in ("quant.genes.sf", own), ("quant.sf", own[:50]):
+            table = pd.DataFrame({"TPM": counts / 7, "NumReads": counts})
+            table.rename_axis("Name").to_csv(Path("q", name, file), sep="\t")
+    assert_counts(read_experiment("q"))
+    assert_counts(read_experiment(sorted(Path("q").iterdir())))
+
+
+def test_a_saved_long_table_is_counts_again():
+    Experiment(COUNTS, DESIGN, scale="counts").to_table().to_csv("long.csv", index=False)
+    assert_counts(read_experiment("long.csv"))
+
+
 def test_stars_strand_is_chosen_and_said():
     files = each_sample(star)
     assert "STAR's reverse counts" in "".join(read_experiment(files).assumptions)

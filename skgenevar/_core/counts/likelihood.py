@@ -20,6 +20,8 @@ from .reads import Reads
 LN2 = float(np.log(2))
 # This many reads are added to each gene, so that a group of zeros has a finite level.
 _TRACE = 0.01
+# Of a group of zeros, at the change that is quoted. That lies inside its 95% interval.
+CHANCE_AT_A_BOUND = 0.2
 _LEAST_WEIGHT, _LEAST_POWER, _READS_FOR_A_POWER = 1e-6, 0.1, 3.0
 _LONGEST_STEP, _MOST_STEPS = 1.5, 60
 
@@ -120,9 +122,11 @@ class CountLikelihood:
         return replace(self, power=np.clip(power, _LEAST_POWER, 1), anchor=self.levels.min(axis=1))
 
     def coefficients(self, model: LinearModel) -> Floats:
-        """With a group of zeros at the level where so few reads have a chance of a tenth."""
+        """With a group of zeros at the level where so few reads begin to be likely."""
         vanishing, found = self.vanishing(), np.empty((len(self.unit), model.design.shape[1]))
-        bound = np.log2(np.log(10) / np.maximum(vanishing @ self.reads.sizes, 1e-300))
+        bound = np.log2(
+            -np.log(CHANCE_AT_A_BOUND) / np.maximum(vanishing @ self.reads.sizes, 1e-300)
+        )
         bound = np.minimum(bound, self.levels.max(axis=1) - 0.1)
         for genes, block in self.blocks(model):
             problem = block.working(self.levels[genes])

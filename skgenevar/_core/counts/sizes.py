@@ -36,7 +36,7 @@ def fit_reference(counts: Floats) -> Reference:
     genes = _usable(counts)
     counts = counts[genes]
     totals, df = counts.sum(axis=1), max(counts.shape[1] - 1, 1)
-    squares, sizes = counts**2, counts.sum(axis=0) / totals.sum()
+    squares, sizes = counts**2, _first_guess(counts[totals >= np.median(totals)])
     chance = 1 + 3 * np.sqrt(2 / df)
     for _ in range(_N_ROUNDS):
         # Pearson's χ² about the gene's share of every array, which is 1 for Poisson's law.
@@ -58,6 +58,12 @@ def fit_reference(counts: Floats) -> Reference:
 
 def size_factors(counts: Floats) -> Floats:
     return fit_reference(counts).sizes(counts)
+
+
+def _first_guess(counts: Floats) -> Floats:
+    """The median ratio. From the totals, the rounds might settle on genes that change together."""
+    logs = np.log(counts + 0.5)
+    return np.exp(np.median(logs - logs.mean(axis=1, keepdims=True), axis=0))
 
 
 def _usable(counts: Floats) -> Ints:

@@ -15,6 +15,7 @@ from ..._table.array_columns import public_name
 from ..._table.contrasts import Contrast, names_in
 from ..._table.covariates import covariate_names
 from ..._table.design import UNNAMED
+from ..._table.names import N_PEPTIDES
 from .results import log_fold_limit
 
 
@@ -40,6 +41,8 @@ def settle_terms(table: Table, covariates: Any, contrast: Any, dye_effect: Any) 
 def with_variance_covariates(table: Table, names: Any, estimator: Any) -> Table:
     """The table with the test's variance covariates, and those of its estimator."""
     own = covariate_names(names, "variance_covariates")
+    if names is None and table.n_probes is not None and np.ptp(table.n_probes[table.n_probes > 0]):
+        own = [N_PEPTIDES]
     return table.with_variance_covariates([*own, *variance_covariates_of(estimator)])
 
 

@@ -42,7 +42,7 @@ class Tests:
 
 
 class Changes:
-    """What the seen values say of a contrast. Other likelihoods have the same two methods."""
+    """What the seen values say of a contrast. Other likelihoods have the same methods."""
 
     left_out = "no usable spot"  # Why a gene is not in the model at all.
 
@@ -64,6 +64,10 @@ class Changes:
     def profile(self, n_nodes: int = 2) -> Profile:
         """Of every gene, for one contrast; NaN where a gene cannot be tested."""
         return Profile.straight(self._found.contrasts[:, 0], np.sqrt(self._variance[:, 0]), n_nodes)
+
+    def reach(self) -> Floats:
+        """The size beyond which each gene's shrunken change is not stated."""
+        return np.full(len(self.df), np.inf)
 
     def tests(self, level: float, threshold: float) -> Tests:
         found, df = self._found, np.where(self._fault < 0, self.df, np.nan)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._core.counts.likelihood import CountLikelihood
+from ..._core.counts.likelihood import CHANCE_AT_A_BOUND, CountLikelihood
 from ..._core.counts.profile import count_profile, joint_deviance
 from ..._core.counts.reads import FEWEST_READS
 from ..._core.genes.gaps import Gaps
@@ -14,6 +14,8 @@ from ..._core.types import Floats
 from ..._table.contrasts import Contrast
 from .changes import FEW_READS, REASONS, Changes, Tests, largest
 from .model import GeneModel
+
+_FLAT = 0.3
 
 
 class CountChanges(Changes):
@@ -33,22 +35,28 @@ class CountChanges(Changes):
     def profile(self, n_nodes: int = 0) -> Profile:
         return self._profile(0.0)
 
+    def reach(self) -> Floats:
+        """Beyond a bound every change fits, so only the prior's far tail would speak there."""
+        profile = self.profile()
+        return np.where(profile.side != 0, np.abs(profile.estimate(CHANCE_AT_A_BOUND)), np.inf)
+
     def tests(self, level: float, threshold: float) -> Tests:
-        df, tested = np.where(self._fault < 0, self.df, np.nan), self._fault < 0
         if self.contrast.joint:
-            return self._f_tests(df)
+            return self._f_tests(np.where(self._fault < 0, self.df, np.nan))
+        whole, tested = self._profile(threshold), self._fault < 0
+        df = np.where(tested, self.df, np.nan)
         profile, numbers = (
-            self._profile(threshold).rows(np.flatnonzero(tested)),
+            whole.rows(np.flatnonzero(tested)),
             np.full((6, len(df)), np.nan),
         )
         numbers[:, tested] = (
-            profile.estimate(),
+            profile.estimate(CHANCE_AT_A_BOUND),
             profile.std_error(),
             *profile_interval(profile, df[tested], level, Gaps.none()),
             *profile_test(profile, df[tested], threshold, Gaps.none()),
         )
         change, error, low, high, statistic, p_value = numbers
-        side = self._profile(threshold).side * tested
+        side = whole.side * tested
         return Tests(change, side, error, low, high, statistic, df, p_value, self._fault.copy())
 
     def _f_tests(self, df: Floats) -> Tests:
@@ -69,5 +77,9 @@ class CountChanges(Changes):
         if threshold not in self._profiles:
             exact = sorted({-threshold, 0.0, threshold})
             arguments = self.model.linear, self._rows[0], self.unit_variance, exact
-            self._profiles[threshold] = count_profile(self._counts, *arguments)
+            profile = self._profiles[threshold] = count_profile(self._counts, *arguments)
+            # With zeros on both sides of a contrast, every change fits alike.
+            at_zero = profile.root_at(np.zeros((len(profile), 1)))[:, 0]
+            self._fault[(profile.side != 0) & (np.abs(at_zero) < _FLAT)] = REASONS.index(FEW_READS)
+            profile.changes[self._fault >= 0] = np.nan
         return self._profiles[threshold]

@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from ..._choices import MISSING, TESTS, WEIGHTS
+from ..._estimators.base import takes_spots
 from ..._messages import check_choice, check_fraction
 from ..._table.contrasts import read_contrast
+from ..._table.probes import with_probes_settled
 from ..._types import ColumnNames, ContrastLike, TableLike, TestName
 from ..checks import Answer, run_checks
 from .arguments import check_contrast, settle_terms, subject_codes, with_variance_covariates
@@ -25,6 +27,8 @@ class DifferentialExpression(GeneQueries):
     """Test every gene for a difference between samples, or for the effect of a covariate.
 
     A gene's spots on one array are averaged first, so that only arrays count as replicates.
+    Rows that are different probes are summarised as by `ProbeSummarizer`, with their number for a
+    variance covariate.
     The design is read from `condition` and `reference`: one comparison, dye swaps, a common
     reference, loops, or one-colour groups. An `Experiment` of counts is tested by their own
     likelihood, with the dispersion for its curve, and size factors for offsets.
@@ -155,6 +159,8 @@ class DifferentialExpression(GeneQueries):
         table = self._encode(X, y, sample_weight, "optional")
         missing = MISSING_VALUES[self.missing]
         missing.check(table)
+        if not takes_spots(self.estimator):
+            table = with_probes_settled(table)
         table = with_variance_covariates(table, self.variance_covariates, self.estimator)
         unsettled, columns = table, table.array_columns
         subject = subject_codes(table, self.subject)

@@ -27,5 +27,9 @@ def posterior_columns(
         sd = np.sqrt(changes.unit_variance[tested])
         evidence = Evidence(profile.rows(tested), changes.df[tested], sd / np.median(sd))
         found = summarise(evidence, fit_effect_prior(evidence), threshold, level)
+        reach = changes.reach()[tested]
+        found[:, 0] = np.clip(found[:, 0], -reach, reach)
+        found[:, 2] = np.where(found[:, 2] < -reach, -np.inf, np.minimum(found[:, 2], reach))
+        found[:, 3] = np.where(found[:, 3] > reach, np.inf, np.maximum(found[:, 3], -reach))
         values[changes.model.gene[tested]] = found
     return dict(zip(COLUMNS, values.T, strict=True))

@@ -13,7 +13,7 @@ import pandas as pd
 from ..._core.types import Floats, Ints, Labels
 from .rows import FILLER
 
-_MISSING = ["", "NA", "NaN", "nan", "null", "NULL", "#N/A", "N/A", "n/a", "Filtered"]
+MISSING_CELLS = ["", "NA", "NaN", "nan", "null", "NULL", "#N/A", "N/A", "n/a", "Filtered"]
 _LINES_AT_ONCE = 256
 _CELLS_AT_ONCE, _FEWEST_IN_A_CHUNK = 400_000, 1300
 
@@ -68,7 +68,7 @@ class QuickBody:
             usecols=[*numeric, *text],
             # Given types by column, pandas makes a series of each, which is slow.
             converters=dict.fromkeys(text, sys.intern),
-            na_values=_MISSING,
+            na_values=MISSING_CELLS,
             keep_default_na=False,
             skipinitialspace=True,
             skip_blank_lines=False,

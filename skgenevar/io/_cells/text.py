@@ -37,7 +37,7 @@ _CEL = (
 _OTHER_FORMATS = {
     **dict.fromkeys([b"[CEL]", b"@\0\0\0\x04\0\0\0", b";\x01\0\0\0"], _CEL),
     b"IDAT": "an Illumina IDAT file of beads. Export a sample probe profile from GenomeStudio",
-    b"PAR1": "a Parquet file. Save it as CSV",
+    b"PAR1": "a Parquet file, but no DIA-NN or Spectronaut report. Save it as CSV",
     b"\x89HDF": "an HDF5 file. If it is AnnData, unpack it and give it alone",
     b"\xd0\xcf\x11\xe0": "an old Excel (.xls) file. Save it as .xlsx or CSV",
     b"BZh9": "compressed with bzip2. Unpack it, or use gzip",
@@ -61,11 +61,11 @@ def read_bytes(path: Path) -> bytes:
     if size <= _HELD_BYTES:
         return b"".join(held)
     held.clear()
-    with _opened(path) as stream:
+    with opened(path) as stream:
         return bytes(stream.read(size))
 
 
-def _opened(path: Path) -> Any:
+def opened(path: Path) -> Any:
     with open(path, "rb") as raw:
         is_gzip = raw.read(2) == b"\x1f\x8b"
     return gzip.open(path) if is_gzip else open(path, "rb")
@@ -76,7 +76,7 @@ def _checked_chunks(path: Path) -> Iterator[bytes]:
         raise too_large(path)
     size = run = n_lines = n_values = 0
     is_workbook = False
-    with _opened(path) as stream:
+    with opened(path) as stream:
         try:
             while chunk := stream.read1(MAX_LINE_BYTES // 4):
                 is_workbook |= size == 0 and is_zip(chunk)

@@ -8,16 +8,29 @@ from __future__ import annotations
 
 from ..._matrix.export import Export
 from .._cells.rows import Source
-from . import gct, geo_dataset, geo_family, geo_series, long_report, perseus, unsupported
+from . import (
+    gct,
+    geo_dataset,
+    geo_family,
+    geo_series,
+    long_peptides,
+    long_report,
+    perseus,
+    unsupported,
+)
 from .diann import DIANN
 from .export import Choices
 from .featurecounts import FEATURECOUNTS
 from .illumina import NON_NORMALIZED, PROFILE
+from .peptides import DIANN_PRECURSORS, FRAGPIPE_PEPTIDES, MAXQUANT_PEPTIDES, SPECTRONAUT_PEPTIDES
 from .proteomics import DISCOVERER, FRAGPIPE, MAXQUANT, SPECTRONAUT, TMT_INTEGRATOR
 
 _READERS = (
     *(each.read for each in (long_report, geo_series, geo_dataset, geo_family, gct, perseus)),
+    long_peptides.read,
     unsupported.read,
+    *(each.read for each in (MAXQUANT_PEPTIDES, FRAGPIPE_PEPTIDES)),
+    *(each.read for each in (DIANN_PRECURSORS, SPECTRONAUT_PEPTIDES)),
     *(each.read for each in (MAXQUANT, TMT_INTEGRATOR, FRAGPIPE, SPECTRONAUT, DIANN, DISCOVERER)),
     *(each.read for each in (PROFILE, NON_NORMALIZED, FEATURECOUNTS)),
 )

@@ -15,6 +15,7 @@ _ANNOTATIONS = {
     *("protein group", "protein ids", "protein names", "genes", "first protein description"),
     *("n sequences", "n proteotypic sequences", "proteotypic", "stripped sequence"),
     *("modified sequence", "precursor charge", "precursor id", "row name"),
+    *("all mapped proteins", "all mapped genes"),
 }
 
 

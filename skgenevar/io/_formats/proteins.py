@@ -21,18 +21,25 @@ _TAGS = {
 def describe_proteins(
     export: Export, sheet: Sheet, counts: tuple[str, ...], flags: Mapping[str, tuple[str, ...]]
 ) -> None:
-    """Add the peptide counts, and take the gene from rows that an ID's tag or a flag marks."""
+    if (header := column(sheet, *counts)) is not None and sheet.is_numeric(header):
+        export.genes["n_peptides"] = sheet.numbers(header)
+    without_strangers(
+        export, {kind: _is_marked(labels(sheet, *keys)) for kind, keys in flags.items()}
+    )
+
+
+def without_strangers(export: Export, flagged: Mapping[str, pd.Series]) -> None:
+    """Take the gene from the rows that are flagged, or that an ID's tag marks."""
     genes, parts = export.genes, []
     ids, left_out = genes["id"].fillna("").astype(str), pd.Series(False, genes.index)
-    for kind in dict.fromkeys([*_TAGS, *flags]):
-        marked = _is_marked(labels(sheet, *flags.get(kind, ())))
-        marked |= ids.str.contains(_TAGS[kind]) if kind in _TAGS else False
+    for kind in dict.fromkeys([*_TAGS, *flagged]):
+        marked = flagged.get(kind, False) | (
+            ids.str.contains(_TAGS[kind]) if kind in _TAGS else False
+        )
         if n_marked := int((marked & ~left_out).sum()):
             parts.append(f"{n_marked:,} {kind}")
         left_out |= marked
     genes["gene"] = genes["gene"].mask(left_out)
-    if (header := column(sheet, *counts)) is not None and sheet.is_numeric(header):
-        genes["n_peptides"] = sheet.numbers(header)
     if left_out.any():
         done = f"{' and '.join(parts)} keep their rows, but have no gene."
         export.notes.append(done)

@@ -21,9 +21,10 @@ from .export import key
 # The share of the stranded reads that one strand must have, and below which none leads.
 _STRANDED, _UNSTRANDED = 0.8, 0.6
 _COUNT_HEADERS = ("numreads", "expected count", "est counts", "count", "counts")
+_NO_COUNTS = re.compile(r"^\.|\.(bam|bai|sam|cram|h5|fastq|fq|fa|gtf)(\.gz)?$")
 _SUFFIXES = re.compile(
     r"([._-]?(gz|txt|tsv|csv|tab|out|bam|sam|sf|results|genes|quant|counts?|htseq|featurecounts"
-    r"|ReadsPerGene|Aligned|sortedByCoord|sorted|markdup))*$",
+    r"|ReadsPerGene|Aligned|sortedByCoord|sorted|markdup|abundance))*$",
     re.IGNORECASE,
 )
 
@@ -54,7 +55,34 @@ def read(paths: list[Path], encoding: str | None, strand: str | None) -> Export 
     return export
 
 
-def is_sample_file(path: Path, encoding: str | None) -> bool:
+def in_folders(paths: list[Path], encoding: str | None) -> list[Path]:
+    """A folder stands for the samples' files of counts in it, or else in its folders."""
+    if not any(path.is_dir() for path in paths):
+        return paths
+    found = []
+    for path in paths:
+        own = _counts_below(path, "*", encoding) if path.is_dir() else [path]
+        own = own or _counts_below(path, "*/*", encoding)
+        if not own:
+            raise ValueError(f"{path} is a folder with no sample's counts. Give the files instead.")
+        found += own
+    guess = (
+        f"{len(found)} files hold a sample's counts, such as {found[0].name}, and no other is read."
+    )
+    assume("Columns", guess, "To choose the files, give them instead.")
+    return found
+
+
+def _counts_below(folder: Path, pattern: str, encoding: str | None) -> list[Path]:
+    files = [
+        p for p in sorted(folder.glob(pattern)) if p.is_file() and not _NO_COUNTS.search(p.name)
+    ]
+    files = [path for path in files if _is_sample_file(path, encoding)]
+    # RSEM and salmon write a file of transcripts beside that of genes.
+    return [path for path in files if ".genes." in path.name] or files
+
+
+def _is_sample_file(path: Path, encoding: str | None) -> bool:
     try:
         return _layout(Source(path, encoding)) is not None
     except ValueError:  # It is no text, or empty.

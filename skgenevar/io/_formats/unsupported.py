@@ -65,16 +65,16 @@ def _by_header(keys: set[str], *, is_named: bool = False) -> str | None:
     """`is_named` says that a design may tell the samples' columns from the others."""
     if {"r filename", "r condition"} & keys and any(k[:3] in ("pg ", "eg ") for k in keys):
         return (
-            "a Spectronaut report with a row for each run. Export a pivot report, with a column "
-            f"for each run; or {_naming('PG.ProteinGroups', 'R.FileName', 'PG.Quantity')}"
+            "a Spectronaut report with a row for each run, but no precursors. Export those, or a "
+            f"pivot report; or {_naming('PG.ProteinGroups', 'R.FileName', 'PG.Quantity')}"
         )
     if {"run", "precursor id"} <= keys:
         return (
-            "DIA-NN's main report, with a row for each precursor and run. Use "
-            f"report.pg_matrix.tsv, or {_naming('Protein.Group', 'Run', 'PG.MaxLFQ')}"
+            "DIA-NN's main report, without Protein.Group or the precursors' quantities. Export "
+            "those too, or use report.pg_matrix.tsv"
         )
-    if "sequence" in keys and {"raw file", "leading razor protein"} & keys:
-        return "MaxQuant's table of peptides or evidence. Use proteinGroups.txt"
+    if {"sequence", "raw file"} <= keys:
+        return "MaxQuant's table of evidence or spectra. Use peptides.txt or proteinGroups.txt"
     if {"biochemical", "super pathway", "comp id"} <= keys and not is_named:
         return _OLD_METABOLON
     return _IMAGENE if {"signal mean", "background mean"} <= keys else None
