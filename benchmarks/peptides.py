@@ -30,7 +30,7 @@ import sys, directlfq.lfq_manager as manager
 manager.run_lfq(sys.argv[1], num_cores=1, deactivate_normalization=True)
 """
 READ = """
-import resource, sys, time, pandas, skgenevar.io
+import re, sys, time, pandas, skgenevar.io
 start = time.perf_counter()
 if len(sys.argv) > 2:
     if "parquet" in sys.argv[1]:
@@ -39,7 +39,8 @@ if len(sys.argv) > 2:
         pandas.read_table(sys.argv[1], usecols=sys.argv[2:])
 else:
     skgenevar.io.read_experiment(sys.argv[1])
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+status = open("/proc/self/status").read()
+print(time.perf_counter() - start, int(re.search(r"VmHWM:(.*)kB", status)[1]) / 1024)
 """
 
 

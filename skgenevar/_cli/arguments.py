@@ -143,6 +143,7 @@ def build_parser() -> argparse.ArgumentParser:
     validate.add_argument(
         "--method", choices=METHODS, default="calibrated", help="default: calibrated"
     )
+    add_command(commands, "summarize", "write one value for each protein and run, from peptides")
     return parser
 
 

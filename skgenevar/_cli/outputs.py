@@ -24,7 +24,8 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _PROGRESS_SECONDS = 2.0
 _DPI, _REPORT_DPI = 150, 130
 _RESULT_FILES = (
-    *("curve.csv", "fit.csv", "genes.csv", "selected.csv", "validation.csv", "report.html"),
+    *("curve.csv", "fit.csv", "genes.csv", "selected.csv", "validation.csv", "values.csv"),
+    "report.html",
     *(f"{name}.{kind}" for name in CAPTIONS for kind in FIGURE_FORMATS),
 )
 

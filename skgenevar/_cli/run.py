@@ -20,11 +20,12 @@ from .inputs import load_table
 from .outputs import Outputs, Progress
 from .report import report_page
 from .select import select
+from .summarize import summarize
 from .terminal import complain, printable
 from .validate import validate
 from .words import return_files
 
-_COMMANDS = {"fit": fit, "select": select, "validate": validate}
+_COMMANDS = {"fit": fit, "select": select, "summarize": summarize, "validate": validate}
 _NO_GLYPH = re.compile(
     "Glyph .* missing from|Matplotlib currently does not support|Font .* does not have a glyph"
 )

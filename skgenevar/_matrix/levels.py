@@ -27,7 +27,7 @@ def labelled(export: Export, by: str | None, keeps_rows: bool) -> pd.DataFrame:
         return genes.drop(columns="peptide")
     n_shared = (export.is_shared & is_gene).sum()
     done = f"{n_shared:,} peptide(s) that several proteins share have no gene."
-    export.notes.append(done)
-    guess = f"A protein's peptides are its replicates. {done}"
+    export.notes += [done] * bool(n_shared)
+    guess = "Peptides go by their protein." + f" {done}" * bool(n_shared)
     assume("Rows", guess, f"To test each peptide, pass {option('gene', 'peptide')}.")
     return genes.assign(gene=genes["gene"].mask(export.is_shared), replicate=genes["peptide"])

@@ -26,6 +26,8 @@ MODELS = [
     sg.BetweenArrayNormalizer(method="quantile"),
 ]
 SAMPLE_MODELS = [sg.SampleNormalizer(), sg.VarianceStabilizer(), sg.GeneSelector(k=5)]
+PEPTIDE_MODELS = [sg.ProbeSummarizer()]
+COUNT_MODELS = [sg.DifferentialExpression(subject="patient"), sg.GenewiseVarianceRegressor()]
 # These hold fitted state that the defaults do not.
 RISING_RHO_MODELS = [
     sg.CorrelatedGenewiseVariance(correlation="intensity"),
@@ -79,6 +81,21 @@ def proteins():
     return table.assign(patient="p" + patient.astype(str), age=30 + 17 * patient % 40)
 
 
+def peptides():
+    table = proteins().drop(columns="n_peptides")
+    row = table.groupby("gene", sort=False).ngroup()
+    return table.assign(gene="g" + (row // 4).astype(str), replicate=row % 4).drop(
+        columns="intensity"
+    )
+
+
+def counts():
+    design = pd.DataFrame({"condition": list("aaaabbbb"), "patient": list("pqrspqrs")})
+    random = np.random.default_rng(0)
+    means = random.lognormal(4, 1.5, (80, 1)) * random.lognormal(0, 0.3, (80, 8))
+    return sg.io.Experiment(random.poisson(means), design, scale="counts").to_table()
+
+
 def save(name, table, models):
     folder = FOLDER / name
     folder.mkdir()
@@ -100,3 +117,5 @@ if __name__ == "__main__":
     save(f"{version}-rho", arrays(60, rho=(0.1, 0.85), intensity_spread=0.25), RISING_RHO_MODELS)
     save(f"{version}-proteins", proteins(), PROTEIN_MODELS)
     save(f"{version}-samples", proteins(), SAMPLE_MODELS)
+    save(f"{version}-peptides", peptides(), PEPTIDE_MODELS)
+    save(f"{version}-counts", counts(), COUNT_MODELS)

@@ -1,0 +1,34 @@
+"""`skgenevar summarize`: the proteins' values, for use elsewhere."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from typing import cast
+
+from .._matrix.experiment import Experiment
+from .._transformers.probes import ProbeSummarizer
+from .data import Data
+from .findings import Findings
+from .outputs import Outputs, Progress
+
+_GENES_SHOWN, _ARRAYS_SHOWN = 5, 4
+
+
+def summarize(table: Data, options: Namespace, outputs: Outputs, progress: Progress) -> Findings:
+    data = table if isinstance(table, Experiment) else Experiment.from_table(table)
+    if data.values.index.dropna().has_duplicates:
+        data = cast(Experiment, ProbeSummarizer().fit_transform(data))
+    data = data[data.values.index.notna()]
+    known = data.genes.filter(["name", "n_peptides"]).dropna(axis=1, how="all")
+    frame = known.join(data.values.rename(columns=str), lsuffix="_of_gene").reset_index()
+    outputs.add_table("values.csv", frame)
+    headline = f"{len(data):,} genes have one {data.scale} value on each of {data.shape[1]} arrays."
+    return Findings(
+        title="Values by gene",
+        model="Each probe of a gene has its own offset and weight.",
+        lines=[headline],
+        table=frame.iloc[:_GENES_SHOWN, : 1 + known.shape[1] + _ARRAYS_SHOWN],
+        headline=headline,
+        left_out=["Rows with no gene."],
+        assumed=[],
+    )

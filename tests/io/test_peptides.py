@@ -1,0 +1,199 @@
+"""Tables and reports of peptides."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from skgenevar._cli import main
+from skgenevar.io import read, read_experiment
+from skgenevar.io._cells import stream
+from tests.helpers import DATA, needs_data
+
+from .matrix_files import save, study
+
+VALUES = study(0, 12).set_axis([f"PEP{c}" for c in "ABCDEFGHIJKL"])
+PROTEINS = np.repeat(["P1", "P2", "P3", "CON__P4"], 3)
+SHARED = VALUES.index == "PEPE"  # By P2 and P1.
+MATCHES = np.where(SHARED, "P2;P1", PROTEINS)
+EXPECTED = pd.Series(PROTEINS).mask(SHARED | (PROTEINS == "CON__P4"))
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def long(names, **columns):
+    """A row for each peptide and run. `names` are of the peptide, run, protein and value."""
+    frame = (2**VALUES).assign(**{names[2]: PROTEINS}, **columns).rename_axis(names[0])
+    return frame.reset_index().melt([names[0], names[2], *columns], None, names[1], names[3])
+
+
+def maxquant():
+    labels = {"Sequence": VALUES.index, "Leading razor protein": PROTEINS, "Intensity": 1}
+    labels["Unique (Groups)"] = np.where(SHARED, "no", "yes")
+    save("f", labels, 2 ** VALUES.add_prefix("Intensity "))
+
+
+def fragpipe_ions():
+    labels = {"Peptide Sequence": "X", "Modified Sequence": VALUES.index, "Protein": PROTEINS}
+    labels |= {"Protein ID": PROTEINS, "Entry Name": "x"}
+    labels["Mapped Proteins"] = np.where(SHARED, "Q7, P1", "Q7")
+    save("f", labels, 2 ** VALUES.add_suffix(" Intensity"))
+
+
+def diann_matrix():
+    labels = {"Protein.Group": PROTEINS, "Protein.Ids": MATCHES, "Genes": "G"}
+    save("f", labels | {"Precursor.Id": VALUES.index}, 2 ** VALUES.add_suffix(".raw"))
+
+
+def diann_frame():
+    names = "Precursor.Id", "Run", "Protein.Group", "Precursor.Normalised"
+    return long(names, **{"Protein.Ids": MATCHES, "Q.Value": 0.001, "Global.PG.Q.Value": 0.01})
+
+
+def diann_report():
+    diann_frame().to_csv("f", sep="\t", index=False)
+
+
+def diann_parquet():
+    pytest.importorskip("pyarrow")
+    diann_frame().astype({"Global.PG.Q.Value": "float32"}).to_parquet("f")
+
+
+def spectronaut(value="FG.Quantity"):
+    names = "EG.PrecursorId", "R.FileName", "PG.ProteinGroups", value
+    frame = long(names, **{"PEP.IsProteinGroupSpecific": ~SHARED, "EG.Qvalue": 0.001})
+    frame[value] /= 1 if value == "FG.Quantity" else 3
+    pd.concat([frame] * 3).to_csv("f", sep=";", decimal=",", index=False)
+
+
+def spectronaut_fragments():
+    spectronaut("F.PeakArea")
+
+
+def spectronaut_pivot():
+    labels = {"PG.ProteinGroups": PROTEINS, "EG.PrecursorId": VALUES.index}
+    labels["PEP.IsProteinGroupSpecific"] = ~SHARED
+    save("f", labels, 2 ** VALUES.add_suffix(".raw.EG.TotalQuantity (Settings)"))
+
+
+WIDE = [maxquant, fragpipe_ions, diann_matrix, spectronaut_pivot]
+LONG = [diann_report, diann_parquet, spectronaut, spectronaut_fragments]
+
+
+def assert_read():
+    data = read_experiment("f")
+    assert_allclose(data.values[VALUES.columns], VALUES)
+    assert pd.Series(data.values.index).fillna("").tolist() == EXPECTED.fillna("").tolist()
+    assert "1 peptide(s) that several proteins share" in "".join(data.assumptions)
+    by_peptide = read_experiment("f", gene="peptide").values.index
+    assert by_peptide.dropna().tolist() == VALUES.index[:9].tolist()
+
+
+@pytest.mark.parametrize("write", WIDE + LONG)
+def test_peptides_go_by_their_protein_without_shared_ones(write):
+    write()
+    assert_read()
+
+
+@pytest.mark.parametrize("write", LONG)
+def test_a_report_in_parts_gives_the_same_and_shows_progress(write, monkeypatch, capsys):
+    for name, value in {"LARGE_BYTES": 0, "_ROWS_AT_ONCE": 7, "_ROWS_UNTIL_PROGRESS": 20}.items():
+        monkeypatch.setattr(stream, name, value)
+    write()
+    assert_read()
+    assert "reading f: 21 rows" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("large", [0, 10**9])
+def test_a_report_that_is_cut_or_contradicts_itself_is_refused(large, monkeypatch):
+    monkeypatch.setattr(stream, "LARGE_BYTES", large)
+    diann_report()
+    Path("f").write_text(Path("f").read_text()[:-40])
+    with pytest.raises(ValueError, match="cut short"):
+        read_experiment("f")
+    frame = diann_frame()
+    pd.concat([frame, frame[:1].assign(**{"Precursor.Normalised": 5})]).to_csv("f", index=False)
+    with pytest.raises(ValueError, match="'PEPA' has different values in run 'run_a'"):
+        read_experiment("f")
+
+
+@pytest.mark.parametrize("column", ["Q.Value", "Global.PG.Q.Value"])
+def test_values_that_fail_a_q_value_are_missing_and_counted(column):
+    frame = diann_frame()
+    frame.loc[[0, 13], column] = 0.02
+    frame.to_csv("f", index=False)
+    data = read_experiment("f")
+    assert np.argwhere(data.values.isna()).tolist() == [[0, 0], [1, 1]]
+    assert "2 value(s) are left out for Q.Value > 0.01" in "".join(data.assumptions)
+
+
+def test_an_msstats_table_has_its_groups_and_keeps_charges_apart():
+    frame = long(("PeptideSequence", "Run", "ProteinName", "Intensity"), PrecursorCharge=2)
+    frame["Condition"] = np.where(frame["Run"] < "run_d", "x", "y")
+    twice = [frame, frame.assign(PrecursorCharge=3), frame[:6].assign(ProteinName="P3")[:1]]
+    pd.concat(twice).to_csv("f", index=False)
+    data = read_experiment("f")
+    assert data.design["condition"].tolist() == list("xxxyyy")
+    assert data.genes.loc["P1", "peptide"].tolist() == [
+        "PEPB/2",
+        "PEPC/2",
+        "PEPA/3",
+        "PEPB/3",
+        "PEPC/3",
+    ]
+
+
+def test_read_keeps_the_precursors_of_diann_for_genes():
+    diann_matrix()
+    assert read("f")["gene"].dropna().unique().tolist() == VALUES.index[:9].tolist()
+    assert set(read("f", gene="protein")["gene"].dropna()) == {"P1", "P2", "P3"}
+
+
+def test_the_command_writes_the_proteins():
+    maxquant()
+    assert main(["summarize", "f"]) == 0
+    proteins = pd.read_csv("skgenevar-results/values.csv", index_col=0)
+    assert proteins["n_peptides"].to_dict() == {"P1": 3, "P2": 2, "P3": 3}
+    assert_allclose(proteins.loc["P3", VALUES.columns], VALUES[6:9].mean(), atol=0.15)
+
+
+def _long(run, peptide, value, *limits):
+    def pivot(frame):
+        frame = frame[(frame[list(limits)] <= 0.01).all(axis=1)]
+        return frame.pivot_table(value, peptide, run, "first")
+
+    return pivot
+
+
+DIANN = ["Q.Value", "Global.Q.Value", "Global.PG.Q.Value", "Lib.Q.Value", "Lib.PG.Q.Value"]
+PUBLIC = {
+    "maxquant_peptides.txt.gz": lambda frame: frame.filter(regex="^Intensity ."),
+    "fragpipe_combined_peptide.tsv.gz": lambda frame: frame.filter(regex=r"\d Intensity$"),
+    "diann_report.pr_matrix.tsv.gz": lambda frame: frame.filter(like=".raw"),
+    "fragpipe_MSstats.csv.gz": _long("Run", ["PeptideSequence", "PrecursorCharge"], "Intensity"),
+    "diann_report.tsv.gz": _long("Run", "Precursor.Id", "Precursor.Normalised", *DIANN),
+    "diann_report.parquet": _long("Run", "Precursor.Id", "Precursor.Normalised", *DIANN),
+    "spectronaut_long.csv.gz": _long("R.FileName", "EG.PrecursorId", "FG.Quantity", "EG.Qvalue"),
+}
+
+
+@needs_data
+@pytest.mark.parametrize("name", PUBLIC)
+def test_public_files_have_the_values_of_an_independent_read_and_go_to_proteins(name):
+    path = DATA / "exports" / name
+    if "parquet" in name:
+        frame = pytest.importorskip("pyarrow.parquet").read_table(path).to_pandas()
+    else:
+        frame = pd.read_csv(path, sep="," if "csv" in name else "\t")
+    own, data = np.log2(PUBLIC[name](frame).replace(0, np.nan)), read_experiment(path)
+    assert_allclose(np.sort(data.values.sum()), np.sort(own.sum()))
+    assert main(["summarize", str(path)]) == 0
+    proteins = pd.read_csv("skgenevar-results/values.csv", index_col=0)
+    assert set(proteins.index) == set(data.values.index.dropna())
+    single = data.values[~data.values.index.duplicated(keep=False) & data.values.index.notna()]
+    assert_allclose(proteins.loc[single.index, single.columns], single)

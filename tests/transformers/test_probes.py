@@ -1,0 +1,153 @@
+"""From probes to genes."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+from scipy.special import expit
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+
+import skgenevar as sg
+from skgenevar import DataWarning, ProbeSummarizer
+from skgenevar._messages import quietly
+from skgenevar.io import Experiment
+from tests.helpers import arrays, assert_size
+
+DESIGN = arrays(condition="aaaabbbb")
+
+
+def peptides(n_proteins=300, seed=0, noise=0.2, missing=0.15, change=0.0):
+    """The peptides, of which each protein's first is complete; and the proteins' true levels."""
+    random = np.random.default_rng(seed)
+    protein = np.repeat(np.arange(n_proteins), random.geometric(0.25, n_proteins))
+    levels = random.normal(random.normal(22, 2, (n_proteins, 1)), 0.15, (n_proteins, 8))
+    levels[:30, 4:] += change
+    y = levels[protein] + random.normal(0, 2, (len(protein), 1))
+    y += noise * random.normal(size=y.shape)
+    is_missing = random.random(y.shape) < missing * 2 * expit(22 - y)
+    y[is_missing & pd.Series(protein).duplicated().to_numpy()[:, None]] = np.nan
+    frames = (pd.DataFrame(*each, DESIGN.index) for each in ((y, protein), (levels, None)))
+    return [frame.rename("P{}".format) for frame in frames]
+
+
+def summary(values):
+    return ProbeSummarizer().fit_transform(Experiment(values, DESIGN))
+
+
+def centred(frame):
+    return frame.sub(frame.mean(axis=1), axis=0)
+
+
+def test_without_noise_the_levels_are_recovered_whatever_is_missing():
+    values, levels = peptides(noise=0, missing=0.4, change=3)
+    found = summary(values)
+    assert_allclose(centred(found.values), centred(levels), atol=1e-5)
+    assert found.genes["n_peptides"].equals(
+        values.notna().any(axis=1).groupby(level=0).sum()[levels.index]
+    )
+
+
+def test_a_chain_of_peptides_links_arrays_that_share_none():
+    level = np.arange(8.0) ** 2 / 10 + 20
+    chain = np.where(np.eye(7, 8) + np.eye(7, 8, 1), level + 3 * np.arange(7)[:, None] % 5, np.nan)
+    found = summary(pd.DataFrame(chain, ["P"] * 7, DESIGN.index)).values.iloc[0]
+    assert_allclose(found - found.mean(), level - level.mean(), atol=1e-5)
+
+
+def test_it_beats_the_mean_and_holds_down_an_outlier_and_a_noisy_peptide():
+    values, levels = peptides()
+    by_mean = values.groupby(level=0, sort=False).mean()
+    errors = [
+        (centred(each) - centred(levels)).stack().std()
+        for each in (summary(values).values, by_mean)
+    ]
+    assert errors[0] < 0.6 * errors[1]
+    values = values.dropna()
+    name = values.index.value_counts().index[0]
+    first, second = np.flatnonzero(values.index == name)[:2]
+    spoiled = values.copy()
+    spoiled.iloc[first, 0] += 6
+    spoiled.iloc[second] += np.resize([2, -2], 8)
+    shift = centred(summary(spoiled).values - summary(values).values).loc[name]
+    assert shift.abs().max() < 0.15
+
+
+def test_order_offsets_and_runs_levels_change_nothing_else():
+    values = peptides()[0]
+    expected = summary(values).values
+    shuffled = summary(values.sample(frac=1, random_state=0)).values
+    assert_allclose(shuffled.loc[expected.index], expected, atol=1e-4)
+    assert_allclose(summary(values + 3).values, expected + 3, atol=1e-4)
+
+
+def test_sets_that_share_no_array_give_no_difference():
+    values = peptides()[0]
+    split = pd.DataFrame(np.kron(np.eye(2), np.ones(4)) * [[20], [26]], ["X"] * 2, DESIGN.index)
+    stray = pd.DataFrame([[20, 21, 20, 21, 20, 21, 20, 0], [0] * 7 + [28]], ["Y"] * 2, DESIGN.index)
+    values = pd.concat([values, split, stray]).replace(0, np.nan)
+    with pytest.warns(DataWarning, match=r"2 gene.*share no array.*1 get no values \('X'\)"):
+        found = summary(values).values
+    assert found.loc["X"].isna().all()
+    assert_allclose(found.loc["Y"], stray.iloc[0].replace(0, np.nan))
+    with quietly():
+        test = sg.DifferentialExpression(missing="informative").fit(Experiment(values, DESIGN))
+    assert np.isnan(test.results_.loc["X", "p_value"])
+
+
+def test_a_new_array_can_come_alone_and_new_genes_are_fitted():
+    values = peptides()[0]
+    fitted, expected = ProbeSummarizer().fit(Experiment(values, DESIGN)), summary(values).values
+    assert_allclose(fitted.transform(Experiment(values[["s2"]])).values, expected[["s2"]])
+    others = Experiment(values.rename("new {}".format), DESIGN)
+    assert_allclose(fitted.transform(others).values, expected, atol=0.05)
+    assert_allclose(pd.Series(fitted.offsets_).groupby(fitted.genes_).mean(), 0, atol=1e-9)
+
+
+def test_a_long_table_gives_the_same_by_any_label_of_its_probes():
+    data = Experiment(peptides()[0], DESIGN)
+    table, expected = data.to_table(), ProbeSummarizer().fit_transform(data).to_table()
+    named = table.rename(columns={"replicate": "peptide"})
+    for form in table, table.drop(columns="replicate"), named.dropna():
+        found = ProbeSummarizer().fit_transform(form).sort_values(["array", "gene"])
+        assert_allclose(
+            found["log_ratio"], expected.sort_values(["array", "gene"])["log_ratio"], atol=1e-6
+        )
+    with pytest.raises(ValueError, match="Name each row's probe"):
+        ProbeSummarizer().fit(table.drop(columns="replicate").dropna())
+
+
+@pytest.mark.parametrize("missing", ["ignore", "informative"])
+def test_the_gene_test_summarises_probes_and_follows_their_number(missing):
+    values = peptides(change=1)[0]
+    values.loc["P40", "s4":] = np.nan
+    with pytest.warns(DataWarning) as caught:
+        found = sg.DifferentialExpression(missing=missing).fit(Experiment(values, DESIGN))
+    assert "different probes" in str(caught[0].message)
+    with quietly():
+        expected = clone(found).set_params(variance_covariates=["n_peptides"]).fit(summary(values))
+    assert_frame_equal(found.results_, expected.results_, rtol=1e-4)
+    assert (found.results_.loc["P40", "reason"] is None) == (missing == "informative")
+    sg.plot.VarianceCovariateDisplay.from_estimator(found, Experiment(values, DESIGN))
+
+
+def test_the_estimators_do_too_also_in_a_search():
+    data, x = Experiment(peptides()[0], DESIGN), [20, 24]
+    with pytest.warns(DataWarning, match="different probes"):
+        direct = sg.GenewiseVarianceRegressor(bandwidth=3).fit(data)
+    steps = make_pipeline(ProbeSummarizer(), sg.GenewiseVarianceRegressor())
+    grid = {"genewisevarianceregressor__bandwidth": [3]}
+    search = GridSearchCV(steps, grid, cv=sg.GeneKFold(2)).fit(data)
+    assert_allclose(direct.predict(x), search.predict(x), rtol=1e-6)
+    assert direct.score(data) == pytest.approx(search.score(data))
+
+
+def test_size_with_peptides_missing_by_intensity():
+    data = summary(peptides(8000, missing=0.3)[0])
+    test = sg.DifferentialExpression(variance_covariates=["n_peptides"]).fit(data)
+    assert_size(test.results_["p_value"], rel=0.25)
+    assert (test.results_["p_value"][data.genes["n_peptides"] == 1] < 0.05).mean() == pytest.approx(
+        0.05, rel=0.25
+    )
