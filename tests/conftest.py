@@ -1,3 +1,5 @@
+import gc
+
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
@@ -9,6 +11,11 @@ pytest.register_assert_rewrite("tests.helpers")
 matplotlib.use("agg")
 # On small problems, the workers' BLAS threads would only fight for the cores.
 threadpool_limits(1)
+
+
+def pytest_collection_finish():
+    # The garbage collector would otherwise walk the libraries and all tests again and again.
+    gc.freeze()
 
 
 @pytest.fixture

@@ -47,5 +47,6 @@ def test_a_module_uses_no_private_member_of_anothers_object(path):
     own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
     uses = [node for node in nodes if isinstance(node, ast.Attribute)]
     own |= {use.attr for use in uses if isinstance(use.ctx, ast.Store)}
+    own.add("_replace")  # Of a named tuple, where it is public.
     foreign = [use.attr for use in uses if ast.unparse(use.value) not in ("self", "super()")]
     assert [name for name in foreign if re.match("_[a-z]", name) and name not in own] == []

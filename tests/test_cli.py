@@ -92,7 +92,7 @@ def test_formulas_stay_text(table):
     ("arguments", "message"),
     [
         ("fit absent.csv", "absent.csv: No such file"),
-        ("fit .", "Is a directory"),
+        ("fit .", "is a folder with no"),
         ("fit spots.csv --rho 2", "rho must lie"),
         ("fit spots.csv --estimator reml --bandwidth 1", "does not apply"),
         ("fit spots.csv --gal x.gal", "does not apply"),

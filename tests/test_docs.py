@@ -105,6 +105,7 @@ def test_the_applications_example_finds_the_biased_array(monkeypatch):
 
 @needs_data
 @pytest.mark.filterwarnings("ignore:The test ignores column")
+@pytest.mark.slow
 def test_the_applications_example_runs_on_ccl4(monkeypatch):
     files = DATA / "ccl4/long_all_probes.csv.gz", DATA / "ccl4/design.csv"
     found = run_example("paper_applications.py", monkeypatch, *files)

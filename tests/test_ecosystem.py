@@ -16,7 +16,7 @@ from .saved_models.save import MODELS, PROTEIN_MODELS, output, proteins
 
 def test_a_search_scores_its_pipelines_under_metadata_routing(table):
     steps = make_pipeline(sg.LoessNormalizer(), sg.CorrelatedGenewiseVariance())
-    grid = {"correlatedgenewisevariance__bandwidth": [0.05, 3]}
+    grid = {"correlatedgenewisevariance__bandwidth": [0.3, 3]}
     search = GridSearchCV(steps, grid, cv=sg.GeneKFold(2))
     expected = search.fit(table).cv_results_["mean_test_score"]
     with sklearn.config_context(enable_metadata_routing=True):

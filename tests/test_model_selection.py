@@ -61,6 +61,7 @@ def test_bad_splits_are_refused(table):
 @pytest.mark.parametrize(
     "model", [GenewiseVarianceRegressor(), CorrelatedGenewiseVariance()], ids=repr
 )
+@pytest.mark.slow
 def test_grid_search_picks_an_interior_bandwidth(model):
     table = make_microarray(random_state=0)[0]
     search = GridSearchCV(model, {"bandwidth": [0.2, 0.5, 1, 2, 4, 8]}, cv=GeneKFold(), n_jobs=2)

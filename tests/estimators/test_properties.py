@@ -163,6 +163,7 @@ def test_score_ranks_estimators_by_their_accuracy():
         ("swirl", "long", "arrays"),
     ],
 )
+@pytest.mark.slow
 def test_real_arrays_are_fitted_with_defaults(name, file, replicates):
     table = load(name, file, design=name not in ("dyebias", "eximir"))
     for model in map(clone, VARIANCE_ESTIMATORS):

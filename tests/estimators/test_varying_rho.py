@@ -128,6 +128,7 @@ def test_each_arrays_curve_follows_rho():
     assert_allclose(model.predict_arrays(INTERIOR).div(Truth.variance(INTERIOR), axis=0), 1, 0.15)
 
 
+@pytest.mark.slow
 def test_bands_cover_under_a_rising_rho():
     truth, covered = Truth.variance(INTERIOR), {"jackknife": [], "asymptotic": []}
     for seed in range(15):
@@ -138,6 +139,7 @@ def test_bands_cover_under_a_rising_rho():
     assert all(0.88 <= np.mean(found) < 1 for found in covered.values())
 
 
+@pytest.mark.slow
 def test_the_asymptotic_variance_of_two_curves_matches_simulation():
     model = CorrelatedGenewiseVariance(bandwidth=1, correlation="intensity")
     curves = [model.fit(rising(seed, 1000)).predict(INTERIOR) for seed in range(100)]

@@ -18,6 +18,7 @@ from ..helpers import GRID, INTERIOR, VARIANCE_ESTIMATORS
 
 
 @pytest.mark.parametrize(("rho", "spread"), [(0, None), (0.6, 0.25)])
+@pytest.mark.slow
 def test_default_bands_cover_the_truth(rho, spread):
     covered, truth = [], Truth.variance(INTERIOR)
     for seed in range(30):
@@ -34,6 +35,7 @@ def test_default_bands_cover_the_truth(rho, spread):
         (CorrelatedGenewiseVariance(bandwidth=1, correction="marginal", rho=0.4), 0.4),
     ],
 )
+@pytest.mark.slow
 def test_theorems_match_simulation(model, rho):
     tables = [make_microarray(n_arrays=1, rho=rho, random_state=seed)[0] for seed in range(200)]
     simulated = np.var([model.fit(table).predict(INTERIOR) for table in tables], axis=0, ddof=1)

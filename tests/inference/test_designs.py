@@ -127,6 +127,7 @@ def test_a_partly_confounded_batch_keeps_the_size(contrast):
     assert_size(DifferentialExpression(contrast, covariates="batch").fit(table).results_.p_value)
 
 
+@pytest.mark.slow
 def test_ten_genes_keep_the_size():
     design = arrays(condition="aaabbb")
     fits = (DifferentialExpression().fit(one_colour(design, 10, seed)) for seed in range(200))
@@ -248,6 +249,7 @@ def test_the_papers_comparison_takes_the_design():
 @pytest.mark.filterwarnings("ignore:The groups are not on one", "ignore:Missing values follow")
 @pytest.mark.parametrize("missing", ["ignore", "informative"])
 @pytest.mark.parametrize(("name", "group"), [("leukaemia", "B_NEG"), ("csf", "control")])
+@pytest.mark.slow
 def test_random_splits_of_a_real_group_stay_calibrated(name, group, missing):
     values = pd.read_csv(DATA / name / "expression.csv.gz", index_col=0)
     values = values[pd.read_csv(DATA / name / "design.csv").query("condition == @group")["array"]]

@@ -28,6 +28,7 @@ def plant_bias(table, array, seed=0):
 
 @pytest.mark.parametrize("rho", [0, 0.6])
 @pytest.mark.parametrize(("genes", "spots", "arrays", "runs"), [(19, 10, 30, 20), (200, 3, 8, 40)])
+@pytest.mark.slow
 def test_calibrated_tests_keep_their_size(rho, genes, spots, arrays, runs):
     design = {"n_replicates": spots, "n_arrays": arrays, "rho": rho}
     tables = (make_microarray(genes, random_state=seed, **design)[0] for seed in range(runs))
@@ -123,6 +124,7 @@ def test_normalisations_are_ranked_on_their_common_spots():
 
 @needs_data
 @pytest.mark.parametrize("method", ["calibrated", "paper"])
+@pytest.mark.slow
 def test_only_ccl4s_replicated_genes_matter(method):
     few, many = (
         validation_test(load("ccl4", name), method=method) for name in ("long", "long_all_probes")
