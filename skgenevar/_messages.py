@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from ._vocabulary import said
+
 _PACKAGE = str(Path(__file__).parent)
 _QUIET = ContextVar("quiet", default=False)
 _IN_COMMAND = ContextVar("in_command", default=False)
@@ -31,7 +33,7 @@ def warn(message: str, category: type[Warning] = DataWarning) -> None:
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(said(message), category, stacklevel=level)
 
 
 def called_from(package: str) -> bool:

@@ -10,7 +10,7 @@ import skgenevar
 
 PACKAGE = Path(skgenevar.__file__).parent
 LAYERS = [
-    {"_assumptions", "_choices", "_core", "_messages", "_types", "_version"},
+    {"_assumptions", "_choices", "_core", "_messages", "_types", "_version", "_vocabulary"},
     {"_table", "datasets"},
     {"_sheets"},
     {"_matrix"},

@@ -4,21 +4,35 @@ _COMMON = (
     "design normalize sheet encoding decimal gal background signal wavelengths gene output "
     "figures quiet help"
 )
-# The options of 0.1.0, some of whose beginnings later options share.
-_FIRST_OPTIONS = {
-    "fit": f"{_COMMON} estimator bandwidth rho replicates no-band".split(),
-    "select": f"{_COMMON} contrast test fdr fold-change".split(),
-    "validate": f"{_COMMON} method".split(),
+_LATER = "controls condition log base ratio quantity platform layer gal-match offset report"
+_COVARIATES = "covariates factors variance-covariates"
+# What 0.1.0 and 0.2.0 each brought. Later options share some of their beginnings.
+_RELEASED = {
+    "fit": (
+        f"{_COMMON} estimator bandwidth rho replicates no-band",
+        f"{_LATER} figure-format {_COVARIATES} correlation",
+    ),
+    "select": (
+        f"{_COMMON} contrast test fdr fold-change",
+        f"{_LATER} figure-format {_COVARIATES} or-contrast subject dye-effect weights missing "
+        "test-fold-change posterior-fold-change sort",
+    ),
+    "validate": (f"{_COMMON} method", f"{_LATER} figure-format"),
 }
 
 
 def spelled_out(words: list[str]) -> list[str]:
-    options = _FIRST_OPTIONS.get(words[0], []) if words else []
+    releases = _RELEASED.get(words[0], ()) if words else ()
     end = words.index("--") if "--" in words else len(words)
-    return [_spelled_out(word, options) for word in words[:end]] + words[end:]
+    return [_spelled_out(word, releases) for word in words[:end]] + words[end:]
 
 
-def _spelled_out(word: str, options: list[str]) -> str:
+def _spelled_out(word: str, releases: tuple[str, ...]) -> str:
     start, equals, value = word.partition("=")
-    matches = [name for name in options if f"--{name}".startswith(start)]
-    return f"--{matches[0]}{equals}{value}" if len(matches) == 1 else word
+    options: list[str] = []
+    for new in releases:
+        options += new.split()
+        matches = [name for name in options if f"--{name}".startswith(start)]
+        if len(matches) == 1:
+            return f"--{matches[0]}{equals}{value}"
+    return word

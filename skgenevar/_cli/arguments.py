@@ -42,7 +42,8 @@ class _Parser(argparse.ArgumentParser):
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="skgenevar",
-        description="Variance curves, gene lists and normalisation checks for replicated arrays.",
+        description="Variance curves, gene lists and normalisation checks for replicated "
+        "microarrays, proteomics and RNA-seq.",
     )
     parser.add_argument("--version", action="version", version=f"skgenevar {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -81,8 +82,8 @@ def build_parser() -> argparse.ArgumentParser:
         default=[],
         metavar="WORD",
         help="A B for A minus B; weights, as in A=1 B=-1/2 C=-1/2; a numeric column, for its "
-        "slope; or 'any', for an F-test. Needed with over two samples. Repeat it for a list of "
-        "genes for each",
+        "slope; 'pairs', for every two conditions; or 'any', for an F-test. Needed with over two "
+        "conditions. Repeat it for a list of genes for each",
     )
     select.add_argument(
         "--or-contrast",

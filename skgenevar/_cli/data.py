@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from argparse import Namespace
 from typing import TypeAlias
 
 import pandas as pd
 
-from .._matrix.experiment import Experiment
+from .._matrix.columns import vocabulary_for
+from .._matrix.experiment import Experiment, parts_of
 from .._table.names import RAW_LOG_RATIO
+from .._vocabulary import SAMPLES, Vocabulary
 
 Data: TypeAlias = Experiment | pd.DataFrame
 
@@ -41,3 +44,16 @@ def was_normalised(data: Data) -> bool:
 
 def is_counts(data: Data) -> bool:
     return isinstance(data, Experiment) and data.scale == "counts"
+
+
+def vocabulary(data: Data, options: Namespace) -> Vocabulary:
+    """Spots and arrays are for what a scanner or GEO gave, and for tables of spots."""
+    words = vocabulary_for(data)
+    if isinstance(data, Experiment) and words.spot == "spot":
+        parts = parts_of(data)
+        is_plain = parts.attrs.get("format") in ("matrix", "AnnData") and not parts.holds_ratios()
+        words = SAMPLES if is_plain and data.values.index.dropna().is_unique else words
+    arrays = each_array(data)
+    groups = arrays.filter(["condition", "reference"]).to_numpy().ravel()
+    columns = arrays.columns.difference(["gene", "array"], sort=False)
+    return words.sparing([*groups, *columns, *options.inputs, options.design])

@@ -64,12 +64,12 @@ def fit(table: Data, options: Namespace, outputs: Outputs, progress: Progress) -
     shown = np.searchsorted(x, np.quantile(model.quantiles_, [0.05, 0.25, 0.5, 0.75, 0.95]))
     return Findings(
         title="Variance curve",
-        model=_sentence(model),
+        model=f"{_sentence(model)} {model.n_genes_:,} genes took part.",
         lines=[f"{replicates} {spots_left_out(model)}", *results],
         table=curve.iloc[np.unique(np.minimum(shown, len(x) - 1))],
-        headline=" ".join([replicates, *(line.removesuffix(".") + "." for line in results)]),
+        headlines=_headlines(model),
         left_out=[spots_left_out(model)],
-        assumed=["Arrays are independent of each other.", *_assumed_rho(model)],
+        assumed=["Arrays are independent of each other.", *_assumed_rho(model), *results[-1:]],
     )
 
 
@@ -108,6 +108,21 @@ def _results(model: Any) -> list[str]:
         "intensity."
     )
     return lines
+
+
+def _headlines(model: Any) -> list[str]:
+    ends = np.quantile(model.quantiles_, [0.05, 0.95])
+    dim, bright = np.sqrt(np.interp(ends, model.knots_, model.typical_variances_))
+    is_counts = model.scale_ == "counts"
+    measure = "coefficient of variation" if is_counts else "standard deviation"
+    lines = [
+        f"Between replicate {'spots' if model.replicates_ == 'spots' else 'arrays'}, a typical "
+        f"gene's {measure} is {dim:.2g} at a low level and {bright:.2g} at a high one "
+        f"(log2 {'mean count' if is_counts else 'intensity'} {ends[0]:.1f} and {ends[1]:.1f})."
+    ]
+    if model.replicates_ == "spots" and model.get_params().get("rho", 0) is None:
+        lines.append(f"A gene's spots on one array have a correlation of {model.rho_:.2f}.")
+    return lines + ["The fit did not converge; see the warning."] * (not model.converged_)
 
 
 def _sentence(model: Any) -> str:

@@ -3,44 +3,87 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from .._inference.genes.differential import DifferentialExpression
-from .._inference.genes.results import passing, rank_genes
+from .._inference.genes.posterior import COLUMNS as POSTERIOR
+from .._inference.genes.results import is_f_test, passing, rank_genes
+from .._matrix.gene_values import GeneValues
+from .._table.names import N_PEPTIDES
 from .._types import ContrastLike
+from ..io._formats.export import DESCRIPTIONS, key
 from .data import Data, about_genes
+from .findings import GeneList
 
-_ANNOTATIONS = ("name", "confidence")
+_FIRST = ("name", "confidence")
+_RESERVED_GROUPS = ("intensity", "arrays", "peptides")  # As in mean_intensity and n_arrays.
+_BOUND = "One side is too low to measure, so the size of a change is only a bound."
+_DOUBT = " Changes so large are rare here: confirm it."
 
 
-class GeneList(NamedTuple):
-    direction: str
-    genes: pd.DataFrame  # In the order asked for, with `selected`.
-    headline: str
+def gene_columns(table: Data, values: GeneValues) -> pd.DataFrame:
+    """What holds under every contrast: the annotations, and each group's mean and count."""
+    rows, columns = (
+        about_genes(table),
+        pd.DataFrame(index=pd.Index(values.table.genes, name="gene")),
+    )
+    headers = {key(str(name)): name for name in rows}
+    described = next((headers[each] for each in DESCRIPTIONS if each in headers), None)
+    sources = {name: name for name in _FIRST} | {"description": described, N_PEPTIDES: N_PEPTIDES}
+    for name, source in sources.items():
+        if source in rows and "gene" in rows:
+            columns[name] = rows.groupby("gene", observed=True, sort=False)[source].first()
+    if values.table.n_probes is not None:
+        columns[N_PEPTIDES] = values.table.n_probes
+    if N_PEPTIDES in columns:
+        columns[N_PEPTIDES] = columns[N_PEPTIDES].convert_dtypes()
+    means, counts = (
+        each.rename(columns=_group_name).reindex(columns.index, fill_value=otherwise)
+        for each, otherwise in zip(values.by_group(), (np.nan, 0), strict=True)
+    )
+    return pd.concat([columns, means.add_prefix("mean_"), counts.add_prefix("n_")], axis=1)
+
+
+def _group_name(name: str) -> str:
+    return name + "_group" if name in _RESERVED_GROUPS else name or "all"
 
 
 def gene_list(
-    model: DifferentialExpression, contrast: ContrastLike | None, table: Data, options: Namespace
+    model: DifferentialExpression,
+    contrast: ContrastLike | None,
+    columns: pd.DataFrame,
+    options: Namespace,
 ) -> GeneList:
     """`contrast` is None for the fitted one."""
     results = model.results_ if contrast is None else model.results_for(contrast)
-    direction = results.attrs["description"]
-    genes = rank_genes(results).assign(contrast=direction)
-    rows = about_genes(table)
-    for name in _ANNOTATIONS:
-        if {"gene", name} <= set(rows):
-            genes[name] = rows.groupby("gene", observed=True)[name].first()
+    direction, first = results.attrs["description"], columns.filter(_FIRST)
+    genes = rank_genes(results).assign(contrast=direction).join(first)
     if not is_f_test(genes):
         genes = genes.join(model.posterior(options.posterior_fold_change, contrast=contrast))
-    genes["selected"] = passing(genes, options.fdr, None, options.fold_change)
+    genes = _sorted(genes, options.sort).join(columns.drop(columns=first.columns))
     genes.attrs.clear()
-    return GeneList(direction, _sorted(genes, options.sort), _headline(genes, options))
+    if "bound" in genes:
+        _explain_bounds(genes, options.fdr)
+    genes["selected"] = passing(genes, options.fdr, None, options.fold_change)
+    return GeneList(direction, genes, _headline(genes, options))
 
 
-def is_f_test(genes: pd.DataFrame) -> bool:
-    return bool(genes["ci_low"].isna().all())
+def _explain_bounds(genes: pd.DataFrame, fdr: float) -> None:
+    """The posterior of a bound rests on the prior's far tail, of which the other genes say little.
+
+    Where it goes against a listed gene's bound or q-value, a note takes the place of its numbers.
+    """
+    is_bound = genes["bound"].notna()
+    genes["note"] = np.where(is_bound, _BOUND, np.array(None))
+    if "probability" in genes:
+        is_listed = is_bound & (genes["q_value"] <= fdr)
+        share = genes["shrunk_log_fold_change"] / genes["log_fold_change"]
+        is_doubted = is_listed & (genes["probability"] < 0.5)
+        shrunken = [name for name in POSTERIOR if name != "probability"]
+        genes.loc[is_doubted | (is_listed & (share < 0.999)), shrunken] = np.nan
+        genes.loc[is_doubted, ["probability", "note"]] = np.nan, _BOUND + _DOUBT
 
 
 def _sorted(genes: pd.DataFrame, by: str) -> pd.DataFrame:

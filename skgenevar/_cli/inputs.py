@@ -20,9 +20,10 @@ from .._table.ordering import factorize
 from .._transformers.between import BetweenArrayNormalizer
 from .._transformers.loess import LoessNormalizer
 from .._transformers.probes import ProbeSummarizer
+from .._vocabulary import speaking
 from ..datasets import make_microarray
 from ..io._any import read_any
-from .data import Data, about_arrays, about_genes, each_array, is_counts, n_spots
+from .data import Data, about_arrays, about_genes, each_array, is_counts, n_spots, vocabulary
 from .outputs import Progress
 from .words import contrast_words
 
@@ -41,9 +42,11 @@ def load_table(options: Namespace, progress: Progress) -> tuple[Data, list[str],
     found, origin = _read(options)
     kind, notes = found.attrs.get("format"), found.attrs.get("notes", [])
     table = experiment_of(found) if isinstance(found, Parts) else found
+    words = vocabulary(table, options)
     if found.attrs.get("probes"):
         progress.stage("summarising the peptides")
-        n_rows, table = len(table), cast(Data, ProbeSummarizer().fit_transform(table))
+        with speaking(words):
+            n_rows, table = len(table), cast(Data, ProbeSummarizer().fit_transform(table))
         used = about_genes(table)["n_peptides"].sum()
         notes = [*notes, f"{used:,} of {n_rows:,} peptides were summarised to their proteins."]
     if options.command == "select" and found.attrs.get("is_proteomics"):
@@ -51,14 +54,14 @@ def load_table(options: Namespace, progress: Progress) -> tuple[Data, list[str],
     _type_covariates(about_arrays(table), options)
     progress.stage("normalising")
     normalize = "none" if is_counts(table) else options.normalize
-    table, by = _normalised(table, normalize, kind == "scanner files")
+    with speaking(words):
+        table, by = _normalised(table, normalize, kind == "scanner files")
     genes, arrays = about_genes(table), each_array(table)
     n_genes, n_arrays = len(factorize(genes["gene"])[1]) if "gene" in genes else 1, len(arrays) or 1
     facts = [f"{n_spots(table):,} spots", f"{n_genes:,} genes", f"{n_arrays} array(s)"]
     facts += [f"background by {options.background}"] * (options.background == "normexp")
     if kind not in (None, "long table", "scanner files"):
         origin += f" ({kind})"
-        facts += ["log2 taken"] * any(note.startswith("log2") for note in notes)
     if is_counts(table):
         facts[0] = f"{n_spots(table):,} counts"
         is_given = size_factor_column(arrays) is not None
@@ -67,13 +70,13 @@ def load_table(options: Namespace, progress: Progress) -> tuple[Data, list[str],
         facts.append(
             f"loess-normalised by {by}" if by in ("array", "block") else f"{by}-normalised"
         )
-    elif kind not in (None, "long table"):
-        facts.append("not normalised")
+    else:
+        facts.append("no normalisation applied")
     if options.inputs and n_arrays > 1 and "condition" not in arrays and options.design is None:
         notes = [
             *notes,
-            "No samples are named, so all arrays count as one comparison. "
-            "For dye swaps or groups, add --design.",
+            "No groups are named, so all arrays count as one comparison. "
+            f"For {'dye swaps or ' * (words.spot == 'spot')}groups, add --design.",
         ]
     guesses = found.assumptions if isinstance(found, Parts) else found.attrs.get("assumptions", [])
     notes = [note for note in notes if not any(note in guess for guess in guesses)]

@@ -17,16 +17,17 @@ import pandas as pd
 
 from .._choices import FIGURE_FORMATS
 from .._messages import warn
+from .._vocabulary import said
 from ..plot._display import pyplot
 from .report.captions import CAPTIONS
+from .workbook import require_openpyxl
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _PROGRESS_SECONDS = 2.0
 _DPI, _REPORT_DPI = 150, 130
-_RESULT_FILES = (
-    *("curve.csv", "fit.csv", "genes.csv", "selected.csv", "validation.csv", "values.csv"),
-    "report.html",
-    *(f"{name}.{kind}" for name in CAPTIONS for kind in FIGURE_FORMATS),
+_RESULT_FILE = re.compile(
+    r"(curve|fit|genes|selected|validation|values)\.(csv|xlsx)|report\.html|"
+    rf"({'|'.join(CAPTIONS)})(-\d+)?\.({'|'.join(FIGURE_FORMATS)})"
 )
 
 
@@ -49,7 +50,7 @@ class Progress:
             self._thread.join()
 
     def stage(self, name: str) -> None:
-        self._stage = name
+        self._stage = said(name)
 
     def _report(self) -> None:
         wait = _PROGRESS_SECONDS
@@ -63,31 +64,48 @@ class Outputs:
     """Result files, held back until all are ready and then each put in place whole."""
 
     def __init__(self, options: Namespace) -> None:
-        self._folder: Path = options.output
+        output: Path = options.output
+        # Then that file takes the tables, and the others go beside it, under its name.
+        self._book = output if output.suffix.lower() == ".xlsx" and not output.is_dir() else None
+        self._folder = output if self._book is None else output.parent
         self._inputs = [path for path in (*options.inputs, options.design, options.gal) if path]
         self._files: dict[str, bytes] = {}
         if self._folder.exists() and not self._folder.is_dir():
             raise ValueError(f"{self._folder} is a file. Give --output a folder.")
+        self.takes_workbook = options.xlsx or self._book is not None
+        if self.takes_workbook:
+            require_openpyxl()
         self._figure_format = options.figure_format or ("png" if options.figures else None)
         self._has_report = options.report
-        self.pictures: dict[str, bytes] = {}  # For the report.
+        self.tables: dict[str, pd.DataFrame] = {}  # For the workbook.
+        self.pictures: dict[tuple[str, int], bytes] = {}  # For the report.
         self.takes_figures = bool(self._figure_format or options.report) and self._can_draw()
 
     def add_table(self, name: str, frame: pd.DataFrame) -> None:
-        frame = frame.copy()
+        self.tables[name.removesuffix(".csv")] = frame
+        if self._book is not None:
+            return
+        frame = frame.rename(columns=_as_text)
         for column in frame:
             if frame[column].dtype.kind == "O":
                 frame[column] = frame[column].map(_as_text)
         self._files[name] = frame.to_csv(index=False, lineterminator="\n").encode()
 
-    def add_text(self, name: str, text: str) -> None:
-        self._files[name] = text.encode()
+    def add_workbook(self, content: bytes) -> None:
+        name = f"{next(iter(self.tables))}.xlsx" if self._book is None else self._book.name
+        self._files[name] = content
 
-    def add_figure(self, name: str, display: Any) -> None:
+    def add_report(self, page: str) -> None:
+        self._files[f"{self._book.stem if self._book else 'report'}.html"] = page.encode()
+
+    def add_figure(self, name: str, display: Any, number: int = 0) -> None:
+        """`number` counts the figures of one name, from 0."""
         if kind := self._figure_format:
-            self._files[f"{name}.{kind}"] = _picture(display.figure_, kind, _DPI)
+            stem = f"{self._book.stem}-{name}" if self._book else name
+            stem += f"-{number + 1}" * bool(number)
+            self._files[f"{stem}.{kind}"] = _picture(display.figure_, kind, _DPI)
         if self._has_report:
-            self.pictures[name] = _picture(display.figure_, "png", _REPORT_DPI)
+            self.pictures[name, number] = _picture(display.figure_, "png", _REPORT_DPI)
         pyplot().close(display.figure_)
 
     def commit(self) -> list[Path]:
@@ -107,7 +125,8 @@ class Outputs:
 
     def leftovers(self) -> list[str]:
         """Results of an earlier run that this one does not replace."""
-        return [n for n in _RESULT_FILES if n not in self._files and (self._folder / n).is_file()]
+        names = [] if self._book else sorted(p.name for p in self._folder.iterdir() if p.is_file())
+        return [name for name in names if _RESULT_FILE.fullmatch(name) and name not in self._files]
 
     def _can_draw(self) -> bool:
         try:

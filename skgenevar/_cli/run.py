@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import logging
+import platform
 import re
+import shlex
 import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from importlib import metadata
 
 from sklearn.exceptions import ConvergenceWarning
 
-from .._messages import DataWarning, in_command
+from .._messages import DataWarning, in_command, option
+from .._version import __version__
+from .._vocabulary import said, speaking
 from ..plot import DistributionsDisplay, PrincipalComponentsDisplay
-from .data import Data, is_counts, was_normalised
+from .data import Data, each_array, is_counts, vocabulary, was_normalised
+from .findings import Account, Findings
 from .fit import fit
 from .inputs import load_table
 from .outputs import Outputs, Progress
@@ -24,8 +30,11 @@ from .summarize import summarize
 from .terminal import complain, printable
 from .validate import validate
 from .words import return_files
+from .workbook import workbook
 
 _COMMANDS = {"fit": fit, "select": select, "summarize": summarize, "validate": validate}
+_LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn")
+_WIDEST = 48  # Of a column at the terminal.
 _NO_GLYPH = re.compile(
     "Glyph .* missing from|Matplotlib currently does not support|Font .* does not have a glyph"
 )
@@ -39,6 +48,10 @@ _BOXES = (
 def run(options: Namespace, words: Sequence[str]) -> None:
     """`words` are the arguments as they were typed."""
     return_files(options)
+    has_pictures = options.figures or options.figure_format or options.report
+    for name in "label", "color_by":
+        if getattr(options, name, None) and not has_pictures:
+            raise ValueError(f"{option(name)} is for the pictures. Add --report or --figures.")
     if hasattr(sys.stdout, "reconfigure"):
         # A label that the terminal cannot show must not fail a finished run.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -48,26 +61,20 @@ def run(options: Namespace, words: Sequence[str]) -> None:
         _shown_warnings() as warned,
     ):
         outputs = Outputs(options)
-        table, description, guesses = load_table(options, progress)
-        findings = _COMMANDS[options.command](table, options, outputs, progress)
-        if outputs.takes_figures and (options.report or options.command != "fit"):
-            _draw_arrays(table, outputs)
-        progress.stage("writing")
-        if options.report:
+        table, read, guesses = load_table(options, progress)
+        with speaking(vocabulary(table, options)):
+            findings = _COMMANDS[options.command](table, options, outputs, progress)
+            if outputs.takes_figures and (
+                options.report or options.color_by or options.command != "fit"
+            ):
+                _draw_arrays(table, options, outputs)
+            progress.stage("writing")
             findings.assumed[:0] = guesses
             if not was_normalised(table) and not is_counts(table):
-                findings.assumed.append("The values were already normalised when they were read.")
-            page = report_page(findings, table, description, warned, outputs.pictures, words)
-            outputs.add_text("report.html", page)
-        written = outputs.commit()
-    lines = [
-        *description,
-        *["Assumed in reading:"] * bool(guesses),
-        *(f"  {guess}" for guess in guesses),
-        *findings.lines,
-        findings.table.to_string(index=False, float_format="{:.3g}".format),
-        "Wrote " + ", ".join(map(str, written)),
-    ]
+                findings.assumed.append("The values are taken to be already normalised.")
+            _add_documents(findings, _account(table, read, warned, words), options, outputs)
+            lines = _summary(findings, read, guesses)
+        lines.append("Wrote " + ", ".join(map(str, outputs.commit())))
     if leftovers := outputs.leftovers():
         lines.append(f"From an earlier run, and left as they were: {', '.join(leftovers)}")
     print(printable("\n".join(lines)), flush=True)
@@ -103,8 +110,38 @@ def _shown_warnings() -> Iterator[list[str]]:
         formulas.removeFilter(is_other)
 
 
-def _draw_arrays(table: Data, outputs: Outputs) -> None:
+def _draw_arrays(table: Data, options: Namespace, outputs: Outputs) -> None:
     outputs.add_figure("distributions", DistributionsDisplay.from_table(table))
     # One array has no components.
-    with suppress(ValueError):
-        outputs.add_figure("components", PrincipalComponentsDisplay.from_table(table))
+    with suppress(*[ValueError] * (options.color_by is None)):
+        display = PrincipalComponentsDisplay.from_table(table, color_by=options.color_by)
+        outputs.add_figure("components", display)
+
+
+def _account(table: Data, read: list[str], warned: list[str], words: Sequence[str]) -> Account:
+    libraries = ", ".join(f"{name} {metadata.version(name)}" for name in _LIBRARIES)
+    return Account(
+        read,
+        each_array(table).filter(["array", "condition", "reference"]),
+        warned,
+        shlex.join(["skgenevar", *words]),
+        f"skgenevar {__version__}, with Python {platform.python_version()}, {libraries}",
+    )
+
+
+def _add_documents(
+    findings: Findings, account: Account, options: Namespace, outputs: Outputs
+) -> None:
+    if outputs.takes_workbook:
+        outputs.add_workbook(workbook(findings, account, outputs.tables))
+    if options.report:
+        outputs.add_report(report_page(findings, account, outputs.pictures))
+
+
+def _summary(findings: Findings, read: list[str], guesses: list[str]) -> list[str]:
+    lines = [*read, *["Assumed in reading:"] * bool(guesses), *(f"  {each}" for each in guesses)]
+    table = findings.table.rename(columns={name: said(name) for name in ("gene", "array")})
+    shown = table.to_string(
+        index=False, float_format="{:.3g}".format, max_colwidth=_WIDEST, na_rep=""
+    )
+    return [*map(said, lines + findings.lines), shown]

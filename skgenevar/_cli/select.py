@@ -7,16 +7,19 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from .. import plot
 from .._inference.checks.answer import SKIPPED
 from .._inference.genes.changes import FEW_READS
 from .._inference.genes.differential import DifferentialExpression
+from .._inference.genes.pairs import PAIRS, expanded, is_stacked
+from .._matrix.gene_values import GeneValues
 from .._table.contrasts import ANY
 from .._table.ordering import factorize
+from .._types import ContrastLike
 from .data import Data, about_arrays
 from .findings import Findings, spots_left_out
-from .gene_list import gene_list, is_f_test
+from .gene_list import gene_columns, gene_list
 from .outputs import Outputs, Progress
+from .select_pictures import MOST_DRAWN, draw_lists, draw_model
 from .words import contrasts_of, variance_covariates_of
 
 _GENES_SHOWN = 10
@@ -30,12 +33,63 @@ _VARIANCES = {
 
 def select(table: Data, options: Namespace, outputs: Outputs, progress: Progress) -> Findings:
     progress.stage("testing the genes")
+    model, contrasts = _fitted(table, options)
+    values = GeneValues.of(table)
+    columns, design = gene_columns(table, values), values.table.design
+    every = (gene_list(model, each, columns, options) for each in expanded(contrasts, design))
+    lists = list({each.direction: each for each in every}.values())
+    genes = pd.concat([each.genes for each in lists]).reset_index()
+    outputs.add_table("genes.csv", genes.drop(columns="selected"))
+    outputs.add_table("selected.csv", genes[genes["selected"]].drop(columns="selected"))
+    if outputs.takes_figures:
+        progress.stage("drawing")
+        draw_lists(lists, values, options, outputs)
+        draw_model(model, table, outputs)
+
+    are_several, details = len(lists) > 1, list(_details(model, genes))
+    tested = f"{len(lists)} contrasts" if are_several else lists[0].direction
+    headlines = [f"{each.direction}: " * are_several + each.headline for each in lists]
+    if len(lists) > MOST_DRAWN and outputs.takes_figures:
+        details.append(f"Only the first {MOST_DRAWN} contrasts have picture files of their own.")
+    shown = ["contrast"] * are_several + ["gene", *_COLUMNS_SHOWN, options.sort]
+    top = genes.groupby("contrast", sort=False).head(max(_GENES_SHOWN // len(lists), 2))
+    reasons = genes.drop_duplicates(["gene", "reason"])["reason"].value_counts().items()
+    return Findings(
+        title=f"Genes: {tested}",
+        model=_sentence(model, tested),
+        lines=[
+            f"Contrast: {tested}, by the {options.test} test. {spots_left_out(model)}",
+            *details,
+            _checks_line(model.checks_),
+            "\n".join(headlines) + " Top genes:",
+        ],
+        table=top[[name for name in dict.fromkeys(shown) if name in top]],
+        headlines=headlines,
+        left_out=[
+            spots_left_out(model),
+            *(
+                f"{n:,} gene(s) not tested{' in some contrast' * are_several}: {why}."
+                for why, n in reasons
+            ),
+        ],
+        assumed=[*details, *_defaults(model, options, genes)],
+        checks=model.checks_,
+        lists=lists,
+        values=values,
+        subject=options.subject,
+    )
+
+
+def _fitted(
+    table: Data, options: Namespace
+) -> tuple[DifferentialExpression, list[ContrastLike | None]]:
+    """The one model, and the contrast of each list; None for the model's own."""
     arrays = about_arrays(table)
     sides = [side for side in ("condition", "reference") if side in arrays]
     samples = {name for side in sides for name in factorize(arrays[side])[1]}
     first, *others = contrasts_of(options, samples)
     # A column that any of the contrasts names is in the one model.
-    tested = [c for c in others if isinstance(c, str) and c not in (ANY, *samples)]
+    tested = [c for c in others if isinstance(c, str) and c not in (ANY, PAIRS, *samples)]
     model = DifferentialExpression(
         first,
         covariates=list(dict.fromkeys([*options.covariates, *options.factors, *tested])) or None,
@@ -47,40 +101,8 @@ def select(table: Data, options: Namespace, outputs: Outputs, progress: Progress
         fold_change=options.test_fold_change,
         test=options.test,
     ).fit(table)
-    lists = [gene_list(model, contrast, table, options) for contrast in (None, *others)]
-    genes = pd.concat([each.genes for each in lists]).reset_index()
-    outputs.add_table("genes.csv", genes.drop(columns="selected"))
-    outputs.add_table("selected.csv", genes[genes["selected"]].drop(columns="selected"))
-    if outputs.takes_figures:
-        progress.stage("drawing")
-        _draw(model, table, options, outputs)
-
-    directions, details = "; ".join(each.direction for each in lists), list(_details(model))
-    headlines = [f"{each.direction}: " * bool(others) + each.headline for each in lists]
-    if others and outputs.takes_figures:
-        details.append(f"The pictures show {lists[0].direction}.")
-    shown = ["contrast"] * bool(others) + ["gene", *_COLUMNS_SHOWN, options.sort]
-    top = genes.groupby("contrast", sort=False).head(max(_GENES_SHOWN // len(lists), 3))
-    untested = model.results_["reason"].value_counts().items()
-    return Findings(
-        title=f"Genes: {directions}",
-        model=_sentence(model, directions),
-        lines=[
-            f"Contrast: {directions}, by the {options.test} test. {spots_left_out(model)}",
-            *details,
-            _checks_line(model.checks_),
-            "\n".join(headlines) + " Top genes:",
-        ],
-        table=top[[name for name in dict.fromkeys(shown) if name in top]],
-        headline=" ".join(headlines),
-        left_out=[
-            spots_left_out(model),
-            *(f"{n:,} gene(s) not tested: {why}." for why, n in untested),
-        ],
-        assumed=[*details, *_defaults(model, options)],
-        genes=genes,
-        checks=model.checks_,
-    )
+    own = PAIRS if is_stacked(model.results_) else None
+    return model, [own, *others]
 
 
 def _checks_line(checks: pd.DataFrame) -> str:
@@ -90,25 +112,6 @@ def _checks_line(checks: pd.DataFrame) -> str:
         return f"Checks of the answer: all {n_run} that apply passed."
     names = ", ".join(failed)
     return f"Checks of the answer: {len(failed)} of {n_run} failed ({names}); see the warnings."
-
-
-def _draw(model: DifferentialExpression, table: Data, options: Namespace, outputs: Outputs) -> None:
-    volcano = plot.VolcanoDisplay.from_results(
-        model, fdr=options.fdr, fold_change=options.fold_change, n_labels=8
-    )
-    outputs.add_figure("volcano", volcano)
-    if model.results_["mean_intensity"].notna().any():
-        outputs.add_figure("ma", plot.MADisplay.from_results(model, fdr=options.fdr))
-    outputs.add_figure("p_values", plot.PValueHistogramDisplay.from_results(model))
-    if model.detection_ is not None:
-        outputs.add_figure("detection", plot.DetectionDisplay.from_results(model))
-    # With subjects, the curve describes only a part of the scatter that the bins would show.
-    if model.estimator_ is not None and model.subject is None:
-        curve = plot.VarianceCurveDisplay.from_estimator(model.estimator_, table, level=None)
-        outputs.add_figure("variance", curve)
-    if getattr(model.estimator_, "variance_terms_", None):
-        term = plot.VarianceCovariateDisplay.from_estimator(model, table)
-        outputs.add_figure("variance_covariate", term)
 
 
 def _allowed_for(model: DifferentialExpression) -> list[str]:
@@ -125,15 +128,16 @@ def _sentence(model: DifferentialExpression, directions: str) -> str:
     )
 
 
-def _details(model: DifferentialExpression) -> Iterator[str]:
+def _details(model: DifferentialExpression, genes: pd.DataFrame) -> Iterator[str]:
     """What the test allowed for."""
     if allowed := _allowed_for(model):
         yield f"Allowing for: {', '.join(allowed)}."
     if sizes := getattr(model, "size_factors_", {}).values():
+        n_few = genes["gene"][genes["reason"] == FEW_READS].nunique()
         yield (
             f"Size factors: from {min(sizes):.2g} to {max(sizes):.2g}. "
-            f"{(model.results_['reason'] == FEW_READS).sum():,} gene(s) have too few reads to "
-            f"test, and {model.results_['bound'].count():,} fold change(s) are only bounds, since "
+            f"{n_few:,} gene(s) have too few reads to "
+            f"test, and {genes['bound'].count():,} fold change(s) are only bounds, since "
             "a group has no read."
         )
     if model.subject is not None:
@@ -146,7 +150,7 @@ def _details(model: DifferentialExpression) -> Iterator[str]:
     if model.detection_ is not None:
         yield (
             "Missing values are read as low ones, and nothing is imputed (--missing ignore turns "
-            f"that off). {model.results_['bound'].count():,} fold change(s) are only bounds, "
+            f"that off). {genes['bound'].count():,} fold change(s) are only bounds, "
             "since a group has no value."
         )
     if model.detection_ is not None and model.detection_.blocks:
@@ -157,7 +161,9 @@ def _details(model: DifferentialExpression) -> Iterator[str]:
         yield "There are no intensities, so all genes share one prior variance."
 
 
-def _defaults(model: DifferentialExpression, options: Namespace) -> Iterator[str]:
+def _defaults(
+    model: DifferentialExpression, options: Namespace, genes: pd.DataFrame
+) -> Iterator[str]:
     """What goes without saying at the terminal, but not for the reader of a report."""
     if model.subject is None:
         yield "Arrays are independent replicates: none are paired, or technical repeats."
@@ -165,7 +171,9 @@ def _defaults(model: DifferentialExpression, options: Namespace) -> Iterator[str
         yield "All conditions have the same variance."
     if model.missing == "ignore" and model.n_missing_:
         yield "Whether a value is missing says nothing of its level."
-    if not is_f_test(model.results_):
+    if genes["contrast"].nunique() > 1:
+        yield "Each contrast has a false discovery rate of its own."
+    if "probability" in genes:
         yield (
             "Fold changes are in log2. The probability is that of a change beyond "
             f"{options.posterior_fold_change:g}-fold; it ranks genes, and q-values decide the list."

@@ -108,8 +108,9 @@ def add_command(commands: Any, name: str, summary: str) -> argparse.ArgumentPars
         type=Path,
         default=Path("skgenevar-results"),
         metavar="FOLDER",
-        help="default: skgenevar-results",
+        help="default: skgenevar-results. Or a workbook, such as results.xlsx",
     )
+    group.add_argument("--xlsx", action="store_true", help="also write the tables as a workbook")
     group.add_argument("--figures", action="store_true", help="also write the figures")
     group.add_argument(
         "--figure-format", choices=FIGURE_FORMATS, help="implies --figures; default: png"
@@ -117,6 +118,18 @@ def add_command(commands: Any, name: str, summary: str) -> argparse.ArgumentPars
     group.add_argument(
         "--report", action="store_true", help="also write report.html, one file to read or mail"
     )
+    group.add_argument(
+        "--color-by", metavar="COLUMN", help="of the design, to colour the principal components"
+    )
+    if name == "select":
+        group.add_argument(
+            "--label",
+            action=_Names,
+            default=[],
+            nargs=1,
+            metavar="A,B",
+            help="genes to name in the volcano, and to draw one by one",
+        )
     group.add_argument("-q", "--quiet", action="store_true", help="show no progress")
     return parser
 

@@ -28,7 +28,7 @@ def summarize(table: Data, options: Namespace, outputs: Outputs, progress: Progr
         model="Each probe of a gene has its own offset and weight.",
         lines=[headline],
         table=frame.iloc[:_GENES_SHOWN, : 1 + known.shape[1] + _ARRAYS_SHOWN],
-        headline=headline,
+        headlines=[headline],
         left_out=["Rows with no gene."],
         assumed=[],
     )

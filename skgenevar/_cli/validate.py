@@ -38,7 +38,7 @@ def validate(table: Data, options: Namespace, outputs: Outputs, progress: Progre
         model=f"The scatter among each array's replicate spots is compared with {yardstick}.",
         lines=[f"{headline} Worst first:"],
         table=worst[["t4_ratio", "t4", "p4", "p4_adjusted"]].reset_index(),
-        headline=headline,
+        headlines=[headline],
         left_out=[
             "Genes without replicate spots take no part.",
             f"Arrays with no replicate spots: {len(results) - n_tested:,}.",

@@ -21,7 +21,7 @@ def return_files(options: Namespace) -> None:
         if stray := [word for word in words[n_own:] if not Path(word).exists()]:
             raise ValueError(
                 f"--contrast {shlex.join(words)} has a word too many: {stray[0]!r} is no file. It "
-                "takes two samples, weights such as A=1 B=-1, or one column. Quote a name that "
+                "takes two conditions, weights such as A=1 B=-1, or one word. Quote a name that "
                 "holds a space, and repeat --contrast for another comparison."
             )
         files += words[n_own:]

@@ -90,6 +90,9 @@ def anndata_of(parts: Parts, results: object) -> Any:
     var, labels = parts.genes.copy(), parts.genes["gene"]
     if results is not None:
         found = getattr(results, "results_", results)
+        if isinstance(found, pd.DataFrame) and found.index.names == ["contrast", "gene"]:
+            found = found.unstack("contrast")
+            found.columns = [f"{name}, {contrast}" for name, contrast in found.columns]
         # AnnData's labels are text, whatever they were.
         names = labels.map(label_text, na_action="ignore")
         if not isinstance(found, pd.DataFrame) or not names.isin(found.index.map(label_text)).any():

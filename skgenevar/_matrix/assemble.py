@@ -23,6 +23,7 @@ from .._sheets.design import DesignSheet
 from .._sheets.roles import as_tags, without_false_reference, without_loose_reference
 from .._table.array_columns import public_name
 from .._table.names import DESIGN_PREFIX, standard_name
+from .._vocabulary import ARRAYS, SAMPLES, speaking
 from .counts import as_counts, without_summary_rows
 from .export import Export
 from .levels import labelled
@@ -46,6 +47,11 @@ class Wishes:
 
 
 def assemble(export: Export, wishes: Wishes) -> Parts:
+    with speaking(SAMPLES if export.is_proteomics or export.is_counts else ARRAYS):
+        return _assembled(export, wishes)
+
+
+def _assembled(export: Export, wishes: Wishes) -> Parts:
     arrays = _with_groups(_array_columns(export, wishes), export, wishes)
     if len(arrays) < export.values.shape[1]:
         export.values = export.values[:, arrays.index]
@@ -60,6 +66,8 @@ def assemble(export: Export, wishes: Wishes) -> Parts:
     attrs = {"format": export.kind, "notes": export.notes, "is_proteomics": export.is_proteomics}
     attrs |= {"one_colour": True} if export.one_colour else {}
     attrs |= {"probes": True} if export.is_shared is not None and "replicate" in genes else {}
+    is_by_peptide = export.is_shared is not None and wishes.gene in ("id", "peptide")
+    attrs |= {"by_peptide": True} if is_by_peptide else {}
     parts = Parts(y, genes, arrays, export.layers, export.is_ratio, attrs=attrs)
     if is_counts:
         return as_counts(parts)

@@ -17,9 +17,10 @@ from .._table.containers import as_array
 from .._table.names import RAW_LOG_RATIO, column_called
 from .._table.weights import weights_of
 from .._table.wide import spread_over
+from .._vocabulary import ARRAYS, Vocabulary
 from .annotated_data import is_anndata, with_parts
 from .counts import as_logs, holds_counts, reads_of
-from .experiment import Experiment, experiment_of, parts_of
+from .experiment import Experiment, experiment_of, parts_of, words_of
 from .labelled import aligned
 from .long import repeated, tiled
 from .parts import STANDARD, Parts
@@ -47,6 +48,11 @@ def read_columns(
 def with_its_counts(X: object) -> object:
     """The long table of counts holds them beside their logarithms, and a fit needs them."""
     return Experiment.from_table(X) if holds_counts(X) else X
+
+
+def vocabulary_for(X: object) -> Vocabulary:
+    """An experiment knows what its rows and columns are; a long table is one of spots."""
+    return words_of(X) if isinstance(X, Experiment) else ARRAYS
 
 
 def is_matrix(X: object) -> bool:

@@ -26,7 +26,7 @@ def labelled(export: Export, by: str | None, keeps_rows: bool) -> pd.DataFrame:
     if by == "name" and as_ever:
         return genes.drop(columns="peptide")
     n_shared = (export.is_shared & is_gene).sum()
-    done = f"{n_shared:,} peptide(s) that several proteins share have no gene."
+    done = f"{n_shared:,} peptide(s) that several proteins share are not used."
     export.notes += [done] * bool(n_shared)
     guess = "Peptides go by their protein." + f" {done}" * bool(n_shared)
     assume("Rows", guess, f"To test each peptide, pass {option('gene', 'peptide')}.")

@@ -36,7 +36,7 @@ class ArrayColumns:
     def find(self, name: Any) -> Any:
         return column_called(name, self.columns.frame.columns)
 
-    def read(self, name: Any, role: str) -> pd.Series:
+    def read(self, name: Any, role: str, *, may_lack: bool = False) -> pd.Series:
         """A column's value on each array. `role` is the argument that named it."""
         label = self.find(name)
         if label is None:
@@ -50,7 +50,9 @@ class ArrayColumns:
         if column.ndim > 1:
             raise ValueError(f"Several columns are called {show(name)}. Rename all but one.")
         codes, labels = trimmed_codes(column)
-        chosen = code_by_array(name, codes, labels, self._array, self.arrays)
+        chosen = _one_code_each(codes, self._array, len(self.arrays)) if may_lack else None
+        if chosen is None:
+            chosen = code_by_array(name, codes, labels, self._array, self.arrays)
         return _typed(labels, chosen, column)
 
     def others(self, used: Collection[Any]) -> Iterator[tuple[Any, pd.Series]]:

@@ -89,8 +89,9 @@ def _read(contrast: Any, design: Design) -> Contrast:
     if isinstance(contrast, str) and contrast == ANY:
         return _any_difference(design)
     raise ValueError(
-        f"{option('contrast')} must be two different sample names, their weights, a covariate's "
-        f"name, {advice('a list of these, ', '')}or 'any'; got {contrast!r}. {_choices(design)}"
+        f"{option('contrast')} must be two different {design.noun} names, their weights, a "
+        f"covariate's name, {advice('a list of these, ', '')}'pairs' or 'any'; got {contrast!r}. "
+        + _choices(design)
     )
 
 
@@ -115,7 +116,7 @@ def _pair(pair: Any, design: Design) -> Contrast:
     first, second = _only_pair(design) if pair is None else pair
     if first == second:
         raise ValueError(
-            f"contrast must be two different sample names; got {pair!r}. {_choices(design)}"
+            f"contrast must be two different {design.noun} names; got {pair!r}. {_choices(design)}"
         )
     return Contrast((first, second), _weighted({first: 1, second: -1}, design).weights)
 
@@ -124,7 +125,7 @@ def _weighted(weights: dict[Any, Any], design: Design) -> Contrast:
     _require_samples(design, f"The contrast names {listing(weights)}")
     for name, weight in weights.items():
         if name not in design.samples:
-            raise ValueError(f"No array has the sample {show(name)}. {_choices(design)}")
+            raise ValueError(f"No array has the {design.noun} {show(name)}. {_choices(design)}")
         if not is_number(weight) or not np.isfinite(weight):
             raise ValueError(f"The weight of {show(name)} must be a number; got {show(weight)}.")
     row = np.array([[weights.get(name, 0) for name in design.samples]], dtype=float)
@@ -140,12 +141,19 @@ def _weighted(weights: dict[Any, Any], design: Design) -> Contrast:
     return Contrast({name: float(w) for name, w in weights.items()}, _padded(row, design))
 
 
+def compared_samples(design: Design, word: str) -> list[Any]:
+    """All but a common reference. `word` is the contrast that asks for them."""
+    _require_samples(design, f"{option('contrast', word)} compares conditions")
+    samples = [name for name in design.samples if name != design.common_reference()]
+    if len(samples) < 2:
+        raise ValueError(
+            f"A contrast needs two {design.noun}s, but all arrays have {show(samples[0])}."
+        )
+    return samples
+
+
 def _any_difference(design: Design) -> Contrast:
-    _require_samples(design, f"{option('contrast', ANY)} compares samples")
-    reference = design.common_reference()
-    first, *others = (name for name in design.samples if name != reference)
-    if not others:
-        raise ValueError(f"A contrast needs two samples, but all arrays have {show(first)}.")
+    first, *others = compared_samples(design, ANY)
     rows = [_pair((other, first), design).weights for other in others]
     return Contrast(ANY, np.vstack(rows), joint=True, among_levels=True)
 
@@ -164,8 +172,10 @@ def _effect(name: str, design: Design) -> Contrast:
 def _only_pair(design: Design) -> tuple[Any, Any]:
     if len(design.samples) != 2:
         raise ValueError(
-            f"The table has {len(design.samples)} sample(s), so it needs "
-            + advice("a contrast. ", "--contrast A B. ")
+            f"The table has {len(design.samples)} {design.noun}(s), so it needs "
+            + advice(
+                "a contrast: two of them, or 'pairs'. ", "--contrast A B, or --contrast pairs. "
+            )
             + _choices(design)
         )
     first, second = design.samples
@@ -213,7 +223,7 @@ def _confounding(contrast: Contrast, design: Design) -> str:
         return (
             f"{listing(tested)} is confounded with 'condition', or with another tested column, so "
             "its effect cannot be told apart. Drop the column that it repeats, or give weights to "
-            "the samples instead."
+            f"the {design.noun}s instead."
         )
     others = [term.name for term in design.terms if term.name not in tested]
     alone = [name for name in others if not can_tell(design, contrast.weights, [*tested, name])]
@@ -241,5 +251,5 @@ def _choices(design: Design) -> str:
         if np.allclose(unknown[i], unknown[j])
     ]
     if not linked:
-        return f"No two of the samples ({listing(design.samples)}) can be compared."
+        return f"No two of the {design.noun}s ({listing(design.samples)}) can be compared."
     return f"The choices, in either order, are {listing(linked, 15)}."

@@ -30,6 +30,11 @@ class Design:
     one_colour: bool = False
     terms: tuple[Term, ...] = ()
 
+    @property
+    def noun(self) -> str:
+        """What `samples` are to the user. With one colour, a sample is an array."""
+        return "condition" if self.one_colour else "sample"
+
     def basis(self) -> Floats:
         """Linearly independent comparisons, whose means are the model's coefficients."""
         if np.linalg.matrix_rank(self.incidence) == len(self.incidence):
@@ -121,7 +126,7 @@ def _design(
     samples = in_order({*conditions, *(references or [])}, None if references else column)
     for pair in pairwise(in_order(samples, None)):
         if str(pair[0]).casefold() == str(pair[1]).casefold():
-            warn(f"The samples {listing(pair)} count as two. If they are one, spell them alike.")
+            warn(f"The conditions {listing(pair)} count as two. If they are one, spell them alike.")
     levels = np.eye(len(samples))
     rows = levels[[samples.index(name) for name in conditions]]
     if references is not None:

@@ -25,6 +25,7 @@ PENDING_TREND = "pending_trend"
 
 # Marks a column of a design whose name the spots' own table has taken.
 DESIGN_PREFIX = "target_"
+DESCRIPTION = "gene_description"  # A sample sheet may have a "description" of its own.
 N_PEPTIDES = "n_peptides"
 
 # Zero-width characters, and the marks of direction that do not reverse a label.

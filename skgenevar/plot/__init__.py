@@ -2,6 +2,8 @@
 
 from ._arrays import DistributionsDisplay, PrincipalComponentsDisplay
 from ._curve import VarianceCurveDisplay
+from ._gene import GeneDisplay
+from ._heatmap import HeatmapDisplay
 from ._model import DetectionDisplay, VarianceCovariateDisplay
 from ._results import PValueHistogramDisplay, VolcanoDisplay
 from ._search import BandwidthSearchDisplay
@@ -12,6 +14,8 @@ __all__ = [
     "BandwidthSearchDisplay",
     "DetectionDisplay",
     "DistributionsDisplay",
+    "GeneDisplay",
+    "HeatmapDisplay",
     "MADisplay",
     "PValueHistogramDisplay",
     "PrincipalComponentsDisplay",

@@ -2,28 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._core.arrays.overview import array_quantiles, principal_components
-from .._core.genes.array_means import ArrayMeans
-from .._core.types import Floats, Ints
-from .._matrix.columns import read_columns
-from .._messages import quietly
-from .._table import Table, encode
+from .._core.types import Floats
+from .._matrix.gene_values import GeneValues
 from .._types import TableLike
-from ._display import GREY, PALETTE, Display, legend_below, name_rows, note_rows, size_for_rows
+from ._display import GREY, Display, legend_below, log2_label, name_rows, note_rows, size_for_rows
+from ._groups import group_codes, group_styles
 from ._labels import label_points, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MARKERS = "os^Dv"
-_MOST_LABELS, _MOST_GROUPS = 16, 14
+_MOST_LABELS = 16
+_FEW_NUMBERS = 6  # Such as batches 1, 2 and 3.
 
 
 @dataclass(eq=False, repr=False)
@@ -48,13 +47,11 @@ class DistributionsDisplay(Display):
         ax: Axes | None = None,
     ) -> DistributionsDisplay:
         """Draw the genes' means on each array, by condition, with dye swaps turned round."""
-        encoded, means = _array_means(table, y)
+        values = GeneValues.of(table, y)
+        means, unit = values.means, log2_label(values.unit)
         missing = 1 - np.bincount(means.array, minlength=means.n_arrays) / len(means)
-        xlabel = "log$_2$ value" if encoded.one_colour else "log$_2$ ratio"
-        display = cls(
-            pd.Index(encoded.arrays), _groups(encoded), array_quantiles(means), missing, xlabel
-        )
-        return display.plot(ax, title=title)
+        display = cls(values.arrays, values.groups(), array_quantiles(means), missing, unit)
+        return display.in_words(values.words).plot(ax, title=title)
 
     def _size(self) -> tuple[float, float]:
         return size_for_rows(len(self.arrays))
@@ -63,9 +60,9 @@ class DistributionsDisplay(Display):
         return "median, middle half, and middle 95% of the genes"
 
     def _draw(self, ax: Axes) -> None:
-        order = np.argsort(pd.factorize(self.groups)[0], kind="stable")
+        order = np.argsort(group_codes(self.groups)[0], kind="stable")
         row, values = np.argsort(order), self.quantiles
-        for members, style in _styles(self.groups):
+        for members, style in group_styles(self.groups):
             own, colour = values[members], style["color"]
             ax.hlines(row[members], own[:, 0], own[:, 4], color=colour, lw=min(1, 60 / len(row)))
             width = own[:, 3] - own[:, 1]
@@ -91,6 +88,7 @@ class PrincipalComponentsDisplay(Display):
     scores: Floats
     shares: Floats  # Of the variance.
     n_genes: int
+    colours: pd.Series | None = None  # What stands in for the groups.
 
     default_title = "Principal components of the arrays"
 
@@ -100,28 +98,32 @@ class PrincipalComponentsDisplay(Display):
         table: TableLike,
         y: ArrayLike | None = None,
         *,
+        color_by: Hashable = None,
         title: str | None = None,
         ax: Axes | None = None,
     ) -> PrincipalComponentsDisplay:
-        """Draw the arrays by condition. Of many, those farthest from their own group are named."""
-        encoded, means = _array_means(table, y)
-        if means.n_values.max() < 2:
+        """Draw the arrays by condition. Of many, those farthest from their own group are named.
+
+        `color_by` names another column with a value for each array, such as a batch or an age.
+        """
+        values = GeneValues.of(table, y)
+        if values.means.n_values.max() < 2:
             raise ValueError("Principal components need genes that are on two arrays or more.")
-        found = principal_components(means)
-        return cls(pd.Index(encoded.arrays), _groups(encoded), *found).plot(ax, title=title)
+        colours = None if color_by is None else values.column(color_by, "color_by").rename(color_by)
+        display = cls(values.arrays, values.groups(), *principal_components(values.means), colours)
+        return display.in_words(values.words).plot(ax, title=title)
 
     def _subtitle(self) -> str:
         return f"from the {self.n_genes:,} most variable genes"
 
     def _draw(self, ax: Axes) -> None:
-        for members, style in _styles(self.groups):
-            ax.plot(*self.scores[members].T, ls="", ms=7 if len(self.arrays) < 60 else 4.5, **style)
+        self._draw_points(ax, 7 if len(self.arrays) < 60 else 4.5)
         first, second = (f"component {k + 1} ({self.shares[k]:.0%})" for k in (0, 1))
         ax.set(xlabel=first, ylabel=second)
         # Equal units keep distances honest.
         ax.set_aspect("equal", adjustable="datalim")
         ax.margins(0.15)
-        legend_below(ax)
+        legend_below(ax, title=None if self.colours is None else literal(self.colours.name))
         centres = pd.DataFrame(self.scores).groupby(self.groups.to_numpy()).transform("median")
         distance = np.hypot(*(self.scores - centres.to_numpy()).T)
         n_named = len(distance) if len(distance) <= _MOST_LABELS else 6
@@ -129,34 +131,14 @@ class PrincipalComponentsDisplay(Display):
         labels = [literal(self.arrays[k], 22) for k in named]
         label_points(ax, labels, self.scores[named], self.scores)
 
-
-def _array_means(table: Any, y: Any) -> tuple[Table, ArrayMeans]:
-    with quietly():
-        encoded = encode(read_columns(table, y), intensity="ignored")
-    means = encoded.spots.by_gene.means
-    means.y[:] *= encoded.design.orientation()[means.array]
-    return encoded, means
-
-
-def _groups(table: Table) -> pd.Index:
-    """Each array's condition, or its two samples the way that its values are turned."""
-    design, names = table.design, []
-    for row in design.incidence[design.comparison] * design.orientation()[:, None]:
-        sides = [design.samples[k] for k in np.argsort(-row) if row[k]] if design.samples else []
-        names.append(" − ".join(map(str, sides)) or "self against self" * bool(design.samples))
-    return pd.Index(names)
-
-
-def _styles(groups: pd.Index) -> list[tuple[Ints, dict[str, Any]]]:
-    """Each group's arrays and look. Groups beyond what a legend can hold share one."""
-    codes, names = pd.factorize(groups)
-    styles: list[tuple[Ints, dict[str, Any]]] = []
-    for code, name in enumerate(names[:_MOST_GROUPS]):
-        look = {"color": PALETTE[code % len(PALETTE)], "marker": _MARKERS[code % len(_MARKERS)]}
-        # A legend skips labels that start with an underscore.
-        label = literal(name, 30).replace("_", " _", name.startswith("_")) or None
-        styles.append((np.flatnonzero(codes == code), look | {"label": label}))
-    if len(names) > _MOST_GROUPS:
-        rest = {"color": GREY, "marker": "o", "label": "others"}
-        styles.append((np.flatnonzero(codes >= _MOST_GROUPS), rest))
-    return styles
+    def _draw_points(self, ax: Axes, size: float) -> None:
+        column = pd.Series(self.groups) if self.colours is None else self.colours
+        if column.dtype.kind == "f" and column.nunique() > _FEW_NUMBERS:
+            x, y = self.scores.T
+            dots = ax.scatter(x, y, size**2, column.to_numpy(), cmap="viridis", lw=0)
+            ax.figure.colorbar(dots, ax=ax, label=literal(column.name))
+            if (lacking := column.isna().to_numpy()).any():
+                ax.plot(*self.scores[lacking].T, "o", ms=size, color=GREY, label="missing")
+            return
+        for members, style in group_styles(pd.Index(column)):
+            ax.plot(*self.scores[members].T, ls="", ms=size, **style)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._core.types import Floats
+from .._vocabulary import said
 from ._display import (
     BLUE,
     DARK,
@@ -58,12 +59,14 @@ class CurveDrawing(Display):
     def _draw(self, ax: Axes) -> None:
         x, colour = self.intensity, GREEN if self.is_typical else BLUE
         ax.set(xlabel=self.xlabel, ylabel=self.ylabel, yscale="log", xlim=self._range())
-        own, other = ("typical gene", "mean over genes")[:: 1 if self.is_typical else -1]
+        own, other = (said("typical gene"), said("mean over genes"))[
+            :: 1 if self.is_typical else -1
+        ]
         self.line_ = self._draw_line(ax, self.variance, colour, own)
         if (line := self.mean if self.is_typical else self.typical) is not None:
             self._draw_line(ax, line, BLUE if self.is_typical else GREEN, other, width=1.5)
         if self.spread is not None:
-            label = "spread: 80% of genes"
+            label = said("spread: 80% of genes")
             ax.fill_between(x, *self.spread, color=GREEN, alpha=0.1, lw=0, label=label)
         of_own = own.split()[0]
         if self.band is not None:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._core.types import Floats
 from .._messages import listing
+from .._vocabulary import ARRAYS, Vocabulary, said, speaking
 from ._labels import literal
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ class Display:
     """The numbers behind a picture. After `plot`, `ax_` and `figure_` hold the picture."""
 
     default_title: ClassVar[str]
+    words: Vocabulary = ARRAYS
 
     def plot(self: Self, ax: Axes | None = None, *, title: str | None = None) -> Self:
         """Draw on the given axes, or on a new figure. An empty title leaves the title out."""
@@ -45,8 +47,18 @@ class Display:
             ax = pyplot().subplots(figsize=self._size(), layout="constrained")[1]
         self.ax_, self.figure_ = ax, ax.figure
         ax.spines[["top", "right"]].set_visible(False)
-        subtitle = self._subtitle()
-        ax.set_title(self.default_title if title is None else title, pad=20 if subtitle else None)
+        with speaking(self.words):
+            self._draw_titles(ax, said(self.default_title) if title is None else title)
+            self._draw(ax)
+        return self
+
+    def in_words(self: Self, words: Vocabulary) -> Self:
+        self.words = words
+        return self
+
+    def _draw_titles(self, ax: Axes, title: str) -> None:
+        subtitle = said(self._subtitle())
+        ax.set_title(title, pad=20 if subtitle else None)
         if subtitle:
             above: dict[str, Any] = {
                 "xycoords": "axes fraction",
@@ -54,8 +66,6 @@ class Display:
                 "ha": "center",
             }
             ax.annotate(subtitle, (0.5, 1), (0, 6), fontsize=9, color="0.35", **above)
-        self._draw(ax)
-        return self
 
     def __repr__(self) -> str:
         # A notebook prints this above the picture.
@@ -71,13 +81,17 @@ class Display:
         raise NotImplementedError
 
 
+def log2_label(text: str) -> str:
+    return text.replace("log2", "log$_2$")
+
+
 def require_columns(results: Any, columns: list[str], what: str) -> None:
     if not isinstance(results, pd.DataFrame) or not set(columns) <= set(results):
         raise ValueError(f"Pass {what}, with the columns {listing(columns)}.")
 
 
-def legend_below(ax: Axes, *twins: Any, **options: Any) -> None:
-    """Under the axis's label, where it can cover no data."""
+def legend_below(ax: Axes, *twins: Any, under_ticks: bool = False, **options: Any) -> None:
+    """Under the axis's label, or else its ticks' labels, where it can cover no data."""
     from matplotlib.transforms import offset_copy
 
     entries = [each.get_legend_handles_labels() for each in (ax, *twins)]
@@ -87,12 +101,16 @@ def legend_below(ax: Axes, *twins: Any, **options: Any) -> None:
         return
     widths = [len(label) + 5 for label in labels]
     figure: Any = ax.figure
+    drop = 36.0
+    if under_ticks:
+        heights = (tick.get_window_extent().height for tick in ax.get_xticklabels())
+        drop = 12 + max(heights, default=0) * 72 / figure.dpi
     ax.legend(
         handles,
         labels,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        bbox_transform=offset_copy(ax.transAxes, figure, y=-36, units="points"),
+        bbox_transform=offset_copy(ax.transAxes, figure, y=-drop, units="points"),
         ncols=len(labels)
         if sum(widths) < _LEGEND_LETTERS
         else max(_LEGEND_LETTERS // max(widths), 1),
@@ -129,14 +147,14 @@ def name_rows(ax: Axes, arrays: Sequence[Any], notable: Sequence[int] = ()) -> N
             named.append(row)
     ax.set_yticks(sorted(named), [literal(arrays[row], 24) for row in sorted(named)], fontsize=8)
     margin = max(0.6, len(arrays) / 80)
-    ax.set(ylabel="array", ylim=(len(arrays) - 1 + margin, -margin))
+    ax.set(ylabel=said("array"), ylim=(len(arrays) - 1 + margin, -margin))
 
 
 def note_rows(ax: Axes, notes: Sequence[str], label: str) -> None:
     """A figure at the right of each named row."""
     named, right = np.asarray(ax.get_yticks(), dtype=int), ax.secondary_yaxis("right")
     right.set_ticks(named, [notes[row] for row in named], fontsize=8)
-    right.set_ylabel(label)
+    right.set_ylabel(said(label))
 
 
 def bin_means(x: Floats, edges: Floats, values: Floats) -> Floats:

@@ -18,6 +18,7 @@ from .._estimators.unwrap import last_step
 from .._inference.genes.differential import DifferentialExpression
 from .._messages import listing, quietly
 from .._types import TableLike
+from .._vocabulary import said
 from ._display import (
     BLUE,
     DARK,
@@ -66,7 +67,9 @@ class DetectionDisplay(Display):
     def _draw(self, ax: Axes) -> None:
         edges = self.chance.min(axis=1), self.chance.max(axis=1)
         ax.plot(self.level, self.chance.mean(axis=1), color=BLUE, lw=2, label="fitted curve")
-        ax.fill_between(self.level, *edges, color=BLUE, alpha=0.2, lw=0, label="range of arrays")
+        ax.fill_between(
+            self.level, *edges, color=BLUE, alpha=0.2, lw=0, label=said("range of arrays")
+        )
         ax.plot(*self.bins, "o", color=DARK, ms=3.5, label="binned data")
         ax.set(xlabel=INTENSITY, ylabel="chance that a value is seen", ylim=(-0.02, 1.02))
         legend_below(ax)
@@ -119,7 +122,7 @@ class VarianceCovariateDisplay(Display):
         ax.axhline(1, color=DARK, lw=0.8)
         ax.plot(self.values, self.factor, color=BLUE, lw=2, label="fitted term")
         if self.bins is not None:
-            ax.plot(*self.bins, "o", color=DARK, ms=3.5, label="binned genes")
+            ax.plot(*self.bins, "o", color=DARK, ms=3.5, label=said("binned genes"))
         ax.set(xlabel=literal(self.name), ylabel="variance ÷ that at the median", yscale="log")
         ax.update_datalim([(self.values[0], 0.7), (self.values[0], 1.4)])
         if self.values[0] >= 0 and self.values[-1] > 10 * np.median(self.values[:3]):

@@ -17,7 +17,7 @@ from .._matrix.columns import read_columns
 from .._messages import listing, show
 from .._types import TableLike
 from ._display import BLUE, DARK, GREY, INTENSITY, ORANGE, Display, legend_below
-from ._results import bounds_of, change_label, draw_genes, gene_results
+from ._results import bounds_of, change_label, directions_of, draw_genes, gene_results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,6 +33,7 @@ class MADisplay(Display):
     fdr: float = 0.05
     ylabel: str = "log$_2$ ratio"
     is_bound: Bools | None = None
+    direction: Floats | None = None  # By default, that of `log_ratio`.
 
     default_title = "Fold change and intensity"
 
@@ -83,6 +84,7 @@ class MADisplay(Display):
             fdr,
             change_label(genes),
             bounds_of(genes),
+            directions_of(genes),
         ).plot(ax, title=title)
 
     def _subtitle(self) -> str:
@@ -102,8 +104,7 @@ class MADisplay(Display):
             trend = fit_loess(self.intensity, self.log_ratio, np.ones(len(self.intensity)), 0.3, 3)
             ax.plot(*trend, color=ORANGE, lw=2, label="loess trend")
         else:
-            draw_genes(
-                ax, self.intensity, self.log_ratio, self.log_ratio, self.called, self.is_bound
-            )
+            direction = self.log_ratio if self.direction is None else self.direction
+            draw_genes(ax, self.intensity, self.log_ratio, direction, self.called, self.is_bound)
         ax.set(xlabel=INTENSITY, ylabel=self.ylabel.replace(", ", ",\n", len(self.ylabel) > 44))
         legend_below(ax, markerscale=1.6)

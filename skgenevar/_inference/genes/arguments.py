@@ -16,10 +16,13 @@ from ..._table.contrasts import Contrast, names_in
 from ..._table.covariates import covariate_names
 from ..._table.design import UNNAMED
 from ..._table.names import N_PEPTIDES
+from .pairs import PAIRS
 from .results import log_fold_limit
 
 
-def settle_terms(table: Table, covariates: Any, contrast: Any, dye_effect: Any) -> Table:
+def settle_terms(
+    table: Table, covariates: Any, contrast: Any, dye_effect: Any, subject: str | None
+) -> Table:
     """The table with its covariates. A column that the contrast names is one of them."""
     if not isinstance(dye_effect, bool | np.bool_):
         raise ValueError(f"dye_effect must be True or False; got {show(dye_effect)}.")
@@ -32,7 +35,7 @@ def settle_terms(table: Table, covariates: Any, contrast: Any, dye_effect: Any) 
     tested = [
         name
         for name in names_in(contrast, table.design)
-        if columns and columns.find(name) is not None
+        if columns and columns.find(name) is not None and not name == subject == PAIRS
     ]
     names = [*covariate_names(covariates), *tested]
     return table.with_covariates(names, dye_effect=bool(dye_effect), slopes=tested)

@@ -9,14 +9,18 @@ from sklearn.base import BaseEstimator
 
 from ..._choices import MISSING, TESTS, WEIGHTS
 from ..._estimators.base import takes_spots
+from ..._matrix.columns import vocabulary_for
 from ..._messages import check_choice, check_fraction
-from ..._table.contrasts import read_contrast
+from ..._table import Table
+from ..._table.contrasts import ANY, read_contrast
 from ..._table.probes import with_probes_settled
 from ..._types import ColumnNames, ContrastLike, TableLike, TestName
+from ..._vocabulary import speaking
 from ..checks import Answer, run_checks
 from .arguments import check_contrast, settle_terms, subject_codes, with_variance_covariates
 from .likelihoods import changes_of, fit_test
 from .missing import MISSING_VALUES, Missing
+from .pairs import PAIRS, all_pairs, asks_for_pairs
 from .queries import GeneQueries
 from .units import Units
 from .variances import VARIANCE_MODELS
@@ -39,7 +43,8 @@ class DifferentialExpression(GeneQueries):
         ``(a, b)`` tests a minus b, and may be left out if there are only two samples. A dict
         gives samples weights that sum to zero. A numeric column's name tests its slope. An
         F-test takes a list of these, a factor's name, or "any" for any difference among the
-        samples (other than a common reference).
+        samples (other than a common reference). "pairs" tests every two of those, and `results_`
+        is then indexed by `contrast` and `gene`.
     covariates : list of column names, optional
         Columns with one value for each array, such as batch or age. Numbers enter as slopes,
         and anything else as factors. Unused columns that matter are named in a warning.
@@ -86,7 +91,7 @@ class DifferentialExpression(GeneQueries):
         A row for each check of the answer, with its `figure`, whether it `passed`, and a
         `message`. One that fails also gives a `DataWarning`, which names the cure.
     gene_names_ : ndarray or None
-        The table's `name` for each row of `results_`, if it has that column.
+        The table's `name` for each gene of `results_`, if it has that column.
     contrast_ : pair, dict, name or list
         Of a pair, fold changes are the first minus the second.
     estimator_ : fitted variance estimator; None for "t", or without intensities
@@ -156,7 +161,11 @@ class DifferentialExpression(GeneQueries):
         check_choice("weights", self.weights, WEIGHTS)
         check_choice("missing", self.missing, MISSING)
         check_fraction("level", self.level)
-        table = self._encode(X, y, sample_weight, "optional")
+        with speaking(vocabulary_for(X)):
+            self._fit_table(self._encode(X, y, sample_weight, "optional"))
+        return self
+
+    def _fit_table(self, table: Table) -> None:
         missing = MISSING_VALUES[self.missing]
         missing.check(table)
         if not takes_spots(self.estimator):
@@ -164,9 +173,15 @@ class DifferentialExpression(GeneQueries):
         table = with_variance_covariates(table, self.variance_covariates, self.estimator)
         unsettled, columns = table, table.array_columns
         subject = subject_codes(table, self.subject)
-        table = settle_terms(table, self.covariates, self.contrast, self.dye_effect)
-        contrast = read_contrast(self.contrast, table.design)
-        check_contrast(contrast, self.fold_change, unsettled)
+        table = settle_terms(table, self.covariates, self.contrast, self.dye_effect, self.subject)
+        pairs = all_pairs(table.design) if asks_for_pairs(self.contrast, table.design) else []
+        # The checks look at several pairs at once, by their F-test.
+        wanted = ANY if len(pairs) > 1 else next(iter(pairs), self.contrast)
+        contrast, fold_change = (
+            read_contrast(wanted, table.design),
+            1 if pairs else self.fold_change,
+        )
+        check_contrast(contrast, fold_change, unsettled)
 
         test = VARIANCE_MODELS[self.test](table, self.estimator)
         arrays, labels = Units.arrays(table, subject, self.subject), table.arrays.tolist()
@@ -185,7 +200,7 @@ class DifferentialExpression(GeneQueries):
             self.variance_factors_ = dict(zip(labels, factors, strict=True))
         self.subject_correlation_ = model.linear.ratio / (1 + model.linear.ratio)
         self._changes = changes_of(model, contrast)
-        self.results_ = self._test(self._changes, table.genes)
+        self.results_ = self._test(self._changes, table.genes, fold_change)
         if columns is not None:
             answer = Answer(
                 table,
@@ -198,4 +213,6 @@ class DifferentialExpression(GeneQueries):
                 self.missing == "informative",
             )
             self._keep_checks(run_checks(answer))
-        return self
+        if pairs:
+            self.contrast_, self._changes = PAIRS, None
+            self.results_ = self.results_for(PAIRS)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -11,12 +13,14 @@ from ..._base import TableEstimator
 from ..._messages import warn
 from ..._table.contrasts import read_contrast
 from ..._types import ContrastLike
+from ..._vocabulary import said
 from ..checks import Check
 from .arguments import check_contrast
 from .changes import Changes
 from .likelihoods import changes_of
 from .missing import Missing
 from .model import GeneModel
+from .pairs import asks_for_pairs, expanded, stacked
 from .posterior import posterior_columns
 from .results import log_fold_limit, passing, rank_genes, result_columns, results_frame
 
@@ -40,22 +44,23 @@ class GeneQueries(TableEstimator):
         frame = pd.DataFrame(self._checks, columns=["check", "figure", "passed", "message"])
         return frame.astype({"figure": float, "passed": bool}).set_index("check")
 
-    def results_for(self, contrast: ContrastLike) -> pd.DataFrame:
-        """The results for another contrast, on the variances that are already fitted.
+    def results_for(self, contrast: ContrastLike, *others: ContrastLike) -> pd.DataFrame:
+        """The results for other contrasts, on the variances that are already fitted.
 
         Parameters
         ----------
-        contrast : pair, dict, name or list
+        contrast, *others : pair, dict, name or list
             As for the constructor. A column must be among the fitted covariates.
 
         Returns
         -------
         DataFrame
-            Like `results_`, which stays as it is.
+            Like `results_`, which stays as it is. For "pairs", or several contrasts, it is
+            indexed by `contrast` and `gene`, and each contrast has q-values of its own.
         """
-        changes = self._changes_for(contrast)
-        check_contrast(changes.contrast, self.fold_change)
-        return self._test(changes, self.results_.index)
+        return self._for_each(
+            [contrast, *others], partial(self._test, fold_change=self.fold_change)
+        )
 
     def posterior(
         self, fold_change: float = 1.1, *, contrast: ContrastLike | None = None
@@ -79,10 +84,13 @@ class GeneQueries(TableEstimator):
             `probability` that of a change beyond `fold_change` in its direction. `shrunk_ci_low`
             and `shrunk_ci_high` hold the posterior's central share `level`.
         """
-        changes, genes = self._changes_for(contrast), self.results_.index
         threshold = log_fold_limit(fold_change)
-        columns = posterior_columns(changes, len(genes), self.level, threshold)
-        return results_frame(genes, columns, changes.contrast.label)
+
+        def shrink(changes: Changes, genes: pd.Index) -> pd.DataFrame:
+            columns = posterior_columns(changes, len(genes), self.level, threshold)
+            return results_frame(genes, columns, changes.contrast.label)
+
+        return self._for_each([contrast], shrink)
 
     def select(
         self,
@@ -104,7 +112,7 @@ class GeneQueries(TableEstimator):
             The least estimated fold change, up or down, on the plain scale: 2 is a log2 change
             of 1. The FDR is not about this limit; the constructor's `fold_change` makes it so.
         contrast : pair, dict, name or list, optional
-            By default the fitted one.
+            By default the fitted one. For "pairs", one contrast's genes follow another's.
 
         Returns
         -------
@@ -131,27 +139,42 @@ class GeneQueries(TableEstimator):
         if "results_" in state:
             genes, columns = state["results_"]
             self.results_ = results_frame(genes, columns, self.contrast_)
+            if isinstance(self.contrast_, str) and isinstance(genes[0], tuple):
+                self.results_.index = pd.MultiIndex.from_tuples(genes, names=["contrast", "gene"])
+                self.results_.attrs = {}
 
     def _keep_checks(self, checks: dict[str, Check]) -> None:
         self._checks = tuple(
-            (name, float(figure), bool(passed), message)
+            (name, float(figure), bool(passed), said(message))
             for name, (figure, passed, message) in checks.items()
         )
         for check in checks.values():
             if not check.passed:
                 warn(check.message)
 
-    def _changes_for(self, contrast: ContrastLike | None) -> Changes:
+    def _for_each(
+        self,
+        contrasts: Sequence[ContrastLike | None],
+        answer: Callable[[Changes, pd.Index], pd.DataFrame],
+    ) -> pd.DataFrame:
+        """None stands for the fitted contrast."""
         check_is_fitted(self)
         if not hasattr(self, "_model"):
             raise ValueError("This model was saved with its results alone. Fit it again.")
-        if contrast is None and self._changes is not None:
-            return self._changes
-        wanted = self.contrast_ if contrast is None else contrast
-        return changes_of(self._model, read_contrast(wanted, self._model.design))
+        genes, design = self.results_.index.unique("gene"), self._model.design
+        if len(contrasts) == 1 and contrasts[0] is None and self._changes is not None:
+            return answer(self._changes, genes)
+        wanted = [self.contrast_ if each is None else each for each in contrasts]
+        frames = [
+            answer(changes_of(self._model, read_contrast(each, design)), genes)
+            for each in expanded(wanted, design)
+        ]
+        is_one = len(wanted) == 1 and not asks_for_pairs(wanted[0], design)
+        return frames[0] if is_one else stacked(frames)
 
-    def _test(self, changes: Changes, genes: Any) -> pd.DataFrame:
-        threshold = log_fold_limit(self.fold_change)
+    def _test(self, changes: Changes, genes: Any, fold_change: float) -> pd.DataFrame:
+        check_contrast(changes.contrast, fold_change)
+        threshold = log_fold_limit(fold_change)
         columns = result_columns(changes, len(genes), self.level, threshold)
         if self.missing == "ignore" and changes.model.counts is None:
             del columns["bound"]

@@ -11,6 +11,7 @@ from scipy import stats
 from ..._messages import advice, check_fraction, is_number, plain, show
 from ..._table.contrasts import describe
 from .changes import REASONS, Changes
+from .pairs import is_stacked
 
 _BOUNDS = np.array([None, "lower bound", "upper bound"], dtype=object)
 
@@ -60,7 +61,17 @@ def results_frame(genes: Any, columns: dict[str, Any], contrast: Any) -> pd.Data
 
 def rank_genes(results: pd.DataFrame) -> pd.DataFrame:
     """Most significant first. The statistic orders p-values that underflow to zero."""
-    return results.iloc[np.lexsort([-results["statistic"].abs(), results["p_value"]])]
+    keys = [-results["statistic"].abs(), results["p_value"]]
+    if is_stacked(results):
+        keys.append(pd.factorize(results.index.get_level_values("contrast"))[0])
+    return results.iloc[np.lexsort(keys)]
+
+
+def is_f_test(results: pd.DataFrame) -> bool:
+    """Its change is the largest of several, and has no interval and no direction."""
+    if "ci_low" not in results or results["p_value"].isna().all():
+        return False
+    return bool(results["ci_low"].isna().all())
 
 
 def passing(

@@ -16,11 +16,17 @@ import pandas as pd
 from ..._core.types import Floats
 from ..._matrix.export import Export
 from ..._sheets.design import DesignSheet
+from ..._table.names import DESCRIPTION
 from .._cells.damage import warn_if_damaged
 from .._cells.rows import Source
 from .._cells.sheet import Sheet
 
 RUN_EXTENSION = re.compile(r"(\.(raw|d|mzml|wiff2?|dia|htrms))+$", re.IGNORECASE)
+# The keys of columns that describe a gene in words, the best first.
+DESCRIPTIONS = (
+    *("gene description", "protein description", "first protein description", "description"),
+    *("pg proteindescriptions", "protein names", "fasta headers", "gene title", "definition"),
+)
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,14 @@ def labels(sheet: Sheet, *keys: str) -> pd.Series:
     name = column(sheet, *keys)
     found = pd.Series([None] * len(sheet) if name is None else sheet.labels(name), dtype=object)
     return found.mask(found == "NA")
+
+
+def described(sheet: Sheet) -> dict[str, pd.Series]:
+    """The rows' descriptions, if the file has any, each from the first column that gives one."""
+    found = pd.Series([None] * len(sheet), dtype=object)
+    for each in DESCRIPTIONS:
+        found = found.where(found.notna(), labels(sheet, each))
+    return {DESCRIPTION: found} if found.notna().any() else {}
 
 
 def samples_named(sheet: Sheet, pattern: str) -> dict[str, str]:

@@ -10,7 +10,7 @@ from ..._matrix.export import Export
 from .._cells.rows import Source
 from .._cells.text import file_error
 from . import geo
-from .export import Choices, labels, values_of
+from .export import Choices, described, labels, values_of
 
 _SAMPLE_NOTE = re.compile(r"#(GSM\d+) = (?:Value for GSM\d+: )?(.*?)(?:; src1?: (.*))?")
 
@@ -30,21 +30,21 @@ def read(source: Source, choices: Choices) -> Export | None:
     facts = {
         marker: geo.value(text) for marker, (_, text) in zip(markers, source.notes, strict=True)
     }
-    described = {name: dict[str, str]() for name in arrays}
+    tags = {name: dict[str, str]() for name in arrays}
     for _, text in source.notes:
-        if (match := _SAMPLE_NOTE.fullmatch(text.strip())) and match[1] in described:
-            described[match[1]] |= {"title": match[2], "source": match[3]}
+        if (match := _SAMPLE_NOTE.fullmatch(text.strip())) and match[1] in tags:
+            tags[match[1]] |= {"title": match[2], "source": match[3]}
     for subset in _subsets(source):
         members = [name.strip() for name in subset.get("sample_id", "").split(",") if name.strip()]
         geo.require_samples(source, members, arrays)
         for name in members:
-            described[name][subset.get("type", "subset")] = subset.get("description", "")
+            tags[name][subset.get("type", "subset")] = subset.get("description", "")
     genes = {"gene": sheet.labels(next(iter(sheet.columns))), "name": labels(sheet, "identifier")}
     export = Export(
         "GEO data set",
         values_of(sheet, arrays),
-        pd.DataFrame(genes),
-        pd.DataFrame(list(described.values()), arrays),
+        pd.DataFrame(genes | described(sheet)),
+        pd.DataFrame(list(tags.values()), arrays),
     )
     geo.add_statements(export, [[(n.removeprefix("!dataset_"), text) for n, text in facts.items()]])
     return export

@@ -11,7 +11,7 @@ from ..._messages import listing, warn
 from .._cells.rows import Source
 from .._cells.text import file_error
 from . import geo
-from .export import Choices, key, labels
+from .export import DESCRIPTIONS, Choices, described, key, labels
 
 _SYMBOLS = ("gene symbol", "symbol", "gene name", "ilmn gene")
 
@@ -33,8 +33,8 @@ def read(source: Source, choices: Choices) -> Export | None:
     series = (each.attributes for (kind, _), each in entities.items() if kind == "series")
     named = [text for attributes in series for name, text in attributes if name == "sample_id"]
     geo.require_samples(source, named, samples)
-    described = {name: each.attributes for name, each in samples.items()}
-    chosen = geo.on_platform(source, described, choices.platform)
+    tags = {name: each.attributes for name, each in samples.items()}
+    chosen = geo.on_platform(source, tags, choices.platform)
     tables = {name: table for name in chosen if (table := samples[name].table) is not None}
     if not tables:
         raise file_error(source.path, 1, geo.NO_VALUES)
@@ -44,20 +44,20 @@ def read(source: Source, choices: Choices) -> Export | None:
             "cut short."
         )
     values = pd.concat([_values(source, note, choices) for note in tables.values()], axis=1)
-    described = {name: described[name] for name in tables}
-    first = dict(next(iter(described.values())))
+    tags = {name: tags[name] for name in tables}
+    first = dict(next(iter(tags.values())))
     genes = pd.DataFrame({"gene": values.index.to_numpy(object)})
     platform = entities.get(("platform", first.get("platform_id", "")))
     if platform is not None and platform.table is not None:
-        genes["name"] = genes["gene"].map(_symbols(source, platform.table))
+        genes = genes.join(_annotations(source, platform.table), on="gene")
     export = Export(
         "GEO family file",
         values.to_numpy(float),
         genes,
-        geo.describe_samples(described),
+        geo.describe_samples(tags),
         takes=("platform",),
     )
-    geo.add_statements(export, described.values())
+    geo.add_statements(export, tags.values())
     return export
 
 
@@ -88,7 +88,10 @@ def _values(source: Source, note: int, choices: Choices) -> pd.Series:
     return values
 
 
-def _symbols(source: Source, note: int) -> dict[str, str]:
-    options = {"keep": lambda name: key(name) in ("id", *_SYMBOLS), "typed_by_hand": True}
+def _annotations(source: Source, note: int) -> pd.DataFrame:
+    wanted = "id", *_SYMBOLS, *DESCRIPTIONS
+    options = {"keep": lambda name: key(name) in wanted, "typed_by_hand": True}
     sheet = geo.table_after(source, note, None, **options)
-    return dict(zip(labels(sheet, "id"), labels(sheet, *_SYMBOLS), strict=True))
+    found = pd.DataFrame({"name": labels(sheet, *_SYMBOLS)} | described(sheet))
+    found.index = pd.Index(labels(sheet, "id"), dtype=object)
+    return found[~found.index.duplicated(keep="last")]

@@ -13,11 +13,11 @@ from ..._assumptions import assume
 from ..._core.types import Floats
 from ..._matrix.export import Export
 from ..._messages import listing, option
-from ..._table.names import fold
+from ..._table.names import DESCRIPTION, fold
 from .._cells.rows import Source
 from .._cells.sheet import Sheet
 from .._cells.stream import Stream, part_of
-from .export import Choices, as_numbers_where_all_are, find_table, key, run_names
+from .export import DESCRIPTIONS, Choices, as_numbers_where_all_are, find_table, key, run_names
 from .long_matrix import Labels, fails, filled, joined
 from .peptides import mark_peptides
 from .proteins import without_strangers
@@ -66,7 +66,7 @@ class LongReport:
         limits = {named[k]: limit for k, limit in self.limits.items() if k in named}
         is_summed = quantity in self.summed
         unwanted = first(*zip(self.unwanted), *[("f excludedfromquantification",)] * is_summed)
-        described = first(self.symbol, self.matches, self.specific)
+        described = first(self.symbol, self.matches, self.specific, DESCRIPTIONS)
         rows = Labels([*first(*self.peptide), *first(self.protein)], described)
         runs = Labels(first(*self.run), first(*zip(self.of_runs)))
         texts = list(dict.fromkeys([*rows.columns, *runs.columns, *unwanted]))
@@ -110,6 +110,8 @@ class LongReport:
 
         protein, headers = column(self.protein), joined(runs[first(*self.run)]).tolist()
         genes = pd.DataFrame({"gene": protein, "name": column(self.symbol), "id": protein})
+        if first(DESCRIPTIONS):
+            genes[DESCRIPTION] = column(DESCRIPTIONS)
         described = {self.of_runs[key(name)]: runs[name] for name in first(*zip(self.of_runs))}
         short = run_names(headers)
         arrays = as_numbers_where_all_are(pd.DataFrame(described, runs.index))

@@ -41,7 +41,7 @@ def without_strangers(export: Export, flagged: Mapping[str, pd.Series]) -> None:
         left_out |= marked
     genes["gene"] = genes["gene"].mask(left_out)
     if left_out.any():
-        done = f"{' and '.join(parts)} keep their rows, but have no gene."
+        done = f"{' and '.join(parts)} keep their rows, but are not tested."
         export.notes.append(done)
         assume("Rows", done, "To test them, remove their tags or flags from the file.")
 

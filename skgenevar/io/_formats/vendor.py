@@ -13,7 +13,7 @@ from ..._matrix.export import Export
 from ..._messages import listing, option, warn
 from .._cells.rows import Source
 from .._cells.sheet import Sheet
-from .export import Choices, column, find_table, from_sheet, key, labels, samples_named
+from .export import Choices, column, described, find_table, from_sheet, key, labels, samples_named
 from .proteins import describe_proteins
 
 # Each array's header, and its short name.
@@ -73,7 +73,7 @@ class Vendor:
         genes = {"gene": labels(sheet, *self.gene, first), "name": labels(sheet, *self.symbol)}
         if self.is_proteomics:
             genes["id"] = labels(sheet, *self.ids, *self.gene, first)
-        return pd.DataFrame(genes)
+        return pd.DataFrame(genes | described(sheet))
 
     def _say_it_has_no_values(self, sheet: Sheet) -> None:
         if sum(map(sheet.is_numeric, list(sheet.columns)[1:])) < 2:

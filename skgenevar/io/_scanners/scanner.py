@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._messages import option, warn
-from ..._table.names import fold
+from ..._table.names import DESCRIPTION, fold
 from .._cells.sheet import Sheet
 
 BAD_FLAG = -100
@@ -64,6 +64,8 @@ def identity(sheet: Sheet, ids: list[str], names: list[str]) -> dict[str, Any]:
         "id": sheet.labels(sheet.require(*ids)),
         "name": sheet.labels(sheet.require(*names)),
     }
+    if description := sheet.find("Description"):
+        labels[DESCRIPTION] = sheet.labels(description)
     if kind := sheet.find("ControlType"):
         labels["control"] = np.array(
             [(each or "0").lower() not in _NOT_A_CONTROL for each in sheet.labels(kind)]

@@ -1,0 +1,73 @@
+"""The pictures of `skgenevar select`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+import pandas as pd
+
+from .. import plot
+from .._inference.genes.differential import DifferentialExpression
+from .._matrix.gene_values import GeneValues, find_genes
+from ..plot._display import Display
+from ..plot._heatmap import listed_genes
+from ..plot._labels import literal
+from .data import Data
+from .findings import GeneList
+from .outputs import Outputs
+
+MOST_DRAWN = 6  # Contrasts: all the pairs of four groups.
+_MOST_GENES_DRAWN = 12
+
+
+def draw_lists(
+    lists: list[GeneList], values: GeneValues, options: Namespace, outputs: Outputs
+) -> None:
+    for number, (direction, genes, _) in enumerate(lists[:MOST_DRAWN]):
+        genes = genes.copy()
+        genes.attrs["description"] = direction
+        if genes["p_value"].isna().all():
+            continue
+        title = literal(direction) if len(lists) > 1 else None
+        for name in "volcano", "heatmap", "ma", "p_values":
+            if display := _of_list(name, genes, values, options, title):
+                outputs.add_figure(name, display, number)
+    chosen = find_genes(values.names(), options.label)
+    for number, gene in enumerate(chosen[:_MOST_GENES_DRAWN]):
+        outputs.add_figure(
+            "gene", plot.GeneDisplay.of(values, gene, options.subject).plot(), number
+        )
+
+
+def _of_list(
+    name: str, genes: pd.DataFrame, values: GeneValues, options: Namespace, title: str | None
+) -> Display | None:
+    if name == "volcano":
+        return plot.VolcanoDisplay.from_results(
+            genes,
+            fdr=options.fdr,
+            fold_change=options.fold_change,
+            n_labels=8,
+            genes=options.label or None,
+            title=title,
+        )
+    if name == "heatmap":
+        listed = listed_genes(genes, options.fdr, 40, options.fold_change)
+        return plot.HeatmapDisplay.of(values, *listed, cluster=True).plot(title=title)
+    if name == "p_values":
+        return plot.PValueHistogramDisplay.from_results(genes, title=title)
+    if genes["mean_intensity"].isna().all():
+        return None
+    return plot.MADisplay.from_results(genes, fdr=options.fdr, title=title)
+
+
+def draw_model(model: DifferentialExpression, table: Data, outputs: Outputs) -> None:
+    if model.detection_ is not None:
+        outputs.add_figure("detection", plot.DetectionDisplay.from_results(model))
+    # With subjects, the curve describes only a part of the scatter that the bins would show.
+    if model.estimator_ is not None and model.subject is None:
+        curve = plot.VarianceCurveDisplay.from_estimator(model.estimator_, table, level=None)
+        outputs.add_figure("variance", curve)
+    if getattr(model.estimator_, "variance_terms_", None):
+        term = plot.VarianceCovariateDisplay.from_estimator(model, table)
+        outputs.add_figure("variance_covariate", term)
