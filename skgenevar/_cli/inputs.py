@@ -72,7 +72,8 @@ def load_table(options: Namespace, progress: Progress) -> tuple[Data, list[str],
         )
     else:
         facts.append("no normalisation applied")
-    if options.inputs and n_arrays > 1 and "condition" not in arrays and options.design is None:
+    has_groups = "condition" in arrays or options.design or options.command == "summarize"
+    if options.inputs and n_arrays > 1 and not has_groups:
         notes = [
             *notes,
             "No groups are named, so all arrays count as one comparison. "

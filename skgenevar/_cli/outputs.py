@@ -24,7 +24,7 @@ from .workbook import require_openpyxl
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _PROGRESS_SECONDS = 2.0
-_DPI, _REPORT_DPI = 150, 130
+_DPI, _REPORT_DPI = 150, 110
 _RESULT_FILE = re.compile(
     r"(curve|fit|genes|selected|validation|values)\.(csv|xlsx)|report\.html|"
     rf"({'|'.join(CAPTIONS)})(-\d+)?\.({'|'.join(FIGURE_FORMATS)})"
@@ -100,11 +100,14 @@ class Outputs:
 
     def add_figure(self, name: str, display: Any, number: int = 0) -> None:
         """`number` counts the figures of one name, from 0."""
+        content = None
         if kind := self._figure_format:
             stem = f"{self._book.stem}-{name}" if self._book else name
             stem += f"-{number + 1}" * bool(number)
-            self._files[f"{stem}.{kind}"] = _picture(display.figure_, kind, _DPI)
-        if self._has_report:
+            content = self._files[f"{stem}.{kind}"] = _picture(display.figure_, kind, _DPI)
+        if self._has_report and content and kind == "png":
+            self.pictures[name, number] = content
+        elif self._has_report:
             self.pictures[name, number] = _picture(display.figure_, "png", _REPORT_DPI)
         pyplot().close(display.figure_)
 

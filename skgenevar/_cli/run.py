@@ -12,9 +12,11 @@ from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import metadata
+from pathlib import Path
 
 from sklearn.exceptions import ConvergenceWarning
 
+from .._choices import FIGURE_FORMATS
 from .._messages import DataWarning, in_command, option
 from .._version import __version__
 from .._vocabulary import said, speaking
@@ -34,6 +36,7 @@ from .workbook import workbook
 
 _COMMANDS = {"fit": fit, "select": select, "summarize": summarize, "validate": validate}
 _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn")
+_PICTURES_NAMED = 10
 _WIDEST = 48  # Of a column at the terminal.
 _NO_GLYPH = re.compile(
     "Glyph .* missing from|Matplotlib currently does not support|Font .* does not have a glyph"
@@ -74,7 +77,7 @@ def run(options: Namespace, words: Sequence[str]) -> None:
                 findings.assumed.append("The values are taken to be already normalised.")
             _add_documents(findings, _account(table, read, warned, words), options, outputs)
             lines = _summary(findings, read, guesses)
-        lines.append("Wrote " + ", ".join(map(str, outputs.commit())))
+        lines.append(_written(outputs.commit()))
     if leftovers := outputs.leftovers():
         lines.append(f"From an earlier run, and left as they were: {', '.join(leftovers)}")
     print(printable("\n".join(lines)), flush=True)
@@ -136,6 +139,14 @@ def _add_documents(
         outputs.add_workbook(workbook(findings, account, outputs.tables))
     if options.report:
         outputs.add_report(report_page(findings, account, outputs.pictures))
+
+
+def _written(paths: list[Path]) -> str:
+    pictures = [path for path in paths if path.suffix[1:] in FIGURE_FORMATS]
+    if len(pictures) <= _PICTURES_NAMED:
+        return "Wrote " + ", ".join(map(str, paths))
+    others = ", ".join(str(path) for path in paths if path not in pictures)
+    return f"Wrote {others}, and {len(pictures)} pictures"
 
 
 def _summary(findings: Findings, read: list[str], guesses: list[str]) -> list[str]:

@@ -6,8 +6,10 @@ from argparse import Namespace
 from typing import cast
 
 from .._matrix.experiment import Experiment
+from .._messages import warn
+from .._table.names import N_PEPTIDES
 from .._transformers.probes import ProbeSummarizer
-from .data import Data
+from .data import Data, about_genes
 from .findings import Findings
 from .outputs import Outputs, Progress
 
@@ -15,9 +17,15 @@ _GENES_SHOWN, _ARRAYS_SHOWN = 5, 4
 
 
 def summarize(table: Data, options: Namespace, outputs: Outputs, progress: Progress) -> Findings:
+    rows = about_genes(table).filter(["gene", "array"]).dropna()
+    if has_probes := rows.duplicated().any():
+        table = cast(Data, ProbeSummarizer().fit_transform(table))
     data = table if isinstance(table, Experiment) else Experiment.from_table(table)
-    if data.values.index.dropna().has_duplicates:
-        data = cast(Experiment, ProbeSummarizer().fit_transform(data))
+    if not has_probes and N_PEPTIDES not in data.genes:
+        warn(
+            "No label has several rows, so nothing was summarised. If a column names each row's "
+            "protein, pass --gene protein."
+        )
     data = data[data.values.index.notna()]
     known = data.genes.filter(["name", "n_peptides"]).dropna(axis=1, how="all")
     frame = known.join(data.values.rename(columns=str), lsuffix="_of_gene").reset_index()
@@ -29,6 +37,6 @@ def summarize(table: Data, options: Namespace, outputs: Outputs, progress: Progr
         lines=[headline],
         table=frame.iloc[:_GENES_SHOWN, : 1 + known.shape[1] + _ARRAYS_SHOWN],
         headlines=[headline],
-        left_out=["Rows with no gene."],
+        left_out=["Rows without a label."],
         assumed=[],
     )

@@ -16,7 +16,7 @@ from .._assumptions import recording
 from .._choices import SCALES
 from .._messages import check_choice, listing
 from .._types import DesignLike, MatrixLike, TableLike
-from .._vocabulary import Vocabulary, vocabulary_of
+from .._vocabulary import PEPTIDES, Vocabulary, vocabulary_of
 from .annotated_data import anndata_of, export_of, is_anndata
 from .assemble import Wishes, assemble
 from .from_table import parts_of_table
@@ -145,7 +145,9 @@ class Experiment:
     def __repr__(self) -> str:
         missing = self.values.isna().to_numpy().mean() if self.values.size else 0
         lines = [f"Experiment of {len(self):,} genes × {self.shape[1]:,} arrays, {self.scale}"]
-        lines[0] = words_of(self)(lines[0]) + f", {100 * missing:.2g}% missing" * bool(missing)
+        lines[0] = (PEPTIDES if self._attrs.get("probes") else words_of(self))(
+            lines[0]
+        ) + f", {float(f'{100 * missing:.2g}'):g}% missing" * bool(missing)
         if "condition" in self.design:
             sizes = self.design["condition"].value_counts(sort=False)
             groups = [f"{name} ({size})" for name, size in sizes.items() if size]

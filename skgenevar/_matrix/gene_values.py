@@ -16,6 +16,7 @@ from .._core.types import Floats, Ints
 from .._messages import listing, quietly, show
 from .._table import Table, encode
 from .._table.probes import with_probes_settled
+from .._table.samples import naturally
 from .._types import TableLike
 from .._vocabulary import Vocabulary
 from .columns import read_columns, vocabulary_for, with_its_counts
@@ -63,7 +64,7 @@ class GeneValues:
             names.append(" − ".join(map(str, sides)) or "self against self")
         names = names or [""] * len(rows)
         in_order = dict.fromkeys(names[k] for k in np.argsort(rows.argmax(axis=1), kind="stable"))
-        return pd.CategoricalIndex(names, list(in_order))
+        return pd.CategoricalIndex(names, naturally(list(in_order)))
 
     def column(self, name: Hashable, role: str) -> pd.Series:
         """A column of the design on each array, which may have gaps."""

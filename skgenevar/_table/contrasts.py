@@ -5,7 +5,6 @@ from __future__ import annotations
 import shlex
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from .._core.types import Floats
 from .._messages import advice, is_number, listing, option, show, warn
 from .covariates import DYE_EFFECT
 from .design import UNNAMED, Design
+from .estimable import can_tell, choices_of
 from .samples import looks_like_baseline, sample_key
 
 ANY = "any"
@@ -91,7 +91,7 @@ def _read(contrast: Any, design: Design) -> Contrast:
     raise ValueError(
         f"{option('contrast')} must be two different {design.noun} names, their weights, a "
         f"covariate's name, {advice('a list of these, ', '')}'pairs' or 'any'; got {contrast!r}. "
-        + _choices(design)
+        + choices_of(design)
     )
 
 
@@ -116,7 +116,7 @@ def _pair(pair: Any, design: Design) -> Contrast:
     first, second = _only_pair(design) if pair is None else pair
     if first == second:
         raise ValueError(
-            f"contrast must be two different {design.noun} names; got {pair!r}. {_choices(design)}"
+            f"contrast must be two different {design.noun} names; got {pair!r}. {choices_of(design)}"
         )
     return Contrast((first, second), _weighted({first: 1, second: -1}, design).weights)
 
@@ -125,7 +125,7 @@ def _weighted(weights: dict[Any, Any], design: Design) -> Contrast:
     _require_samples(design, f"The contrast names {listing(weights)}")
     for name, weight in weights.items():
         if name not in design.samples:
-            raise ValueError(f"No array has the {design.noun} {show(name)}. {_choices(design)}")
+            raise ValueError(f"No array has the {design.noun} {show(name)}. {choices_of(design)}")
         if not is_number(weight) or not np.isfinite(weight):
             raise ValueError(f"The weight of {show(name)} must be a number; got {show(weight)}.")
     row = np.array([[weights.get(name, 0) for name in design.samples]], dtype=float)
@@ -137,7 +137,7 @@ def _weighted(weights: dict[Any, Any], design: Design) -> Contrast:
     if not can_tell(design, _padded(row, design), []):
         names = [show(name) for name in weights if weights[name]]
         linked = " to ".join(names) if len(names) == 2 else ", ".join(names)
-        raise ValueError(f"No chain of arrays links {linked}. {_choices(design)}")
+        raise ValueError(f"No chain of arrays links {linked}. {choices_of(design)}")
     return Contrast({name: float(w) for name, w in weights.items()}, _padded(row, design))
 
 
@@ -176,7 +176,7 @@ def _only_pair(design: Design) -> tuple[Any, Any]:
             + advice(
                 "a contrast: two of them, or 'pairs'. ", "--contrast A B, or --contrast pairs. "
             )
-            + _choices(design)
+            + choices_of(design)
         )
     first, second = design.samples
     # Follow most arrays' own direction; a one-colour baseline is the first name.
@@ -196,7 +196,7 @@ def _only_pair(design: Design) -> tuple[Any, Any]:
 def _require_samples(design: Design, what: str) -> None:
     if not design.samples:
         raise ValueError(
-            f"{what}, but the table has no 'condition' column. Add 'condition' and 'reference'"
+            f"{what}, but the table has no 'condition' column. Add it, and for two colours 'reference'"
             + advice(
                 ", or leave contrast out.",
                 " with --design, or name the file's own column with --condition.",
@@ -206,14 +206,6 @@ def _require_samples(design: Design, what: str) -> None:
 
 def _padded(on_samples: Floats, design: Design) -> Floats:
     return np.pad(on_samples, [(0, 0), (0, len(design.column_names()) - on_samples.shape[1])])
-
-
-def can_tell(design: Design, weights: Floats, terms: list[Any]) -> bool:
-    """Whether the contrasts are estimable in the model that has only these terms."""
-    kept = np.array([name is None or name in terms for name in design.column_names()])
-    matrix, rows = design.array_matrix()[:, kept], weights[:, kept]
-    lost = rows - rows @ np.linalg.pinv(matrix, 1e-9) @ matrix
-    return bool((np.abs(lost).max(axis=1) <= 1e-7 * np.abs(rows).max(axis=1)).all())
 
 
 def _confounding(contrast: Contrast, design: Design) -> str:
@@ -238,18 +230,3 @@ def _confounding(contrast: Contrast, design: Design) -> str:
         f"of {option('covariates')} what the design cannot separate; if its levels are biological "
         f"replicates within the groups, pass it as {option('subject')}."
     )
-
-
-def _choices(design: Design) -> str:
-    if not design.samples:
-        return "The table names no samples."
-    basis = design.basis()
-    unknown = np.eye(len(design.samples)) - np.linalg.pinv(basis) @ basis
-    linked = [
-        (design.samples[i], design.samples[j])
-        for i, j in combinations(range(len(design.samples)), 2)
-        if np.allclose(unknown[i], unknown[j])
-    ]
-    if not linked:
-        return f"No two of the {design.noun}s ({listing(design.samples)}) can be compared."
-    return f"The choices, in either order, are {listing(linked, 15)}."

@@ -18,16 +18,23 @@ from .columns import Columns
 from .spots import SortedSpots
 from .table import Table
 
-PROBE_COLUMNS = ("peptide", "precursor", "probe_id", "sequence")
+# Replicate spots too may have IDs of their own, but different peptides are never replicates.
+_PEPTIDE_COLUMNS = ("peptide", "precursor")
+PROBE_COLUMNS = (*_PEPTIDE_COLUMNS, "probe_id", "sequence")
 
 
 def with_probes_settled(table: Table, *, may_summarise: bool = True) -> Table:
     """Summarised, if the file says that the rows are probes or their differences recur."""
     if table.rows_are_settled or table.array_columns is None or table.spots.are_alike:
         return table
-    settled, spotted = replace(table, rows_are_settled=True), table.cells.replicated()
-    is_known = table.array_columns.columns.says_probes
-    if len(spotted) == 0 or (not is_known and not differences_recur(spotted)):
+    settled, columns = replace(table, rows_are_settled=True), table.array_columns.columns
+    if (cells := table.cells).df == 0:
+        return settled
+    is_known = columns.says_probes or _own_labels(columns, _PEPTIDE_COLUMNS) is not None
+    if cells.replicate.min() < 0 and (labels := _own_labels(columns, PROBE_COLUMNS)) is not None:
+        cells = replace(cells, replicate=labels[table.spots.rows])
+    spotted = cells.replicated()
+    if not is_known and not differences_recur(spotted):
         return settled
     can_switch = may_summarise and (table.cells.comparisons().sizes > 1).any()
     if not is_known or not can_switch:
@@ -88,12 +95,9 @@ def probe_labels(columns: Columns) -> Ints:
     """A code for each row: by its peptide or replicate, or else by its order on its array."""
     if "replicate" in columns and (codes := columns.codes("replicate")[0]).min() >= 0:
         return codes
-    keys = pd.DataFrame({n: columns.codes(n)[0] for n in ("gene", "array") if n in columns})
-    for name in PROBE_COLUMNS:
-        if (column := columns.column_called(name)) is not None:
-            codes = pd.factorize(column, use_na_sentinel=False)[0]
-            if not keys.assign(probe=codes).duplicated().any():
-                return codes
+    if (labels := _own_labels(columns, PROBE_COLUMNS)) is not None:
+        return labels
+    keys = _cells_of_rows(columns)
     sizes = keys[keys["gene"] >= 0].value_counts().groupby("gene")
     if (sizes.min() < sizes.max()).any():
         raise ValueError(
@@ -101,6 +105,20 @@ def probe_labels(columns: Columns) -> Ints:
             "their order does not tell which is which. Name each row's probe in 'replicate'."
         )
     return keys.groupby(list(keys)).cumcount().to_numpy()
+
+
+def _cells_of_rows(columns: Columns) -> pd.DataFrame:
+    return pd.DataFrame({n: columns.codes(n)[0] for n in ("gene", "array") if n in columns})
+
+
+def _own_labels(columns: Columns, names: tuple[str, ...]) -> Ints | None:
+    """The codes of the first of these columns that tells a gene's rows on an array apart."""
+    for name in names:
+        if (column := columns.column_called(name)) is not None:
+            codes, keys = pd.factorize(column, use_na_sentinel=False)[0], _cells_of_rows(columns)
+            if not keys.assign(probe=codes)[keys["gene"] >= 0].duplicated().any():
+                return np.asarray(codes)
+    return None
 
 
 def warn_of_unlinked(genes: Labels, gene: Ints, is_lost: Bools, is_used: Bools) -> None:

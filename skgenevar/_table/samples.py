@@ -74,6 +74,18 @@ def in_order(samples: Iterable[Any], column: pd.Series | None) -> list[Any]:
     return ordered if np.isnan(numbers).any() else [ordered[i] for i in np.argsort(numbers)]
 
 
+def naturally(samples: list[Any]) -> list[Any]:
+    """Day 2 before day 10, unless the samples have an order other than the alphabet's."""
+    if samples != in_order(samples, None):
+        return samples
+
+    def key(name: Any) -> list[str | float]:
+        parts = re.split(r"(\d+(?:\.\d+)?)", str(name).lower())
+        return [float(part) if k % 2 else part for k, part in enumerate(parts)]
+
+    return sorted(samples, key=key)
+
+
 def sample_key(name: Any) -> float | str:
     """What two spellings of one sample share."""
     number = _as_number(name)

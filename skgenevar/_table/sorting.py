@@ -102,6 +102,6 @@ def _reject_duplicates(columns: Columns, spots: Spots) -> None:
         )
         raise ValueError(
             f"The spot with {spot} appears twice (rows {first} and {second}; {repeated.sum()} "
-            f"duplicate(s) in all). Remove the duplicates, {cure}or give distinct spots distinct "
-            "'replicate' labels."
+            f"duplicate(s) in all). Give distinct spots distinct 'replicate' labels, or if that "
+            f"column numbers the arrays, rename it; {cure}or remove the duplicates."
         )

@@ -12,14 +12,16 @@ from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import TableEstimator
-from .._core.probes.offsets import Probes, fit_probes, summarise
+from .._core.probes.offsets import Probes, fit_probes, summarise, with_new_probes
 from .._core.types import Bools, Floats, Ints, Labels
 from .._matrix.annotated_data import anndata_of, is_anndata
 from .._matrix.columns import MatrixColumns, read_columns
 from .._matrix.experiment import Experiment, experiment_of
 from .._matrix.from_table import has_one_value, parts_of_table
+from .._matrix.levels import protein_column
 from .._matrix.long import long_table
 from .._matrix.parts import Parts
+from .._messages import show, warn
 from .._table import Columns
 from .._table.names import N_PEPTIDES, RAW_LOG_RATIO, column_called
 from .._table.probes import PROBE_COLUMNS, probe_labels, warn_of_unlinked
@@ -38,8 +40,8 @@ class ProbeSummarizer(TransformerMixin, TableEstimator, auto_wrap_output_keys=No
     Such a gene gets no values, unless all but a few lone arrays are in one set.
 
     `transform` knows a probe by its gene and its `replicate` or `peptide`, or else by its order.
-    It uses the stored offsets, so it works on a single new array. A gene with a probe that `fit`
-    did not see is fitted anew.
+    It uses the stored offsets, so it works on a single new array. A probe that `fit` did not
+    see gets its offset from the known ones; a gene with none of those is fitted anew.
 
     Attributes
     ----------
@@ -81,22 +83,38 @@ class ProbeSummarizer(TransformerMixin, TableEstimator, auto_wrap_output_keys=No
         values, gene, labels = _rows(parts)
         known = pd.MultiIndex.from_arrays([self.genes_, self.probes_])
         place = known.get_indexer(pd.MultiIndex.from_arrays(labels))
+        self._check_probes(parts, labels[0], place >= 0)
         offsets, variances = self.offsets_[place], self.probe_variances_[place]
         has_value, curve = _has_value(values), (self.knots_, self.variances_)
         is_unknown = (place < 0) | self._was_empty[place]
-        if (new := np.isin(gene, gene[is_unknown & has_value])).any():
-            offsets[new], variances[new] = fit_probes(values[new], gene[new], curve=curve)[:2]
-        offsets[is_unknown & ~new] = np.nan
+        offsets[is_unknown] = np.nan
+        if (is_new := is_unknown & has_value).any():
+            offsets, variances = with_new_probes(
+                values, gene, Probes(offsets, variances, *curve), is_new
+            )
         _warn(parts, has_value, offsets)
         return _like(X, _summarised(parts, Probes(offsets, variances, *curve)))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "offsets_")
 
+    def _check_probes(self, parts: Parts, genes: Labels, is_known: Bools) -> None:
+        """Order tells which probe is which only among the very rows that were fitted."""
+        surplus = (pd.Series(genes).value_counts() - pd.Series(self.genes_).value_counts()).dropna()
+        is_known = is_known[pd.Index(genes).isin(surplus.index)]
+        by_order = _probe_labels(parts) is None
+        if len(surplus) and (not is_known.any() or (by_order and surplus.any())):
+            raise ValueError(
+                "These rows cannot be matched with those that were fitted. Name each row's probe "
+                "in a column 'peptide' or 'replicate', both for fit and for transform."
+            )
+
     def _fit(self, parts: Parts) -> Probes:
         values, gene, (self.genes_, self.probes_) = _rows(parts)
         probes, self._was_empty = fit_probes(values, gene), ~_has_value(values)
         self.offsets_, self.probe_variances_, self.knots_, self.variances_ = probes
+        if len(np.unique(gene)) == len(gene) and (column := protein_column(parts.genes)):
+            warn(f"No label has several rows to summarise. Label the rows by {show(column)}.")
         self.n_controls_ = len(parts.values) - len(values)
         _warn(parts, ~self._was_empty, self.offsets_)
         return probes
@@ -111,10 +129,13 @@ def _parts(columns: Columns) -> Parts:
     if isinstance(columns, MatrixColumns):
         parts = columns.parts
     else:
+        columns.codes("gene")  # Without it, the error says what a table is.
         frame = columns.renamed()
         named = (column_called(name, frame.columns) for name in ("replicate", *PROBE_COLUMNS))
         codes, label = probe_labels(columns), next(filter(None, named), None)
         parts = parts_of_table(frame.assign(replicate=codes if label is None else frame[label]))
+        if label is not None:
+            parts = replace(parts, genes=parts.genes.assign(replicate=parts.replicates()))
     if parts.scale == "counts":
         raise ValueError("Counts have one row for each gene already. Leave this step out.")
     return parts
@@ -125,16 +146,20 @@ def _rows(parts: Parts) -> tuple[Floats, Ints, tuple[Labels, Labels]]:
     gene, genes = parts.gene_codes
     if not (kept := gene >= 0).any() or np.isnan(parts.values[kept]).all():
         raise ValueError("No row has both a gene and a value. Check how the table was read.")
-    probe = parts.replicates()
-    if "replicate" not in parts.genes:
-        named = (column_called(name, parts.genes.columns) for name in PROBE_COLUMNS)
-        own = (parts.genes[name] for name in named if name is not None)
-        is_distinct = (
-            each for each in own if not pd.DataFrame({0: gene, 1: each})[kept].duplicated().any()
-        )
-        probe = next(is_distinct, probe)
+    probe = parts.replicates() if (own := _probe_labels(parts)) is None else own
     values = np.ascontiguousarray(parts.values[kept])
     return values, gene[kept], (genes[gene[kept]], probe.to_numpy()[kept])
+
+
+def _probe_labels(parts: Parts) -> pd.Series | None:
+    if "replicate" in parts.genes:
+        return parts.replicates()
+    gene = parts.gene_codes[0]
+    named = (column_called(name, parts.genes.columns) for name in PROBE_COLUMNS)
+    for own in (parts.genes[name] for name in named if name is not None):
+        if not pd.DataFrame({0: gene, 1: own})[gene >= 0].duplicated().any():
+            return own
+    return None
 
 
 def _has_value(values: Floats) -> Bools:

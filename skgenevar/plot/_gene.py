@@ -17,6 +17,7 @@ from .._inference.genes.pairs import is_stacked
 from .._matrix.gene_values import GeneValues, find_genes
 from .._messages import listing, show
 from .._types import TableLike
+from .._vocabulary import said
 from ._display import DARK, GREY, Display, legend_below, log2_label
 from ._groups import group_codes, group_styles
 from ._labels import literal
@@ -92,7 +93,7 @@ class GeneDisplay(Display):
         )
 
     def _draw_titles(self, ax: Axes, title: str) -> None:
-        super()._draw_titles(ax, self.name if title == self.default_title else title)
+        super()._draw_titles(ax, self.name if title == said(self.default_title) else title)
 
     def _subtitle(self) -> str:
         return self.facts

@@ -120,7 +120,7 @@ class HeatmapDisplay(Display):
 
     def _size(self) -> tuple[float, float]:
         n_genes, n_arrays = self.values.shape
-        return min(max(6.4, 3.4 + 0.16 * n_arrays), 11), 3.4 + 0.125 * min(
+        return min(max(7.2, 3.4 + 0.16 * n_arrays), 11), 3.4 + 0.125 * min(
             n_genes, _MOST_NAMED_ROWS
         )
 
@@ -139,11 +139,13 @@ class HeatmapDisplay(Display):
 
     def _draw(self, ax: Axes) -> None:
         values, (n_genes, n_arrays) = self.values.to_numpy(), self.values.shape
-        limit = np.nanquantile(np.abs(values), 0.98) or 1.0
+        from matplotlib.colors import AsinhNorm
+
+        # The scale flattens, so that a few large changes do not bleach the rest.
+        usual, limit = np.nanquantile(np.abs(values), [0.6, 0.99]) + 0.01
         colours = pyplot().get_cmap("RdBu_r").with_extremes(bad=GREY)
-        self.image_ = ax.imshow(
-            values, colours, vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest"
-        )
+        scale = AsinhNorm(usual, -limit, limit)
+        self.image_ = ax.imshow(values, colours, scale, aspect="auto", interpolation="nearest")
         ax.spines[:].set_visible(False)
         ax.yaxis.tick_right()
         ax.tick_params(length=0, labelsize=7.5)
@@ -153,6 +155,10 @@ class HeatmapDisplay(Display):
         bar = ax.figure.colorbar(
             self.image_, ax=ax, shrink=min(2.4 / self._size()[1], 1), aspect=16
         )
+        steps = [float(f"{2.0**k:.2g}") for k in np.floor(np.log2(limit)) - np.arange(0, 4, 2)]
+        ticks = [0, *steps, *(-step for step in steps)]
+        bar.set_ticks(ticks, labels=[f"{tick:g}" for tick in ticks], fontsize=8)
+        bar.minorticks_off()
         bar.set_label(said(log2_label("log2, less the gene's mean")), fontsize=9)
         self._draw_groups(ax)
         if self.array_tree is not None:

@@ -59,6 +59,15 @@ def diann_report():
     diann_frame().to_csv("f", sep="\t", index=False)
 
 
+def diann_from_r():
+    diann_frame().to_csv("f", sep="\t", index_label=False)
+
+
+def diann_without_ids():
+    frame = diann_frame().rename(columns={"Precursor.Id": "Modified.Sequence"})
+    frame.assign(**{"Precursor.Charge": 2}).to_csv("f", index=False)
+
+
 def diann_parquet():
     pytest.importorskip("pyarrow")
     diann_frame().astype({"Global.PG.Q.Value": "float32"}).to_parquet("f")
@@ -82,7 +91,8 @@ def spectronaut_pivot():
 
 
 WIDE = [maxquant, fragpipe_ions, diann_matrix, spectronaut_pivot]
-LONG = [diann_report, diann_parquet, spectronaut, spectronaut_fragments]
+LONG = [diann_report, diann_from_r, diann_without_ids, diann_parquet]
+LONG += [spectronaut, spectronaut_fragments]
 
 
 def assert_read():
@@ -146,6 +156,34 @@ def test_an_msstats_table_has_its_groups_and_keeps_charges_apart():
         "PEPB/3",
         "PEPC/3",
     ]
+
+
+def test_fractions_are_summed_unless_the_sheet_names_the_runs():
+    frame = long(("PeptideSequence", "BioReplicate", "ProteinName", "Intensity"), Condition="x")
+    halves = [frame.assign(Fraction=k, Run=frame["BioReplicate"] + f"_f{k}") for k in (1, 2)]
+    pd.concat([halves[0], halves[1][halves[1]["PeptideSequence"] == "PEPA"]]).to_csv(
+        "f", index=False
+    )
+    data = read_experiment("f")
+    assert data.values.columns.tolist() == ["x_" + name for name in VALUES]
+    assert_allclose(data.values, VALUES.add(VALUES.index == "PEPA", axis=0))
+    runs = pd.concat(halves)["Run"].unique()
+    pd.DataFrame({"run": runs, "condition": ["x", "y"] * 6}).to_csv("runs.csv", index=False)
+    with pytest.warns(UserWarning, match="runs are fractions"):
+        assert read_experiment("f", "runs.csv").shape == (12, 12)
+
+
+def test_a_plain_table_goes_by_its_proteins_if_asked(capsys):
+    save("f", {"peptide": VALUES.index, "Protein": PROTEINS}, VALUES)
+    assert "gene='protein'" in "".join(read_experiment("f").assumptions)
+    assert read_experiment("f", gene="protein").values.index.tolist() == PROTEINS.tolist()
+    assert main(["summarize", "f"]) == 0
+    assert "nothing was summarised" in capsys.readouterr().err
+    assert main(["summarize", "f", "--gene", "protein"]) == 0
+    assert pd.read_csv("skgenevar-results/values.csv")["n_peptides"].tolist() == [3] * 4
+    save("f", {"peptide": VALUES.index}, VALUES)
+    with pytest.raises(ValueError, match="needs a column 'protein'"):
+        read_experiment("f", gene="protein")
 
 
 def test_read_keeps_the_precursors_of_diann_for_genes():

@@ -151,3 +151,34 @@ def test_size_with_peptides_missing_by_intensity():
     assert (test.results_["p_value"][data.genes["n_peptides"] == 1] < 0.05).mean() == pytest.approx(
         0.05, rel=0.25
     )
+
+
+@pytest.mark.parametrize("model", [sg.DifferentialExpression(), sg.REMLGenewiseVariance()], ids=str)
+@pytest.mark.parametrize("column", ["peptide", "probe_id"])
+def test_estimators_know_probes_by_their_own_column_in_any_order(model, column):
+    table = Experiment(peptides()[0], DESIGN).to_table().dropna()
+    named = table.rename(columns={"replicate": column}).sample(frac=1, random_state=0)
+    with quietly():
+        found, expected = (clone(model).fit(each) for each in (named, table))
+    curves = (getattr(each, "estimator_", each).predict([20, 24]) for each in (found, expected))
+    assert_allclose(*curves, rtol=1e-3)
+
+
+def test_a_new_peptide_does_not_move_its_protein_on_a_new_run():
+    values = peptides(noise=0)[0]
+    labelled = values.assign(peptide=[f"k{row}" for row in range(len(values))])
+    is_late = values.index.duplicated() & (np.arange(len(values)) % 5 == 0)
+    fitted = ProbeSummarizer().fit(Experiment(labelled[~is_late], DESIGN))
+    run = labelled[["s2", "peptide"]]
+    with_new, without = (fitted.transform(Experiment(each)).values for each in (run, run[~is_late]))
+    assert_allclose(with_new, without, atol=1e-6)
+
+
+def test_rows_that_cannot_be_matched_with_the_fitted_ones_are_refused():
+    values = peptides()[0]
+    labelled = values.assign(peptide=[f"k{row}" for row in range(len(values))])
+    for fitted, new in (labelled, values), (values, labelled), (values, values[["s2"]].dropna()):
+        with pytest.raises(ValueError, match="Name each row's probe"):
+            ProbeSummarizer().fit(Experiment(fitted)).transform(Experiment(new))
+    with pytest.raises(ValueError, match="Experiment"):
+        ProbeSummarizer().fit(values)

@@ -71,7 +71,7 @@ function find(text) {
   const phrase = text.toLowerCase();
   const rows = new Set(searched.flatMap((each, row) => (each.includes(phrase) ? [row] : [])));
   const words = [...new Set(text.split(/[\s,;]+/).filter(Boolean))];
-  if (words[0] === text) return { rows, absent: [] };
+  if (words[0] === text || (rows.size && !text.includes(","))) return { rows, absent: [] };
   rowsByLabel ??= indexLabels();
   const absent = words.filter((word) => !rowsByLabel.has(word.toLowerCase()));
   if (rows.size && absent.length) return { rows, absent: [] };

@@ -137,6 +137,23 @@ def summarise(
     return np.where(total > 0, levels, np.nan)
 
 
+def with_new_probes(
+    values: Floats, gene: Ints, known: Probes, is_new: Bools
+) -> tuple[Floats, Floats]:
+    """The offsets and variances, where the known probes keep theirs and so the genes' levels."""
+    offsets, variances, curve = known.offsets.copy(), known.variances.copy(), known[2:]
+    levels = summarise(values, gene, int(gene.max()) + 1, known)
+    is_alone = is_new & np.isnan(levels[gene]).all(axis=1)
+    if is_alone.any():
+        fitted = fit_probes(values[is_alone], gene[is_alone], curve=curve)
+        offsets[is_alone], variances[is_alone] = fitted.offsets, fitted.variances
+    gaps = values - levels[gene]
+    is_linked = is_new & ~np.isnan(gaps).all(axis=1)
+    offsets[is_linked] = np.nanmean(gaps[is_linked], axis=1)
+    variances[is_linked] = np.interp(np.nanmean(values[is_linked], axis=1), *curve)
+    return offsets, variances
+
+
 def _student(squares: Floats) -> Floats:
     return (_DF + 1) / (_DF + squares)
 

@@ -17,8 +17,8 @@ from ..._matrix.counts import size_factor_column
 from ..._messages import advice, option, show
 from ..._table import Design
 from ..._table.array_columns import public_name
-from ..._table.contrasts import can_tell
 from ..._table.covariates import DYE_EFFECT, Term, as_factor, as_slope, is_numbers, look_like_levels
+from ..._table.estimable import can_tell
 from .answer import Answer, Check
 
 # Groups this small are more likely subjects than batches.

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..._table.contrasts import compared_samples
 from ..._table.design import Design
-from ..._table.samples import looks_like_baseline
+from ..._table.samples import looks_like_baseline, naturally
 
 PAIRS = "pairs"
 Pair = tuple[Hashable, Hashable]
@@ -27,7 +27,7 @@ def all_pairs(design: Design) -> list[Pair]:
     """Each later condition minus each earlier one; but one named like a control is taken away."""
     return [
         (first, second) if looks_like_baseline(second, first) else (second, first)
-        for first, second in combinations(compared_samples(design, PAIRS), 2)
+        for first, second in combinations(naturally(compared_samples(design, PAIRS)), 2)
     ]
 
 

@@ -51,6 +51,8 @@ class Stream:
         first, *others = lines.splitlines()[:200] or [""]
         delimiter = max("\t,;", key=first.count)
         header, *rows = csv.reader([first, *others[:-1]], delimiter=delimiter)
+        # R writes no heading over its row names.
+        header = ["row name"] * (_has_row_names(header, rows)) + header
         has_commas = shows_decimal_comma(cell for row in rows for cell in row)
         return cls(path, header, delimiter, decimal or ".,"[has_commas], encoding)
 
@@ -73,6 +75,9 @@ class Stream:
                 yield from pd.read_csv(
                     file,
                     sep=self.delimiter,
+                    header=None,
+                    skiprows=1,
+                    names=self._distinct_header(),
                     usecols=[*texts, *numbers],
                     dtype=dict.fromkeys(texts, object) | dict.fromkeys(numbers, float),
                     na_values=dict.fromkeys(numbers, MISSING_CELLS),
@@ -89,6 +94,10 @@ class Stream:
                 "it again."
             ) from None
 
+    def _distinct_header(self) -> list[str]:
+        repeated = pd.Index(self.header).duplicated()
+        return [name + f" ({k})" * bool(repeated[k]) for k, name in enumerate(self.header)]
+
     def _check_last_row(self) -> None:
         """pandas would fill a cut row. A gzipped file shows a cut by itself."""
         with open(self.path, "rb") as file:
@@ -98,6 +107,11 @@ class Stream:
             last = file.read().rpartition(b"\n")[2]
         if last.strip() and last.count(self.delimiter.encode()) < len(self.header) - 1:
             raise file_error(self.path, "last", "the file is cut short. Copy it again.")
+
+
+def _has_row_names(header: list[str], rows: list[list[str]]) -> bool:
+    """Every row has one cell more, and not from a separator at its end."""
+    return {len(row) for row in rows} == {len(header) + 1} and any(row[-1] for row in rows)
 
 
 def part_of(sheet: Sheet, texts: list[str], numbers: list[str]) -> pd.DataFrame:

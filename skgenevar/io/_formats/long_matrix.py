@@ -11,7 +11,9 @@ import pandas as pd
 from ..._core.types import Bools, Floats, Ints
 from ..._messages import show
 
-_TRUE = ("True", "TRUE", "true", "1", 1)
+# A spreadsheet writes these in its own language.
+_TRUE = ("True", "TRUE", "true", "1", 1, "WAHR", "VRAI", "VERO", "VERDADERO", "VERDADEIRO", "WAAR")
+FALSE = ("False", "FALSE", "false", "FALSCH", "FAUX", "FALSO", "ONWAAR")
 
 
 class Labels:

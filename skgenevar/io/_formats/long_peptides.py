@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,8 @@ from .._cells.rows import Source
 from .._cells.sheet import Sheet
 from .._cells.stream import Stream, part_of
 from .export import DESCRIPTIONS, Choices, as_numbers_where_all_are, find_table, key, run_names
-from .long_matrix import Labels, fails, filled, joined
+from .fractions import sum_fractions
+from .long_matrix import FALSE, Labels, fails, filled, joined
 from .peptides import mark_peptides
 from .proteins import without_strangers
 from .vendor import Keys, has
@@ -81,6 +82,7 @@ class LongReport:
         values = filled(path, cells, rows, runs, is_summed=is_summed)
 
         export = self._export(values, rows.frame(), runs.frame(), first)
+        sum_fractions(export, choices.design)
         export.kind += f" ({offered[quantity]})"
         if others := [name for name in offered if name != quantity and not choices.quantity]:
             guess = f"The values are {offered[quantity]}, the first kind that the file has."
@@ -92,7 +94,7 @@ class LongReport:
             assume(
                 "Rows",
                 done,
-                f"To filter otherwise, do that first and name the {option('columns')}.",
+                "To filter otherwise, do that first, and drop those columns.",
             )
         return export
 
@@ -121,7 +123,7 @@ class LongReport:
         without_strangers(export, {})
         mark_peptides(export, joined(rows[first(*self.peptide)]), column(self.matches))
         assert export.is_shared is not None
-        export.is_shared |= column(self.specific).isin(["False", "FALSE"]).to_numpy()
+        export.is_shared |= column(self.specific).isin(FALSE).to_numpy()
         return export
 
 
@@ -163,7 +165,7 @@ SPECTRONAUT_REPORT = LongReport(
     unwanted=("eg isdecoy", "eg isimputed"),
     symbol=("pg genes",),
     specific=("pep isproteingroupspecific",),
-    of_runs={"r condition": "condition"},
+    of_runs={"r condition": "condition", "r replicate": "BioReplicate", "r fraction": "fraction"},
     summed=("fragments",),
 )
 MSSTATS = LongReport(
@@ -177,9 +179,10 @@ MSSTATS = LongReport(
     ),
     protein=("proteinname",),
     quantities={"intensity": ("intensity",)},
-    of_runs={"condition": "condition", "bioreplicate": "BioReplicate"},
+    of_runs={"condition": "condition", "bioreplicate": "BioReplicate", "fraction": "fraction"},
 )
-_REPORTS = DIANN_REPORT, SPECTRONAUT_REPORT, MSSTATS
+_WITHOUT_IDS = (("modified sequence", "stripped sequence"), ("precursor charge",))
+_REPORTS = DIANN_REPORT, replace(DIANN_REPORT, peptide=_WITHOUT_IDS), SPECTRONAUT_REPORT, MSSTATS
 
 
 def read(source: Source, choices: Choices) -> Export | None:
