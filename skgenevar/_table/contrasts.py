@@ -116,7 +116,8 @@ def _pair(pair: Any, design: Design) -> Contrast:
     first, second = _only_pair(design) if pair is None else pair
     if first == second:
         raise ValueError(
-            f"contrast must be two different {design.noun} names; got {pair!r}. {choices_of(design)}"
+            f"contrast must be two different {design.noun} names; got {pair!r}. "
+            + choices_of(design)
         )
     return Contrast((first, second), _weighted({first: 1, second: -1}, design).weights)
 
@@ -196,7 +197,8 @@ def _only_pair(design: Design) -> tuple[Any, Any]:
 def _require_samples(design: Design, what: str) -> None:
     if not design.samples:
         raise ValueError(
-            f"{what}, but the table has no 'condition' column. Add it, and for two colours 'reference'"
+            f"{what}, but the table has no 'condition' column. Add it, and for two colours "
+            "'reference'"
             + advice(
                 ", or leave contrast out.",
                 " with --design, or name the file's own column with --condition.",
