@@ -38,21 +38,44 @@ class CountBlock(NamedTuple):
     def rows(self, chosen: Bools | Ints) -> CountBlock:
         return CountBlock(*(each[chosen] for each in self))
 
+    # Working in place saves a third of the time here.
+
+    def _log_expected(self, levels: Floats) -> Floats:
+        logs = self.rate * levels
+        logs += self.offset
+        return np.clip(logs, -200, 200, out=logs)
+
     def expected(self, levels: Floats) -> Floats:
-        return np.exp(np.clip(self.offset + self.rate * levels, -200, 200))
+        logs = self._log_expected(levels)
+        return np.exp(logs, out=logs)
 
     def working(self, levels: Floats, *, observed: bool = False) -> Block:
         """The linear problem about these levels, by the expected or the observed information."""
         mean = self.expected(levels)
-        damping = 1 / (1 + self.dispersion * mean)
-        slope = self.precision * self.rate * damping
-        weight = slope * self.rate * mean
+        excess = self.dispersion * mean
+        excess += 1
+        slope = self.precision * self.rate / excess
+        weight = slope * mean
+        weight *= self.rate
         if observed:
-            weight *= (1 + self.dispersion * self.y) * damping
+            weight *= 1 + self.dispersion * self.y
+            weight /= excess
         np.maximum(weight, _LEAST_WEIGHT, out=weight)
-        y = levels + slope * (self.y - mean) / weight
-        weight *= self.precision > 0
+        y = np.subtract(self.y, mean, out=mean)
+        y *= slope
+        y /= weight
+        y += levels
+        if not self.precision.all():
+            weight *= self.precision > 0
         return Block(np.arange(len(y)), np.arange(y.shape[1]), y, weight)
+
+    def cost(self, levels: Floats) -> Floats:
+        """The deviance, but for terms that the levels do not change."""
+        logs = self._log_expected(levels)
+        terms = np.log(1 + self.dispersion * np.exp(logs))
+        terms *= self.y + 1 / self.dispersion
+        terms -= self.y * logs
+        return 2 * np.einsum("ga,ga->g", np.broadcast_to(self.precision, terms.shape), terms)
 
     def deviance(self, levels: Floats) -> Floats:
         y, mean, size = self.y, self.expected(levels), 1 / self.dispersion
@@ -72,7 +95,8 @@ class CountBlock(NamedTuple):
             error, penalty[open_] = BlockFit(free, model).errors()
             step = problem.y - error - now
             length = np.abs(step).max(axis=1) * block.rate[:, 0]
-            levels[open_] = now + step / np.maximum(length / _LONGEST_STEP, 1)[:, None]
+            step /= np.maximum(length / _LONGEST_STEP, 1)[:, None]
+            levels[open_] = now + step
             if not (moving := length > tolerance).any():
                 break
             open_, block = open_[moving], block.rows(moving)
@@ -144,7 +168,8 @@ class CountLikelihood:
 
     def _block(self, genes: slice) -> CountBlock:
         reads = self.reads.rows(genes)
-        sizes, dispersion = reads.sizes, self.dispersion[genes, None] * self.factors
+        factors = self.factors if np.ptp(self.factors) else self.factors[:1]
+        sizes, dispersion = reads.sizes, self.dispersion[genes, None] * factors
         y, offset = reads.counts + _TRACE * sizes / sizes.sum(), np.log(sizes)
         precision = self.unit[genes, None] * (1.0 if reads.weights is None else reads.weights)
         power: Floats = np.ones((len(y), 1))

@@ -29,7 +29,7 @@ class Held:
         self._others = replace(model, design=model.design @ null_space(rows, 1e-9))
         self._problem = block.working(levels)
         self.fit = BlockFit(self._problem, model)
-        self._least = block.deviance(levels) + self.fit.errors()[1]
+        self._least = block.cost(levels) + self.fit.errors()[1]
 
     def effect_of(self, values: Floats, model: LinearModel | None = None) -> BlockFit:
         """The fit of other values, at these weights."""
@@ -42,7 +42,7 @@ class Held:
 
     def rise(self, start: Floats, fixed: Floats | None = None) -> Floats:
         levels, penalty = self._block.maximise(self._others, start, _TOLERANCE, fixed)
-        return np.maximum(self._block.deviance(levels) + penalty - self._least, 0)
+        return np.maximum(self._block.cost(levels) + penalty - self._least, 0)
 
 
 class Joint(NamedTuple):
