@@ -14,7 +14,11 @@ from skgenevar._cli.arguments import build_parser
 from .helpers import DATA, ROOT, needs_data
 from .io.scanner_files import genepix
 
-PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    *sorted(ROOT.glob("*.md")),
+    ROOT / "examples/README.md",
+    *sorted((ROOT / "docs").glob("*.md")),
+]
 
 
 def blocks(page, language):
@@ -39,6 +43,7 @@ def lab_folder(tmp_path, monkeypatch, table):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("lab_folder")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_the_code_of_a_page_runs(page):
@@ -63,12 +68,17 @@ def test_links_resolve(page):
 
 
 def test_the_reference_has_every_public_name_and_option():
-    api = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    api = "".join((ROOT / f"docs/{n}.md").read_text(encoding="utf-8") for n in ("api", "command"))
     for module in skgenevar, skgenevar.io, skgenevar.plot, skgenevar.datasets:
         assert [name for name in module.__all__ if name not in api] == []
     for command in "fit", "select", "validate":
         options = set(vars(build_parser().parse_args([command]))) - {"command", "inputs"}
         assert [name for name in options if "--" + name.replace("_", "-") not in api] == []
+
+
+def test_the_citation_and_the_changelog_are_of_this_release():
+    assert f"\nversion: {skgenevar.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+    assert f"\n## {skgenevar.__version__}\n" in (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
 
 
 def run_example(name, monkeypatch, *arguments):

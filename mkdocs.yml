@@ -1,0 +1,39 @@
+site_name: skgenevar
+theme: readthedocs
+strict: true
+exclude_docs: |
+  *.py
+  __pycache__/
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+nav:
+  - index.md
+  - Your data: [spots.md, proteomics.md, counts.md, samples.md]
+  - Analysis: [guide.md, designs.md, ranking.md, peptides.md, matrices.md]
+  - Output: [results.md, pictures.md, checks.md, warnings.md]
+  - Look up: [formats.md, command.md, api.md, reference.md]
+  - Background: [method.md, paper.md, benchmarks.md, limma.md, contributing.md]
+
+markdown_extensions:
+  # Anchors as a repository's own view of the pages makes them.
+  - toc:
+      slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options: {warn_missing_types: false}
+            docstring_section_style: list
+            inherited_members: true
+            merge_init_into_class: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+            filters: ["!^_", "!^of$", "!^in_words$"]
