@@ -173,6 +173,7 @@ def test_swirl_goes_from_its_targets_file_to_a_gene_list():
 
 
 @needs_data
+@pytest.mark.slow
 def test_the_main_command_runs_on_palate():
     assert main(["fit", str(DATA / "palate/long.csv.gz")]) == 0
     assert pd.read_csv(OUT / "fit.csv").loc[0, ["n_genes", "n_missing"]].tolist() == [1328, 4]
@@ -229,6 +230,7 @@ def test_select_takes_real_designs(study, words, contrast, params):
 
 
 @pytest.mark.usefixtures("study")
+@pytest.mark.slow
 def test_advice_on_designs_names_options(capsys):
     command = "select matrix.csv --design design.csv --contrast any --figures"
     assert main(command.split()) == 0
@@ -259,7 +261,10 @@ def test_results_of_an_earlier_run_are_named_and_kept(capsys):
     assert main(["select", "spots.csv", "--figures"]) == 0
     assert "earlier run" not in capsys.readouterr().out
     assert main(["select", "spots.csv"]) == 0
-    assert "earlier run, and left as they were: volcano.png, ma.png" in capsys.readouterr().out
+    assert (
+        "earlier run, and left as they were: components.png, distributions.png"
+        in capsys.readouterr().out
+    )
     assert (OUT / "volcano.png").exists()
 
 
@@ -340,6 +345,7 @@ def proteins():
     "words",
     ["proteinGroups.txt", "--variance-covariates n_peptides matrix.csv --missing informative"],
 )
+@pytest.mark.slow
 def test_proteomics_uses_counts_and_missing_values(proteins, words, capsys):
     assert main(["select", *words.split(), "--design", "design.csv", "--figures"]) == 0
     summary = capsys.readouterr().out

@@ -54,6 +54,7 @@ def simulation(_, n_jobs):
 
 
 @pytest.mark.parametrize("work", [search, band, simulation])
+@pytest.mark.slow
 def test_the_cluster_gives_the_local_result(client, table, work):
     def tasks_done():
         return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())

@@ -103,3 +103,15 @@ def test_components_are_coloured_by_any_column():
     assert_allclose(by_age.ax_.collections[0].get_array(), DESIGN["age"])
     with pytest.raises(ValueError, match="color_by names 'sex'"):
         PrincipalComponentsDisplay.from_table(data, color_by="sex")
+
+
+def test_a_slope_is_drawn_against_its_column_and_a_printed_contrast_is_taken_back():
+    display = GeneDisplay.from_results(fit("age"), DATA, "g1")
+    assert_allclose(display.ax_.lines[0].get_xdata(), DESIGN["age"][::3])
+    assert "per unit" in display.facts
+    assert fit().results_for("c minus a").equals(fit().results_for(("c", "a")))
+
+
+def test_the_ma_plot_counts_as_the_list_does():
+    called = MADisplay.from_results(fit(), fold_change=100).called
+    assert 0 < called.sum() == len(fit().select(fold_change=100)) < len(fit().select())

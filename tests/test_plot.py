@@ -125,10 +125,9 @@ def test_the_volcano_names_genes_apart_and_draws_its_threshold():
     model = sg.DifferentialExpression().fit(table.assign(Cy5="mutant " * 30, Cy3="wild type"))
     display = plot.VolcanoDisplay.from_results(model, n_labels=12, fold_change=2)
     display.figure_.canvas.draw()
-    ax, top = display.ax_, model.select().index[:12]
-    assert [text.get_text()[-len(str(g)) :] for text, g in zip(ax.texts, top, strict=True)] == list(
-        map(str, top)
-    )
+    ax, listed = display.ax_, model.select(fold_change=2)
+    top = listed.groupby(listed["log_fold_change"] > 0).head(6).index
+    assert {int(text.get_text().split()[-1]) for text in ax.texts} == set(top)
     assert sum("long" in text.get_text() for text in ax.texts) == 11
     boxes = [Text.get_window_extent(text) for text in ax.texts]
     assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))

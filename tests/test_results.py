@@ -157,7 +157,7 @@ def test_proteomics_is_told_in_proteins_samples_and_conditions(capsys):
     assert "The samples 's0' and 's1' have the same" in printed.err
     assert "day2 minus gene array" in page
     text = (printed.out + printed.err + page).replace("gene array", "").replace("genes.csv", "")
-    assert re.findall(r"(?i)\b(?:gene|array|spot|control)s?\b", text) == []
+    assert re.findall(r"(?i).{0,20}\b(?:gene|array|spot|control)s?\b", text) == []
     assert (page.count("log2 was taken"), page.count("log2 taken")) == (1, 0)
     assert "not normalised" not in page
     with pytest.warns(sg.DataWarning, match="The samples 's0'"):

@@ -38,8 +38,10 @@ def n_spots(data: Data) -> int:
     return data.values.size if isinstance(data, Experiment) else len(data)
 
 
-def was_normalised(data: Data) -> bool:
-    return RAW_LOG_RATIO in (data.layers if isinstance(data, Experiment) else data)
+def is_taken_as_normalised(data: Data) -> bool:
+    if isinstance(data, Experiment):
+        return RAW_LOG_RATIO not in data.layers and not is_counts(data)
+    return RAW_LOG_RATIO not in data and data.attrs.get("format") != "scanner files"
 
 
 def is_counts(data: Data) -> bool:
@@ -51,8 +53,9 @@ def vocabulary(data: Data, options: Namespace) -> Vocabulary:
     words = vocabulary_for(data)
     if isinstance(data, Experiment) and words.spot == "spot":
         parts = parts_of(data)
-        is_plain = parts.attrs.get("format") in ("matrix", "AnnData") and not parts.holds_ratios()
-        words = SAMPLES if is_plain and data.values.index.dropna().is_unique else words
+        is_of_arrays = parts.attrs.get("format", "").startswith(("GEO", "Illumina"))
+        has_spots = parts.holds_ratios() or data.values.index.dropna().has_duplicates
+        words = words if is_of_arrays or has_spots else SAMPLES
     arrays = each_array(data)
     groups = arrays.filter(["condition", "reference"]).to_numpy().ravel()
     columns = arrays.columns.difference(["gene", "array"], sort=False)

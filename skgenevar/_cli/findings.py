@@ -17,6 +17,7 @@ class GeneList(NamedTuple):
     direction: str
     genes: pd.DataFrame  # In the order asked for, with `selected`.
     headline: str
+    slope: pd.Series | None  # The tested column on each array, if it holds numbers.
 
 
 @dataclass

@@ -53,6 +53,7 @@ def _group_name(name: str) -> str:
 def gene_list(
     model: DifferentialExpression,
     contrast: ContrastLike | None,
+    values: GeneValues,
     columns: pd.DataFrame,
     options: Namespace,
 ) -> GeneList:
@@ -64,10 +65,11 @@ def gene_list(
         genes = genes.join(model.posterior(options.posterior_fold_change, contrast=contrast))
     genes = _sorted(genes, options.sort).join(columns.drop(columns=first.columns))
     genes.attrs.clear()
+    slope = None if is_f_test(genes) else values.slope_of(results.attrs["contrast"])
     if "bound" in genes:
         _explain_bounds(genes, options.fdr)
     genes["selected"] = passing(genes, options.fdr, None, options.fold_change)
-    return GeneList(direction, genes, _headline(genes, options))
+    return GeneList(direction, genes, _headline(genes, options), slope)
 
 
 def _explain_bounds(genes: pd.DataFrame, fdr: float) -> None:

@@ -71,7 +71,7 @@ def load_table(options: Namespace, progress: Progress) -> tuple[Data, list[str],
             f"loess-normalised by {by}" if by in ("array", "block") else f"{by}-normalised"
         )
     else:
-        facts.append("no normalisation applied")
+        facts.append("not normalised" if kind == "scanner files" else "taken as normalised")
     has_groups = "condition" in arrays or options.design or options.command == "summarize"
     if options.inputs and n_arrays > 1 and not has_groups:
         notes = [

@@ -17,11 +17,11 @@ from pathlib import Path
 from sklearn.exceptions import ConvergenceWarning
 
 from .._choices import FIGURE_FORMATS
-from .._messages import DataWarning, in_command, option
+from .._messages import DataWarning, in_command
 from .._version import __version__
 from .._vocabulary import said, speaking
 from ..plot import DistributionsDisplay, PrincipalComponentsDisplay
-from .data import Data, each_array, is_counts, vocabulary, was_normalised
+from .data import Data, each_array, is_taken_as_normalised, vocabulary
 from .findings import Account, Findings
 from .fit import fit
 from .inputs import load_table
@@ -54,7 +54,9 @@ def run(options: Namespace, words: Sequence[str]) -> None:
     has_pictures = options.figures or options.figure_format or options.report
     for name in "label", "color_by":
         if getattr(options, name, None) and not has_pictures:
-            raise ValueError(f"{option(name)} is for the pictures. Add --report or --figures.")
+            raise ValueError(
+                f"--{name.replace('_', '-')} is for the pictures. Add --report or --figures."
+            )
     if hasattr(sys.stdout, "reconfigure"):
         # A label that the terminal cannot show must not fail a finished run.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -73,7 +75,7 @@ def run(options: Namespace, words: Sequence[str]) -> None:
                 _draw_arrays(table, options, outputs)
             progress.stage("writing")
             findings.assumed[:0] = guesses
-            if not was_normalised(table) and not is_counts(table):
+            if is_taken_as_normalised(table):
                 findings.assumed.append("The values are taken to be already normalised.")
             _add_documents(findings, _account(table, read, warned, words), options, outputs)
             lines = _summary(findings, read, guesses)

@@ -36,7 +36,9 @@ def select(table: Data, options: Namespace, outputs: Outputs, progress: Progress
     model, contrasts = _fitted(table, options)
     values = GeneValues.of(table)
     columns, design = gene_columns(table, values), values.table.design
-    every = (gene_list(model, each, columns, options) for each in expanded(contrasts, design))
+    every = (
+        gene_list(model, each, values, columns, options) for each in expanded(contrasts, design)
+    )
     lists = list({each.direction: each for each in every}.values())
     genes = pd.concat([each.genes for each in lists]).reset_index()
     outputs.add_table("genes.csv", genes.drop(columns="selected"))
@@ -56,9 +58,10 @@ def select(table: Data, options: Namespace, outputs: Outputs, progress: Progress
     reasons = genes.drop_duplicates(["gene", "reason"])["reason"].value_counts().items()
     return Findings(
         title=f"Genes: {tested}",
-        model=_sentence(model, tested),
+        model=_sentence(model, "each contrast" if are_several else tested),
         lines=[
-            f"Contrast: {tested}, by the {options.test} test. {spots_left_out(model)}",
+            f"{'Tested' if are_several else 'Contrast'}: {tested}, by the {options.test} test. "
+            + spots_left_out(model),
             *details,
             _checks_line(model.checks_),
             "\n".join(headlines) + " Top genes:",
@@ -119,7 +122,9 @@ def _allowed_for(model: DifferentialExpression) -> list[str]:
 
 
 def _sentence(model: DifferentialExpression, directions: str) -> str:
-    allowed = _allowed_for(model) + [f"the arrays of one {model.subject}"] * bool(model.subject)
+    allowed = _allowed_for(model) + [f"what arrays of one {model.subject} share"] * bool(
+        model.subject
+    )
     allowing = f", allowing for {' and '.join(allowed)}" if allowed else ""
     missing = ", and with missing values read as low ones" * (model.detection_ is not None)
     return (
@@ -145,8 +150,9 @@ def _details(model: DifferentialExpression, genes: pd.DataFrame) -> Iterator[str
     if model.weights_ != "equal":
         low, high = min(model.variance_factors_.values()), max(model.variance_factors_.values())
         yield f"Variance factors by {model.weights_}: from {low:.2f} to {high:.2f}."
-    if model.variance_covariates and model.test != "t":
-        yield f"The variance also follows: {', '.join(model.variance_covariates)}."
+    follows = model.variance_covariates or list(getattr(model.estimator_, "variance_terms_", ()))
+    if follows and model.test != "t":
+        yield f"The variance also follows: {', '.join(follows)}."
     if model.detection_ is not None:
         yield (
             "Missing values are read as low ones, and nothing is imputed (--missing ignore turns "
@@ -173,6 +179,8 @@ def _defaults(
         yield "Whether a value is missing says nothing of its level."
     if genes["contrast"].nunique() > 1:
         yield "Each contrast has a false discovery rate of its own."
+    if genes["contrast"].str.startswith("the effect of").any():
+        yield "The change of a slope, and the limits on it, are for one unit of its column."
     if "probability" in genes:
         yield (
             "Fold changes are in log2. The probability is that of a change beyond "

@@ -23,8 +23,8 @@ _MOST_GENES_DRAWN = 12
 def draw_lists(
     lists: list[GeneList], values: GeneValues, options: Namespace, outputs: Outputs
 ) -> None:
-    for number, (direction, genes, _) in enumerate(lists[:MOST_DRAWN]):
-        genes = genes.copy()
+    for number, each in enumerate(lists[:MOST_DRAWN]):
+        genes, direction = each.genes.copy(), each.direction
         genes.attrs["description"] = direction
         if genes["p_value"].isna().all():
             continue
@@ -33,9 +33,10 @@ def draw_lists(
             if display := _of_list(name, genes, values, options, title):
                 outputs.add_figure(name, display, number)
     chosen = find_genes(values.names(), options.label)
+    slope = None if lists[0].slope is None else lists[0].slope.name
     for number, gene in enumerate(chosen[:_MOST_GENES_DRAWN]):
         outputs.add_figure(
-            "gene", plot.GeneDisplay.of(values, gene, options.subject).plot(), number
+            "gene", plot.GeneDisplay.of(values, gene, options.subject, slope).plot(), number
         )
 
 
@@ -58,7 +59,11 @@ def _of_list(
         return plot.PValueHistogramDisplay.from_results(genes, title=title)
     if genes["mean_intensity"].isna().all():
         return None
-    return plot.MADisplay.from_results(genes, fdr=options.fdr, title=title)
+    limits = {"fdr": options.fdr, "fold_change": options.fold_change}
+    display = plot.MADisplay.from_results(genes, title=title, **limits)
+    if values.table.reads is not None:
+        display.ax_.set_xlabel("log$_2$ mean count")
+    return display
 
 
 def draw_model(model: DifferentialExpression, table: Data, outputs: Outputs) -> None:

@@ -37,7 +37,7 @@ def workbook(findings: Findings, account: Account, tables: dict[str, pd.DataFram
     from openpyxl import Workbook
 
     if findings.lists:
-        tables = {direction: _for_a_reader(genes) for direction, genes, _ in findings.lists}
+        tables = {each.direction: _for_a_reader(each.genes) for each in findings.lists}
     book, names = Workbook(write_only=True), _sheet_names(tables)
     summary = book.create_sheet("Summary")
     summary.column_dimensions["A"].width, summary.column_dimensions["B"].width = 32, 130
@@ -51,6 +51,7 @@ def workbook(findings: Findings, account: Account, tables: dict[str, pd.DataFram
 
 def _for_a_reader(genes: pd.DataFrame) -> pd.DataFrame:
     genes = genes.reset_index().drop(columns="contrast")
+    genes["reason"] = genes["reason"].map(said, na_action="ignore")
     return genes[list(dict.fromkeys([*(name for name in _FIRST if name in genes), *genes]))]
 
 
@@ -65,7 +66,7 @@ def _sheet_names(titles: Iterable[str]) -> list[str]:
 
 
 def _summary(findings: Findings, account: Account, sheets: list[str]) -> Iterator[tuple[str, str]]:
-    checks = findings.checks
+    told = {} if findings.checks is None else findings.checks.sort_values("passed")["message"]
     parts = {
         name: [f"{each.direction}: {each.headline}"]
         for name, each in zip(sheets, findings.lists, strict=False)
@@ -73,7 +74,7 @@ def _summary(findings: Findings, account: Account, sheets: list[str]) -> Iterato
     for heading, lines in (
         *parts.items(),
         ("Model", [findings.model]),
-        ("Checks", [] if checks is None else checks.sort_values("passed")["message"].tolist()),
+        ("Checks", [f"{name.capitalize()}: {text}" for name, text in told.items()]),
         ("Warnings", account.warnings),
         ("Read", account.read),
         ("Left out", findings.left_out),

@@ -92,7 +92,9 @@ def anndata_of(parts: Parts, results: object) -> Any:
         found = getattr(results, "results_", results)
         if isinstance(found, pd.DataFrame) and found.index.names == ["contrast", "gene"]:
             found = found.unstack("contrast")
-            found.columns = [f"{name}, {contrast}" for name, contrast in found.columns]
+            found.columns = [
+                f"{name}, {contrast}".replace("/", "_") for name, contrast in found.columns
+            ]
         # AnnData's labels are text, whatever they were.
         names = labels.map(label_text, na_action="ignore")
         if not isinstance(found, pd.DataFrame) or not names.isin(found.index.map(label_text)).any():

@@ -56,11 +56,16 @@ class GeneValues:
         return "log2 value" if self.table.one_colour else "log2 ratio"
 
     def groups(self) -> pd.CategoricalIndex:
-        """Each array's condition, or its two samples the way that its values are turned."""
+        """Each array's condition, or its two samples the way that its values are turned.
+
+        A common reference is not named.
+        """
         design, names = self.table.design, []
         rows = design.incidence[design.comparison] * design.orientation()[:, None]
+        reference = design.common_reference()
         for row in rows if design.samples else ():
             sides = [design.samples[k] for k in np.argsort(-row) if row[k]]
+            sides = [side for side in sides if side != reference]
             names.append(" − ".join(map(str, sides)) or "self against self")
         names = names or [""] * len(rows)
         in_order = dict.fromkeys(names[k] for k in np.argsort(rows.argmax(axis=1), kind="stable"))
@@ -70,6 +75,14 @@ class GeneValues:
         """A column of the design on each array, which may have gaps."""
         assert self.table.array_columns is not None
         return self.table.array_columns.read(name, role, may_lack=True)
+
+    def slope_of(self, contrast: object) -> pd.Series | None:
+        """The column on each array, if the contrast is one's slope."""
+        columns = self.table.array_columns
+        if not isinstance(contrast, str) or columns is None or columns.find(contrast) is None:
+            return None
+        column = self.column(contrast, "contrast").rename(contrast)
+        return column if column.dtype.kind == "f" else None
 
     def names(self) -> pd.Series:
         """Of every gene; missing where the table has none."""
@@ -116,7 +129,7 @@ def find_genes(names: pd.Series, wanted: Hashable | Sequence[Hashable]) -> pd.In
             found.append(each)
             continue
         if parts is None:
-            texts = pd.concat([names.index.to_series(), names.dropna()]).astype(str)
+            texts = pd.concat([names.index.to_series().astype(object), names.dropna()]).astype(str)
             parts = pd.concat([texts, texts.str.split(r";|\||///").explode().str.strip()])
         matches = parts.index[parts.str.casefold() == str(each).strip().casefold()]
         if len(matches) == 0:

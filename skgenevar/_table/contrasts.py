@@ -5,6 +5,7 @@ from __future__ import annotations
 import shlex
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,10 @@ def _spelled(contrast: Any, design: Design) -> Any:
     if not (isinstance(contrast, str) or is_number(contrast)) or contrast in design.samples:
         return contrast
     alike = [name for name in design.samples if sample_key(name) == sample_key(contrast)]
-    return alike[0] if len(alike) == 1 else contrast
+    if len(alike) == 1:
+        return alike[0]
+    pairs = permutations(design.samples, 2) if " minus " in str(contrast) else ()
+    return next((pair for pair in pairs if describe(pair) == contrast), contrast)
 
 
 def _read(contrast: Any, design: Design) -> Contrast:
@@ -91,6 +95,8 @@ def _read(contrast: Any, design: Design) -> Contrast:
     raise ValueError(
         f"{option('contrast')} must be two different {design.noun} names, their weights, a "
         f"covariate's name, {advice('a list of these, ', '')}'pairs' or 'any'; got {contrast!r}. "
+        + advice("A column must be among the covariates that were fitted. ", "")
+        * isinstance(contrast, str)
         + choices_of(design)
     )
 

@@ -39,6 +39,7 @@ class GeneDisplay(Display):
     subjects: pd.Series | None = None
     ylabel: str = "log$_2$ value"
     facts: str = ""
+    against: pd.Series | None = None  # Numbers to stand on the x axis, in place of the groups.
 
     default_title = "One gene"
 
@@ -68,17 +69,23 @@ class GeneDisplay(Display):
         title: str | None = None,
         ax: Axes | None = None,
     ) -> GeneDisplay:
-        """Draw the gene with the subjects of a fitted test, and with its result."""
+        """Draw the gene with the subjects of a fitted test, and with its result.
+
+        For a slope, the values stand against its column.
+        """
         if not isinstance(results, DifferentialExpression):
             raise ValueError("Pass a fitted DifferentialExpression first, or use from_table.")
         check_is_fitted(results)
-        display = cls.of(GeneValues.of(table, y), gene, results.subject)
+        display = cls.of(GeneValues.of(table, y), gene, results.subject, results.contrast_)
         if not is_stacked(results.results_) and display.values.name in results.results_.index:
-            display.facts = _result(results.results_.loc[display.values.name])
+            row = results.results_.loc[display.values.name]
+            display.facts = _result(row, "" if display.against is None else " per unit")
         return display.plot(ax, title=title)
 
     @classmethod
-    def of(cls, values: GeneValues, gene: Hashable, subject: Hashable) -> GeneDisplay:
+    def of(
+        cls, values: GeneValues, gene: Hashable, subject: Hashable, contrast: object = None
+    ) -> GeneDisplay:
         names = values.names()
         found = find_genes(names, gene)
         if len(found) != 1:
@@ -90,6 +97,7 @@ class GeneDisplay(Display):
             values.groups(),
             None if subject is None else values.column(subject, "subject"),
             log2_label(values.unit),
+            against=values.slope_of(contrast),
         )
 
     def _draw_titles(self, ax: Axes, title: str) -> None:
@@ -103,24 +111,33 @@ class GeneDisplay(Display):
 
     def _draw(self, ax: Axes) -> None:
         (codes, names), y = group_codes(self.groups), self.values.to_numpy()
-        x, is_missing = self._places(codes), np.isnan(y)
+        x = self._places(codes) if self.against is None else self.against.to_numpy()
+        is_missing = np.isnan(y)
         if self.subjects is not None:
             points = pd.DataFrame({"x": x, "y": y})[~is_missing].sort_values("x")
             for _, own in points.groupby(pd.Series(self.subjects.to_numpy()), observed=True):
                 ax.plot(own["x"], own["y"], color=GREY, lw=0.8)
         for members, style in group_styles(self.groups):
-            ax.plot(x[members], y[members], "o", color=style["color"], ms=6 if len(y) < 60 else 3.5)
-        means = pd.Series(y).groupby(codes).mean()
-        ax.hlines(means, means.index - 0.3, means.index + 0.3, color=DARK, lw=1.5, label="mean")
+            look = style | {"label": None} if self.against is None else style
+            ax.plot(x[members], y[members], ls="", ms=6 if len(y) < 60 else 3.5, **look)
+        if self.against is None:
+            self._mark_groups(ax, codes, names)
+        else:
+            ax.set_xlabel(literal(self.against.name))
         ax.margins(y=0.14 if is_missing.any() else 0.06)
         if is_missing.any():
             floor, at = np.full(is_missing.sum(), 0.03), ax.get_xaxis_transform()
             ax.plot(x[is_missing], floor, "x", color=DARK, ms=5, transform=at, label="missing")
+        ax.set_ylabel(self.ylabel)
+        legend_below(ax, under_ticks=self.against is None)
+
+    def _mark_groups(self, ax: Axes, codes: Ints, names: list[str]) -> None:
+        means = self.values.groupby(codes).mean()
+        ax.hlines(means, means.index - 0.3, means.index + 0.3, color=DARK, lw=1.5, label="mean")
         labels = [literal(name, 24) for name in names]
         is_crowded = len(labels) * max(map(len, labels)) > _LETTERS_ACROSS
         ax.set_xticks(range(len(labels)), labels, rotation=90 if is_crowded else 0)
-        ax.set(xlim=(-0.6, len(labels) - 0.4), ylabel=self.ylabel)
-        legend_below(ax, under_ticks=True)
+        ax.set_xlim(-0.6, len(labels) - 0.4)
 
     def _places(self, codes: Ints) -> Floats:
         """Side by side within a condition, with the subjects in one order everywhere."""
@@ -130,10 +147,10 @@ class GeneDisplay(Display):
         return np.asarray(codes + _WIDTH * (share - 0.5))
 
 
-def _result(row: pd.Series) -> str:
+def _result(row: pd.Series, per: str) -> str:
     if pd.isna(row["p_value"]):
         return f"not tested: {row['reason']}"
     if pd.isna(row["ci_low"]):
         return f"q = {row['q_value']:.2g}"
     sign = {"lower bound": "≥", "upper bound": "≤"}.get(row.get("bound"), "=")
-    return f"log$_2$ fold change {sign} {row['log_fold_change']:.2f}, q = {row['q_value']:.2g}"
+    return f"log$_2$ fold change {sign} {row['log_fold_change']:.3g}{per}, q = {row['q_value']:.2g}"

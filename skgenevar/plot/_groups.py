@@ -12,7 +12,8 @@ from ._display import GREY, PALETTE
 from ._labels import literal
 
 _MARKERS = "os^Dv"
-_MOST_GROUPS = 14
+_COLOURS = (*PALETTE, "#882255", "#999933", "#332288", "#44AA99", "#8C564B", "#AA4499", "#F0E442")
+_MOST_GROUPS = len(_COLOURS)
 
 
 def group_codes(groups: pd.Index) -> tuple[Ints, list[str]]:
@@ -26,7 +27,7 @@ def group_styles(groups: pd.Index) -> list[tuple[Ints, dict[str, Any]]]:
     codes, names = group_codes(groups)
     styles: list[tuple[Ints, dict[str, Any]]] = []
     for code, name in enumerate(names[:_MOST_GROUPS]):
-        look = {"color": PALETTE[code % len(PALETTE)], "marker": _MARKERS[code % len(_MARKERS)]}
+        look = {"color": _COLOURS[code], "marker": _MARKERS[code % len(_MARKERS)]}
         # A legend skips labels that start with an underscore.
         label = literal(name, 30).replace("_", " _", name.startswith("_")) or None
         styles.append((np.flatnonzero(codes == code), look | {"label": label}))

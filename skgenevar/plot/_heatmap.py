@@ -131,9 +131,13 @@ class HeatmapDisplay(Display):
         return self.facts
 
     def _top_strip(self, ax: Axes, start: float, height: float) -> Axes:
-        """Above the map. The two lengths are in inches, near enough."""
-        inches = self._size()[1] - 2.8
-        strip = ax.inset_axes((0, 1 + start / inches, 1, height / inches))
+        """Above the map. The two lengths are in inches."""
+        from matplotlib.transforms import ScaledTranslation, blended_transform_factory
+
+        top = ScaledTranslation(0, 1, ax.transAxes)  # type: ignore[arg-type]
+        inches_above = ax.figure.dpi_scale_trans + top
+        place = blended_transform_factory(ax.transAxes, inches_above)
+        strip = ax.inset_axes((0, start, 1, height), transform=place)
         strip.set_axis_off()
         return strip
 

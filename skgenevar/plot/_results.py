@@ -115,7 +115,8 @@ class VolcanoDisplay(Display):
         if genes is not None:
             chosen = find_genes(names_of(results), genes)
             if len(untested := chosen.difference(labels_of(tested))):
-                warn(f"The gene(s) {listing(untested)} were not tested, so they have no point.")
+                under = tested.attrs.get("description", "this contrast")
+                warn(f"The gene(s) {listing(untested)} were not tested for {under}, so not drawn.")
         return cls(tested, fdr, n_labels, fold_change, chosen).plot(ax, title=title)
 
     def _draw(self, ax: Axes) -> None:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .._core.arrays.loess import fit_loess
 from .._core.types import Bools, Floats
 from .._inference.genes.differential import DifferentialExpression
+from .._inference.genes.results import passing
 from .._matrix.columns import read_columns
 from .._messages import listing, show
 from .._types import TableLike
@@ -70,6 +71,7 @@ class MADisplay(Display):
         results: DifferentialExpression | pd.DataFrame,
         *,
         fdr: float = 0.05,
+        fold_change: float = 1.0,
         title: str | None = None,
         ax: Axes | None = None,
     ) -> MADisplay:
@@ -80,7 +82,7 @@ class MADisplay(Display):
         values = genes["mean_intensity"].to_numpy(), genes["log_fold_change"].to_numpy()
         return cls(
             *values,
-            (genes["q_value"] <= fdr).to_numpy(),
+            passing(genes, fdr, None, fold_change).to_numpy(),
             fdr,
             change_label(genes),
             bounds_of(genes),

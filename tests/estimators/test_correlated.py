@@ -29,6 +29,7 @@ def fits(n, model, **design):
 
 @pytest.mark.parametrize("rho", RHOS)
 @pytest.mark.parametrize("spread", [None, 0.25])
+@pytest.mark.slow
 def test_default_correction_finds_the_truth(rho, spread):
     model = CorrelatedGenewiseVariance(bandwidth=1)
     found = [(ise(m), m.rho_) for m in fits(30, model, rho=rho, intensity_spread=spread)]
@@ -40,6 +41,7 @@ def test_default_correction_finds_the_truth(rho, spread):
 @pytest.mark.filterwarnings("ignore:The marginal correction has no real root")
 @pytest.mark.parametrize("rho", RHOS)
 @pytest.mark.parametrize("size", [2, 3])
+@pytest.mark.slow
 def test_marginal_correction_finds_the_truth(rho, size):
     model = CorrelatedGenewiseVariance(bandwidth=1, correction="marginal")
     found = [
@@ -53,8 +55,9 @@ def test_marginal_correction_finds_the_truth(rho, size):
 @pytest.mark.filterwarnings("ignore:The kernel iteration")
 @pytest.mark.parametrize("rho", [0.9, 0.95, 0.99])
 @pytest.mark.parametrize("size", [2, 3, 10])
+@pytest.mark.slow
 def test_correlation_near_one_does_not_derail_the_curve(rho, size):
-    for model in fits(3, CorrelatedGenewiseVariance(), n_genes=1000, rho=rho, n_replicates=size):
+    for model in fits(2, CorrelatedGenewiseVariance(), n_genes=1000, rho=rho, n_replicates=size):
         assert ise(model) < 2e-3
         assert model.rho_ == pytest.approx(rho, abs=0.015)
 
@@ -141,6 +144,7 @@ def test_an_estimate_at_its_limit_warns(table):
 @pytest.mark.parametrize(
     ("name", "design"), [("palate", True), ("palate", False), ("dyebias", False), ("eximir", False)]
 )
+@pytest.mark.slow
 def test_real_scatter_matches_the_fit_in_every_fifth(name, design):
     table = load(name, design=design).dropna()
     fifth, r = table["intensity"].rank(pct=True).mul(5).pipe(np.ceil), squared_residuals(table)

@@ -34,6 +34,7 @@ def confounded(n_genes, n_spots, rho=0.0, size=1.0):
 
 @pytest.mark.parametrize("model", ONE_OF_EACH_KIND, ids=repr)
 @pytest.mark.parametrize("share", [1, 0.7])
+@pytest.mark.slow
 def test_covariates_do_not_count_as_noise(model, share):
     table = confounded(8000, 1).sample(frac=share, random_state=0)
     assert ise(clone(model).fit(table)) > 0.1

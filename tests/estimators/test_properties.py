@@ -92,6 +92,7 @@ def hard_table(kind, seed):
 
 @pytest.mark.parametrize("kind", ["saturated", "gap", "outlier", "20 genes"])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_hard_tables_give_a_usable_curve(model, kind, seed):
     table, at = hard_table(kind, seed)
     settings = [{}, {"bandwidth": 1.0}] if "bandwidth" in model.get_params() else [{}]

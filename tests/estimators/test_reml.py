@@ -11,6 +11,7 @@ from ..helpers import DESIGNS, GRID, contrast_model, design_rows, designed, ise
 
 @pytest.mark.parametrize("rho", [-0.4, 0, 0.8])
 @pytest.mark.parametrize("spread", [None, 0.25])
+@pytest.mark.slow
 def test_curve_and_rho_find_the_truth(rho, spread):
     tables = (
         make_microarray(rho=rho, intensity_spread=spread, random_state=s)[0] for s in range(20)

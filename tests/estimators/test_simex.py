@@ -35,6 +35,7 @@ def with_error(y, zeta, random):
     ("method", "size", "degree"),
     [("direct", 2, 1), ("direct", 5, 2), ("permutation", 3, 1), ("permutation", 4, 2)],
 )
+@pytest.mark.slow
 def test_the_curve_is_that_of_literal_random_draws(method, size, degree):
     values, random, at = draw(500, size), np.random.default_rng(1), [7.5, 9, 10]
     y, zetas, curves = np.tile(values, (300, 1)), np.linspace(0, 2, 5), []
@@ -53,6 +54,7 @@ def test_the_curve_is_that_of_literal_random_draws(method, size, degree):
 
 @pytest.mark.parametrize("bandwidth", [0.4, "auto"])
 @pytest.mark.parametrize(("method", "share"), [("direct", 0.7), ("permutation", 1)])
+@pytest.mark.slow
 def test_it_beats_the_naive_curve_on_a_peak(method, share, bandwidth):
     tables = [from_wide(draw(20_000, seed=seed)) for seed in range(5)]
     naive = sg.NaiveVarianceRegressor(method="gene_mean", bandwidth=bandwidth)

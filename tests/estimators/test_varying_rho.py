@@ -63,6 +63,7 @@ def test_a_rising_rho_is_found(kind):
 @pytest.mark.parametrize(
     "design", [{"rho": -0.3}, {"rho": 0.8}, {"rho": 0.6, "prior_df": 3, "intensity_spread": 1}]
 )
+@pytest.mark.slow
 def test_one_rho_is_kept_where_it_holds(kind, design):
     chosen = [kind().fit(rising(seed, **design)).correlation_ for seed in range(10)]
     assert chosen.count("constant") >= 9
@@ -76,6 +77,7 @@ def test_two_curves_find_a_constant_rho(kind, rho):
 
 
 @pytest.mark.parametrize("design", ["dye swap", "common reference", "one colour", "loop"])
+@pytest.mark.slow
 def test_designs_and_unequal_cells_leave_two_curves_unbiased(kind, design):
     table = designed(design, 8000, n_replicates=5, **RISING)[0].sample(frac=0.6, random_state=0)
     model = kind().fit(table)
@@ -231,6 +233,7 @@ def test_real_scatter_between_arrays_matches_the_fit_in_every_fifth(kind, name, 
 @needs_data
 @pytest.mark.filterwarnings("ignore:The kernel iteration")
 @pytest.mark.parametrize("name", ["eximir", "palate"])
+@pytest.mark.slow
 def test_held_out_real_genes_prefer_two_curves(kind, name):
     table = load(name, design=name == "palate")
     varying, constant = (

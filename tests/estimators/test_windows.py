@@ -29,6 +29,7 @@ def skewed(seed):
 
 
 @pytest.mark.parametrize("model", ONE_OF_EACH_KIND, ids=repr)
+@pytest.mark.slow
 def test_the_curve_holds_in_the_heap_and_in_the_tail(model):
     worst = []
     for seed in range(30):

@@ -54,6 +54,7 @@ def test_the_jackknife_sees_heavy_tails_that_the_theorems_miss():
 
 
 @pytest.mark.parametrize("model", VARIANCE_ESTIMATORS, ids=repr)
+@pytest.mark.slow
 def test_bands_hold_the_curve_and_ignore_row_order(table, model):
     lower, upper = confidence_band(model, table, GRID, n_groups=6)
     assert not hasattr(model, "variances_")
@@ -66,6 +67,7 @@ def test_bands_hold_the_curve_and_ignore_row_order(table, model):
     assert ((lower < narrow[0]) & (narrow[1] < upper)).all()
 
 
+@pytest.mark.slow
 def test_pipelines_searches_and_workers_give_the_same_band(table):
     model, normalised = (
         CorrelatedGenewiseVariance(bandwidth=2),

@@ -205,9 +205,11 @@ def test_the_command_shows_the_checks(tmp_path, monkeypatch, capsys):
     GROUPS.rename_axis("array").to_csv("d.csv")
     assert main(["select", "m.csv", "--design", "d.csv", "--report"]) == 0
     printed = capsys.readouterr()
-    assert "failed (noisy array)" in printed.out
+    assert "failed (noisy sample)" in printed.out
     assert "--weights array" in printed.err
-    assert "noisy array: failed." in (tmp_path / "skgenevar-results/report.html").read_text("utf-8")
+    assert "noisy sample: failed." in (tmp_path / "skgenevar-results/report.html").read_text(
+        "utf-8"
+    )
     assert main(["select", "m.csv", "--design", "d.csv", "--weights", "array"]) == 0
     assert "warning" not in capsys.readouterr().err
 

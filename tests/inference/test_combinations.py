@@ -82,6 +82,7 @@ def random_null(seed, n_genes=4000):
 
 
 @pytest.mark.parametrize("seed", range(48))
+@pytest.mark.slow
 def test_a_random_null_keeps_its_size(seed):
     values, design, contrast, params, _ = random_null(seed)
     p_values = fit(values, design, contrast, **params).results_["p_value"].dropna()
@@ -226,6 +227,7 @@ def test_before_and_after_in_a_noisy_and_a_quiet_group(weights):
 
 
 @needs_data
+@pytest.mark.slow
 def test_two_people_who_are_alike_do_not_make_their_group_quiet():
     design, counts = arrays(condition="aa" + "b" * 12), []
     for seed in range(25):

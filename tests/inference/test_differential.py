@@ -52,6 +52,7 @@ def test_the_default_test_keeps_its_size(prior_df, rho, spread):
 
 
 @pytest.mark.parametrize("estimator", VARIANCE_ESTIMATORS, ids=repr)
+@pytest.mark.slow
 def test_any_curve_gives_an_honest_moderated_test(estimator):
     model = DifferentialExpression(estimator=estimator)
     assert_size(null_p_values(model, 6, prior_df=4, rho=0.6, intensity_spread=0.25))

@@ -183,6 +183,7 @@ def test_a_drift_is_named_as_a_covariate():
 
 @pytest.mark.parametrize("n_genes", [5, 50, 5000])
 @pytest.mark.parametrize("sd", [1, [3] + [1] * 11], ids=["equal", "one poor array"])
+@pytest.mark.slow
 def test_columns_of_no_effect_stay_quiet(n_genes, sd, recwarn):
     for seed in range(10):
         DifferentialExpression().fit(one_colour(SHEET, n_genes, seed, sd=sd))

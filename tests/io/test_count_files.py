@@ -199,7 +199,7 @@ def test_the_command_says_that_it_has_counts_and_can_be_overruled(capsys):
     assert "dispersion" in capsys.readouterr().out
     for words in ["--log", "yes"], ["--normalize", "median"]:
         assert main(["select", "f", "--design", "sheet.csv", *words]) == 0
-        assert "log2 taken" in capsys.readouterr().out
+        assert "log2 was taken" in capsys.readouterr().out
         assert main(["select", "f", "--design", "sheet.csv", "--counts", *words]) == 1
 
 
@@ -208,6 +208,7 @@ def test_the_command_says_that_it_has_counts_and_can_be_overruled(capsys):
     ("name", "n_labels"),
     [("GSE60450_Lactation-GenewiseCounts.txt.gz", 2), ("rsem.merged.gene_counts.tsv.gz", 2)],
 )
+@pytest.mark.slow
 def test_public_tables(name, n_labels):
     data, own = (reader(DATA / "exports" / name) for reader in (read_experiment, pd.read_table))
     assert data.scale == "counts"

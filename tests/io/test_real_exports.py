@@ -77,6 +77,7 @@ EXPORTED = [
 
 
 @pytest.mark.parametrize(("name", "quantity", "headers", "skip"), EXPORTED)
+@pytest.mark.slow
 def test_exports_also_as_r_saves_them(name, quantity, headers, skip, tmp_path):
     plain, table = (
         tsv(text_of(name), skiprows=skip),
@@ -103,6 +104,7 @@ def select(tmp_path, name, *options):
     return pd.read_csv(tmp_path / "genes.csv")
 
 
+@pytest.mark.slow
 def test_one_command_finds_the_markers_of_renal_carcinoma(tmp_path):
     options = "--condition", "disease state", "--contrast", "RCC", "normal"
     genes = select(tmp_path, "GDS507.soft.gz", *options).set_index("gene")

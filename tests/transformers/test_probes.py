@@ -182,3 +182,12 @@ def test_rows_that_cannot_be_matched_with_the_fitted_ones_are_refused():
             ProbeSummarizer().fit(Experiment(fitted)).transform(Experiment(new))
     with pytest.raises(ValueError, match="Experiment"):
         ProbeSummarizer().fit(values)
+
+
+def test_one_gene_with_two_probes_gives_the_variance_no_term():
+    values = peptides()[0]
+    kept = ~values.index.duplicated() | (values.index == values.index.value_counts().index[0])
+    labelled = values.assign(peptide=[f"k{row}" for row in range(len(values))])
+    with quietly():
+        model = sg.DifferentialExpression().fit(Experiment(labelled[kept], DESIGN))
+    assert not model.estimator_.variance_terms_

@@ -1,12 +1,12 @@
 """How to read each figure, by its file's name; and the tables' headings."""
 
-from ..._vocabulary import said
+from ..._vocabulary import said, spoken
 
 CAPTIONS = {
     "curve": "A few noisy genes lift the mean variance above a typical gene's. Faint: few data.",
     "volcano": "Each point is a gene. Those above the dashed line pass the false discovery rate.",
-    "heatmap": "These genes were chosen for differing, so the arrays must fall into their groups.",
-    "gene": "A point for each array. Lines join the arrays of one subject.",
+    "heatmap": "The test chose these genes, so it is no further evidence if the groups part.",
+    "gene": "A point for each array. Any lines join the arrays of one subject.",
     "ma": "Most genes should lie around 0 at every intensity. A bend points to normalisation.",
     "p_values": "Expect a flat histogram with a peak at 0. Other shapes suggest a wrong model.",
     "variance": "The test draws each gene's variance towards that of a typical gene, not the mean.",
@@ -39,4 +39,6 @@ HEADINGS = {
 
 
 def heading(column: str) -> str:
+    if column == "n_peptides" and spoken().gene != "protein":
+        return "probes"
     return said(HEADINGS.get(column, column)) if column in (*HEADINGS, "array") else column

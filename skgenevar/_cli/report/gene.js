@@ -35,22 +35,25 @@ function drawGene(svg, values) {
   for (const tick of y.ticks) shape(svg, "text", { x: MARGIN.left - 5, y: y.at(tick) + 4, "text-anchor": "end" }, tick);
   shape(svg, "text", { transform: `translate(10 ${floor / 2}) rotate(-90)` }, state.data.values.unit);
   const [lines, paths] = [shape(svg, "g", { fill: "none", stroke: GREY }), new Map()];
+  const [, numbers] = state.list.slope ?? [];
+  const along = numbers && axis(numbers, MARGIN.left, width);
+  for (const tick of along?.ticks ?? []) shape(svg, "text", { x: along.at(tick), y: height - 6 }, tick);
   groups.forEach((name, code) => {
     const [members, centre] = [membersOf(code), MARGIN.left + slot * (code + 0.5)];
-    const [colour, letters] = [COLOURS[code % COLOURS.length], Math.max(Math.floor(slot / 7), 2)];
-    shape(svg, "text", { x: centre, y: height - 6 }, name.length > letters ? `${name.slice(0, letters - 1)}…` : name);
+    const [colour, letters] = [COLOURS[code % COLOURS.length], Math.max(Math.floor(slot / 8), 2)];
+    if (!along) shape(svg, "text", { x: centre, y: height - 6 }, name.length > letters ? `${name.slice(0, letters - 1)}…` : name);
     members.forEach((k, place) => {
-      const x = centre + 0.45 * slot * ((place + 0.5) / members.length - 0.5);
+      const x = along?.at(numbers[k]) ?? centre + 0.45 * slot * ((place + 0.5) / members.length - 0.5);
       const mark = values[k] === null
         ? shape(svg, "text", { x, y: floor - 3 }, "×")
         : shape(svg, "circle", { cx: x, cy: y.at(values[k]), r: values.length > 60 ? 2.5 : 4, fill: colour });
       shape(mark, "title", {}, `${labels[k]}: ${values[k]?.toFixed(2) ?? "missing"}`);
-      if (subject && values[k] !== null) paths.set(subject[k], `${paths.get(subject[k]) ?? ""}${x},${y.at(values[k])} `);
+      if (subject && values[k] !== null) paths.set(subject[k], [...(paths.get(subject[k]) ?? []), [x, y.at(values[k])]]);
     });
     const seen = members.map((k) => values[k]).filter((value) => value !== null);
-    if (seen.length) shape(svg, "path", { d: `M${centre - 0.3 * slot} ${y.at(mean(seen))}h${0.6 * slot}`, stroke: "#333" });
+    if (seen.length && !along) shape(svg, "path", { d: `M${centre - 0.3 * slot} ${y.at(mean(seen))}h${0.6 * slot}`, stroke: "#333" });
   });
-  for (const points of paths.values()) shape(lines, "polyline", { points });
+  for (const points of paths.values()) shape(lines, "polyline", { points: points.sort((a, b) => a[0] - b[0]).join(" ") });
 }
 
 function listValues(table, values) {
@@ -74,7 +77,7 @@ function showGene(row) {
   const change = `${state.list.hasDirection ? "" : "largest "}log2 change ${boundSign(row)}${format(own("log_fold_change"))}`;
   element("gene-facts").textContent = [
     own("description"),
-    own("p_value") !== null && `${change}, q = ${format(own("q_value"), "q_value")}.`,
+    own("p_value") !== null && `${change}${state.list.slope ? ` per unit of ${state.list.slope[0]}` : ""}, q = ${format(own("q_value"), "q_value")}.`,
     own("note"),
     !values && `To stay small, this file has the values of the top ${state.data.words.gene}s alone.`,
   ].filter(Boolean).join("\n");

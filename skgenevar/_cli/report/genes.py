@@ -54,6 +54,7 @@ def _list(own: GeneList, genes: pd.Index) -> str:
     return _record(
         title=_json(printable(said(own.direction))),
         hasDirection=_json(not is_f_test(rows)),
+        slope=_json(None if own.slope is None else [printable(own.slope.name), own.slope.tolist()]),
         order=_json(genes.get_indexer(own.genes.index).tolist()),
         selected=_json(np.flatnonzero(rows["selected"]).tolist()),
         bounds=_json({row: each[0] for row, each in enumerate(bound) if isinstance(each, str)}),

@@ -13,6 +13,7 @@ function chooseContrast(number, row) {
   for (const figure of document.querySelectorAll("[data-contrast]")) {
     figure.hidden = Number(figure.dataset.contrast) !== number;
   }
+  element("of-changes").hidden = !list.hasDirection;
   showTable();
   showGene(row ?? list.order[0]);
 }

@@ -64,19 +64,29 @@ function indexLabels() {
   return index;
 }
 
-// A phrase is sought anywhere. Several words that are no such phrase are a list of whole names.
-function find(text) {
+function containing(phrase) {
   const { gene, name = [], description = [] } = state.data.shared;
   searched ??= gene.map((id, row) => [id, name[row], description[row]].join("\n").toLowerCase());
-  const phrase = text.toLowerCase();
-  const rows = new Set(searched.flatMap((each, row) => (each.includes(phrase) ? [row] : [])));
-  const words = [...new Set(text.split(/[\s,;]+/).filter(Boolean))];
-  if (words[0] === text || (rows.size && !text.includes(","))) return { rows, absent: [] };
+  const wanted = phrase.toLowerCase();
+  return searched.flatMap((each, row) => (each.includes(wanted) ? [row] : []));
+}
+
+// A phrase is sought anywhere. In a list, an item is a whole name, a phrase, or several names.
+function find(text) {
+  const whole = containing(text);
+  if (!/[\s,;]/.test(text) || (whole.length && !text.includes(","))) return { rows: new Set(whole), absent: [] };
   rowsByLabel ??= indexLabels();
-  const absent = words.filter((word) => !rowsByLabel.has(word.toLowerCase()));
-  if (rows.size && absent.length) return { rows, absent: [] };
-  for (const word of words) rowsByLabel.get(word.toLowerCase())?.forEach((row) => rows.add(row));
-  return { rows, absent };
+  const [rows, absent] = [new Set(whole), []];
+  for (const item of text.split(/\s*[,;\t]\s*/).filter(Boolean)) {
+    const inPhrases = item.includes(" ") ? containing(item) : [];
+    for (const row of inPhrases) rows.add(row);
+    for (const word of inPhrases.length ? [] : item.split(/\s+/)) {
+      const own = rowsByLabel.get(word.toLowerCase()) ?? (/^\p{Ll}{4,}$/u.test(word) ? containing(word) : []);
+      for (const row of own) rows.add(row);
+      if (!own.length) absent.push(word);
+    }
+  }
+  return whole.length && absent.length ? { rows: new Set(whole), absent: [] } : { rows, absent };
 }
 
 function search() {

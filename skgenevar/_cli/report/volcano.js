@@ -1,4 +1,4 @@
-const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333"];
+const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333", "#882255", "#999933", "#332288", "#44AA99", "#8C564B", "#AA4499", "#F0E442"];
 const GREY = "#a6a6a6";
 const MARGIN = { left: 46, right: 12, top: 26, bottom: 40 };
 const MOST_RINGS = 200;
@@ -53,7 +53,10 @@ function drawVolcano() {
     const points = volcanoPoints.filter(({ row }) => kindOf(row) === kind);
     const size = kind ? 4 : 2.5;
     pen.fillStyle = colour;
-    for (const point of points) pen.fillRect(point.x - size / 2, point.y - size / 2, size, size);
+    for (const { row, x, y } of points) {
+      if (row in state.list.bounds) pen.fillText("×", x, y);
+      else pen.fillRect(x - size / 2, y - size / 2, size, size);
+    }
     if (kind) pen.fillText(`■ ${points.length.toLocaleString("en")} ${kind}`, MARGIN.left + 100 * place - 50, 10);
   });
   const ringed = state.found && state.found.size <= MOST_RINGS ? state.found : new Set();

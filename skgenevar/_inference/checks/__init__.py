@@ -41,5 +41,9 @@ def run_checks(answer: Answer) -> dict[str, Check]:
     done: dict[str, Check] = {}
     for name, (check, misleading) in _CHECKS.items():
         failed = [other for other in misleading if not done[other].passed]
-        done[name] = Check.skipped(f"mend {failed[0]!r} first") if failed else check(answer)
+        done[name] = (
+            Check.skipped(f"first mend what the {failed[0]} check found")
+            if failed
+            else check(answer)
+        )
     return done

@@ -8,4 +8,6 @@ from .answer import Answer, Check
 
 def check_channels(answer: Answer) -> Check:
     doubt = doubt_of_channels(answer.table, answer.columns.columns)
-    return Check(np.nan, doubt is None, doubt or "The values fit the arrays' channels.")
+    return Check(
+        np.nan, doubt is None, doubt or "The values are signals or ratios, as the design says."
+    )

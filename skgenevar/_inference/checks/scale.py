@@ -94,12 +94,13 @@ def _check_shift(answer: Answer, t: Floats) -> Check:
     )
     if answer.table.reads is not None:
         cure = "Unless that is meant, drop the design's size factors."
+    which = "That" if answer.contrast.joint else f"For {describe(answer.contrast.label)}, that"
     high, low = (listing(labels[side]) for side in (offsets > middle, offsets < middle))
     return Check(
         shift,
         False,
         f"The groups are not on one scale: the genes that change least lie higher on {high} than "
-        f"on {low}. For {describe(answer.contrast.label)}, that moves a typical gene's t by "
+        f"on {low}. {which} moves a typical gene's t by "
         f"{shift:.2g}, so unchanged genes will be called. {cure}",
     )
 

@@ -19,6 +19,8 @@ from ..._table.names import N_PEPTIDES
 from .pairs import PAIRS
 from .results import log_fold_limit
 
+_GENES_FOR_A_TERM = 20
+
 
 def settle_terms(
     table: Table, covariates: Any, contrast: Any, dye_effect: Any, subject: str | None
@@ -44,8 +46,9 @@ def settle_terms(
 def with_variance_covariates(table: Table, names: Any, estimator: Any) -> Table:
     """The table with the test's variance covariates, and those of its estimator."""
     own = covariate_names(names, "variance_covariates")
-    if names is None and table.n_probes is not None and np.ptp(table.n_probes[table.n_probes > 0]):
-        own = [N_PEPTIDES]
+    if names is None and table.n_probes is not None:
+        counts = table.n_probes[table.n_probes > 0]
+        own = [N_PEPTIDES] * bool((counts != np.median(counts)).sum() >= _GENES_FOR_A_TERM)
     return table.with_variance_covariates([*own, *variance_covariates_of(estimator)])
 
 
@@ -74,6 +77,11 @@ def check_contrast(contrast: Contrast, fold_change: Any, table: Table | None = N
         and table.one_colour
         and not table.design.samples
     ):
+        if table.reads is not None:
+            raise ValueError(
+                "No 'condition' column puts the arrays in groups, so there is nothing to compare. "
+                f"Add it {advice('to the design', 'with --design')}.{_other_columns(table)}"
+            )
         raise ValueError(
             "The values look like one-colour signals, not log-ratios, and no 'condition' column "
             "puts the arrays in groups, so every gene would merely differ from 0. Add 'condition' "

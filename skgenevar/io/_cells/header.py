@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import cache
 from itertools import zip_longest
 
 from ..._table.names import fold, standard_name
@@ -27,20 +28,25 @@ def find_header(source: Source) -> tuple[str, int]:
         table = [cells for _, cells in rows]
         widths = [_filled_width(cells) for cells in table]
         usual = Counter(widths).most_common(1)[0][0] if rows else 0
+        is_whole = cache(lambda i, table=table: not _has_fractions(table[i]))
         for i, (number, cells) in enumerate(rows[:HEADER_ROWS]):
             if 2 * sum(map(_is_fraction, cells[-_WIDE:])) > len(cells[-_WIDE:]):
                 continue  # A row of values, whatever words it has too.
             below = table[i + 1 : i + 1 + _ROWS_BELOW]
+            is_among_counts = any(map(is_number_text, cells)) and all(
+                map(is_whole, range(i + 1, i + 1 + len(below)))
+            )
             n_known = len({standard_name(cell) or fold(cell) for cell in cells if _is_known(cell)})
             # R leaves the header one cell short.
             fits = widths[i] >= usual - 1 and (widths[i] > 1 or fold(cells[0]) in FILE_COLUMNS)
+            heads_numbers = fits and not is_among_counts and _heads_numbers(cells, below)
             is_named = n_known > 0 and not _has_fractions(cells)
             if delimiter in SPACES:
                 # Spaces separate words too, so they count only above full rows.
                 found = fits and bool(below) and len(below[0]) == usual >= widths[i]
-                found = found and (_heads_numbers(cells, below) or _heads_names(cells, below))
+                found = found and (heads_numbers or _heads_names(cells, below))
             else:
-                found = n_known > 1 or (fits and (is_named or _heads_numbers(cells, below)))
+                found = n_known > 1 or (fits and (is_named or heads_numbers))
             if found:
                 aligned = delimiter == GAP and len(set(widths[i:])) == 1
                 # One name alone may be a word of a title, or a gene called A.
