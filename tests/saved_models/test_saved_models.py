@@ -24,7 +24,9 @@ def test_a_saved_model_gives_what_it_gave(path):
     assert not any(name in pickle.dumps(model) for name in (b"pandas", b"scipy", b"sklearn."))
 
 
-@pytest.mark.parametrize("folder", ["0.2.0", "0.2.0-proteins"])
+@pytest.mark.parametrize(
+    "folder", ["0.2.0", "0.2.0-proteins", "0.3.0", "0.3.0-proteins", "0.3.0-counts"]
+)
 def test_a_saved_test_works_out_the_same_contrast_and_posterior(folder):
     model = joblib.load(FOLDER / folder / "DifferentialExpression.joblib")
     with np.load(FOLDER / folder / "outputs.npz") as outputs:
