@@ -1,5 +1,6 @@
 """The command's time and memory on a large matrix, and normalisation beside limma's."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -48,6 +49,8 @@ def write_matrix(folder: Path, n_genes: int, n_arrays: int) -> None:
 
 
 def command(shapes: list[tuple[int, int]], repeats: int) -> None:
+    # As pip does on installing, and did for the libraries.
+    compileall.compile_dir(Path(sg.__file__).parent, quiet=1)
     rows = []
     for n_genes, n_arrays in shapes:
         with tempfile.TemporaryDirectory() as name:

@@ -53,7 +53,7 @@ def _group_name(name: str) -> str:
 def gene_list(
     model: DifferentialExpression,
     contrast: ContrastLike | None,
-    values: GeneValues,
+    values: GeneValues | None,
     columns: pd.DataFrame,
     options: Namespace,
 ) -> GeneList:
@@ -65,7 +65,7 @@ def gene_list(
         genes = genes.join(model.posterior(options.posterior_fold_change, contrast=contrast))
     genes = _sorted(genes, options.sort).join(columns.drop(columns=first.columns))
     genes.attrs.clear()
-    slope = None if is_f_test(genes) else values.slope_of(results.attrs["contrast"])
+    slope = values.slope_of(results.attrs["contrast"]) if values and not is_f_test(genes) else None
     if "bound" in genes:
         _explain_bounds(genes, options.fdr)
     genes["selected"] = passing(genes, options.fdr, None, options.fold_change)

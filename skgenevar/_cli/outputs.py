@@ -89,6 +89,9 @@ class Outputs:
         for column in frame:
             if frame[column].dtype.kind == "O":
                 frame[column] = frame[column].map(_as_text)
+            elif frame[column].dtype == "float64":
+                # Python writes the same digits as NumPy, in less time.
+                frame[column] = frame[column].astype(object)
         self._files[name] = frame.to_csv(index=False, lineterminator="\n").encode()
 
     def add_workbook(self, content: bytes) -> None:

@@ -13,6 +13,7 @@ from .._inference.genes.differential import DifferentialExpression
 from .._inference.genes.pairs import PAIRS, expanded, is_stacked
 from .._matrix.gene_values import GeneValues
 from .._table.contrasts import ANY
+from .._table.design import Design
 from .._table.ordering import factorize
 from .._types import ContrastLike
 from .data import Data, about_arrays
@@ -33,9 +34,8 @@ _VARIANCES = {
 
 def select(table: Data, options: Namespace, outputs: Outputs, progress: Progress) -> Findings:
     progress.stage("testing the genes")
+    columns, design, values = _described(table, is_shown=outputs.takes_figures or options.report)
     model, contrasts = _fitted(table, options)
-    values = GeneValues.of(table)
-    columns, design = gene_columns(table, values), values.table.design
     every = (
         gene_list(model, each, values, columns, options) for each in expanded(contrasts, design)
     )
@@ -43,7 +43,7 @@ def select(table: Data, options: Namespace, outputs: Outputs, progress: Progress
     genes = pd.concat([each.genes for each in lists]).reset_index()
     outputs.add_table("genes.csv", genes.drop(columns="selected"))
     outputs.add_table("selected.csv", genes[genes["selected"]].drop(columns="selected"))
-    if outputs.takes_figures:
+    if values is not None and outputs.takes_figures:
         progress.stage("drawing")
         draw_lists(lists, values, options, outputs)
         draw_model(model, table, outputs)
@@ -81,6 +81,12 @@ def select(table: Data, options: Namespace, outputs: Outputs, progress: Progress
         values=values,
         subject=options.subject,
     )
+
+
+def _described(table: Data, *, is_shown: bool) -> tuple[pd.DataFrame, Design, GeneValues | None]:
+    """The values are a copy of the data, so they outlive this step only if they will be shown."""
+    values = GeneValues.of(table)
+    return gene_columns(table, values), values.table.design, values if is_shown else None
 
 
 def _fitted(

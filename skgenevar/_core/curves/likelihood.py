@@ -13,6 +13,7 @@ from ..types import Floats, Ints
 from .contrasts import GeneSquares
 from .correlations import KnownCorrelations
 from .gene_means import GeneMeans
+from .spread import DISPERSION_BOUNDS
 from .terms import Places, TermAxis
 
 
@@ -100,7 +101,10 @@ def add_tail(total: Evaluation, q: Floats, df: Floats, dispersion: float) -> Flo
         total.misfit += float(((q - df) ** 2).sum())
         total.deviance += float(q.sum())
         return 1.0
-    prior_df, log_term = 1 / dispersion, np.log1p(q * dispersion)
+    # log is quicker than log1p, and precise enough at any d₀ that can be learned.
+    is_tiny = dispersion < DISPERSION_BOUNDS[0]
+    log_term = np.log1p(q * dispersion) if is_tiny else np.log(1 + q * dispersion)
+    prior_df = 1 / dispersion
     total_df = prior_df + df
     q_slope = total_df / (prior_df + q)
     total.deviance += float(total_df @ log_term)

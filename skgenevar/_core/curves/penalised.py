@@ -45,7 +45,8 @@ class Problem:
         self.weights, self._squares = df / likelihood.df, squares / squares.sum()
         self._level = float(np.log(squares.sum() / likelihood.df))
         splines = [spline_basis(df, blend), *((a.basis, a.penalty) for a in likelihood.axes)]
-        bases, self._penalties = zip(*splines, strict=True)
+        bases, penalties = zip(*splines, strict=True)
+        self._penalties, self._sizes = block_diag(*penalties), [len(each) for each in penalties]
         self._own_basis, self.basis = bases[0], block_diag(*bases)
         # Adding this to the coefficients raises log σ² by 1.
         self._unit = (np.arange(self.basis.shape[1]) < bases[0].shape[1]).astype(float)
@@ -83,7 +84,7 @@ class Problem:
         )
 
     def penalty(self, weights: Floats) -> Floats:
-        return block_diag(*map(np.multiply, weights, self._penalties))
+        return np.repeat(weights, self._sizes) * self._penalties
 
     @cached_property
     def _cell_gram(self) -> Floats:
@@ -115,8 +116,8 @@ class Problem:
 
     def start(self, smoothing: float) -> None:
         """Fit a gamma regression to the binned squared residuals, at no cost in data passes."""
-        basis, penalty = self._own_basis, smoothing * self._penalties[0]
-        size = len(penalty)
+        basis, size = self._own_basis, self._sizes[0]
+        penalty = smoothing * self._penalties[:size, :size]
         system, own = self._gram[:size, :size] + penalty, np.zeros(size)
         for _ in range(_START_ROUNDS):
             score = self._squares * np.exp(-basis @ own) - self.weights

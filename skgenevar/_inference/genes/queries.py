@@ -138,7 +138,7 @@ class GeneQueries(TableEstimator):
         super().__setstate__(state)
         if "results_" in state:
             genes, columns = state["results_"]
-            self.results_ = results_frame(genes, columns, self.contrast_)
+            self.results_ = results_frame(genes, columns, self.contrast_).copy()
             if isinstance(self.contrast_, str) and isinstance(genes[0], tuple):
                 self.results_.index = pd.MultiIndex.from_tuples(genes, names=["contrast", "gene"])
                 self.results_.attrs = {}

@@ -53,7 +53,7 @@ def result_columns(
 
 
 def results_frame(genes: Any, columns: dict[str, Any], contrast: Any) -> pd.DataFrame:
-    frame = pd.DataFrame(columns, index=pd.Index(genes, name="gene"))
+    frame = pd.DataFrame(columns, index=pd.Index(genes, name="gene"), copy=False)
     # Parquet stores these as JSON, in which a pair and a list look alike.
     frame.attrs.update(contrast=_storable(contrast), description=describe(contrast))
     return frame
