@@ -28,7 +28,9 @@ def summarize(table: Data, options: Namespace, outputs: Outputs, progress: Progr
         )
     data = data[data.values.index.notna()]
     known = data.genes.filter(["name", "n_peptides"]).dropna(axis=1, how="all")
-    frame = known.join(data.values.rename(columns=str), lsuffix="_of_gene").reset_index()
+    values = data.values.rename(columns=str)
+    known = known.rename(columns={name: f"{name}_of_gene" for name in values})
+    frame = known.join(values).reset_index()
     outputs.add_table("values.csv", frame)
     headline = f"{len(data):,} genes have one {data.scale} value on each of {data.shape[1]} arrays."
     return Findings(

@@ -68,7 +68,7 @@ class QuickBody:
             usecols=[*numeric, *text],
             # Given types by column, pandas makes a series of each, which is slow.
             converters=dict.fromkeys(text, sys.intern),
-            na_values=MISSING_CELLS,
+            na_values=dict.fromkeys(numeric, MISSING_CELLS),
             keep_default_na=False,
             skipinitialspace=True,
             skip_blank_lines=False,

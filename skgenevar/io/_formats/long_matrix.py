@@ -96,4 +96,7 @@ def _extended(known: pd.Index, values: pd.Series | Ints) -> tuple[pd.Index, Ints
     places = known.get_indexer(distinct)
     new = places < 0
     places[new] = len(known) + np.arange(new.sum())
-    return known.append(distinct[new]) if new.any() else known, places[codes].astype(np.int64)
+    if new.any():
+        # Index.append may infer another type, such as text.
+        known = pd.Index(np.concatenate([known, distinct[new]]), dtype=known.dtype)
+    return known, places[codes].astype(np.int64)
