@@ -164,3 +164,12 @@ def test_somascan_is_named():
     Path("f.adat").write_text(marks + "^TABLE_BEGIN\n\tSeqId\t1-1\nSampleId\t\t\ns1\t\t500\n")
     with pytest.raises(ValueError, match="SomaScan ADAT"):
         read_experiment("f.adat")
+
+
+def test_a_perseus_matrix_with_every_cell_quoted():
+    written("perseus")
+    rows = [line.replace("\t", '"\t"') for line in Path("f.txt").read_text().splitlines()]
+    Path("f.txt").write_text("".join(f'"{row}"\n' for row in rows))
+    data = read_experiment("f.txt", condition="arm")
+    assert_allclose(data.values, VALUES)
+    assert data.design["condition"].tolist() == GROUPS

@@ -8,7 +8,7 @@ from ..._table.names import standard_name
 from .numbers import is_number_text
 
 # A spreadsheet's #N/A or #NAME? is a cell, and starts no comment.
-_COMMENT = re.compile(r"\s*#(?!N/A\b|[A-Z/0]+[!?])|\"#[^\"]*\"[,;\t ]*$")
+_COMMENT = re.compile(r"\s*#(?!N/A\b|[A-Z/0]+[!?])|\"#[^\"]*\"[,;\t ]*$|\"#!\{")
 _GEO_NOTE = re.compile(r"\"?[!^](series|sample|platform|dataset|subset|database|annot)", re.I)
 _SEPARATORS = re.compile(r"[\t,;|]")
 
