@@ -235,3 +235,18 @@ def test_public_files_have_the_values_of_an_independent_read_and_go_to_proteins(
     assert set(proteins.index) == set(data.values.index.dropna())
     single = data.values[~data.values.index.duplicated(keep=False) & data.values.index.notna()]
     assert_allclose(proteins.loc[single.index, single.columns], single)
+
+
+@pytest.mark.parametrize("write", WIDE)
+def test_peptides_without_labels_keep_their_values(write):
+    write()
+    table = pd.read_csv("f", sep="\t").replace(list(VALUES.index), "")
+    table.to_csv("f", sep="\t", index=False)
+    assert_allclose(read_experiment("f").values[VALUES.columns], VALUES)
+
+
+@pytest.mark.parametrize("column", ["Run", "Precursor.Id"])
+def test_a_report_with_an_empty_column_of_labels_names_it(column):
+    diann_frame().assign(**{column: ""}).to_csv("f", sep="\t", index=False)
+    with pytest.raises(ValueError, match=f"several rows lack their '{column}'"):
+        read_experiment("f")

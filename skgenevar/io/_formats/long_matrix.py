@@ -81,12 +81,21 @@ def filled(
         values[row, run] = y
         if (differs := (values[row, run] != y) | (np.abs(before - y) > 0)).any():
             first = differs.argmax()
-            raise ValueError(
-                f"{path}: {show(rows.frame().iloc[row[first], 0])} has different values in run "
-                f"{show(runs.frame().iloc[run[first], 0])}. Keep one row for each precursor and "
-                "run: sum the fractions, and keep one label."
-            )
+            raise _clash(path, rows.frame().iloc[row[first]], runs.frame().iloc[run[first]])
     return np.where(values > 0, values, np.nan) if is_summed else values
+
+
+def _clash(path: Path, row: pd.Series, run: pd.Series) -> ValueError:
+    for labels in (row, run):
+        if pd.isna(labels.iloc[0]):
+            return ValueError(
+                f"{path}: several rows lack their {show(labels.index[0])}. Fill it in, or remove "
+                "those rows."
+            )
+    return ValueError(
+        f"{path}: {show(row.iloc[0])} has different values in run {show(run.iloc[0])}. Keep one "
+        "row for each precursor and run: sum the fractions, and keep one label."
+    )
 
 
 def _extended(known: pd.Index, values: pd.Series | Ints) -> tuple[pd.Index, Ints]:

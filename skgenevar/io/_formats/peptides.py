@@ -29,7 +29,8 @@ def mark_peptides(export: Export, peptide: pd.Series, matches: pd.Series | None 
         is_own = pd.MultiIndex.from_arrays([own.index, own]).isin(list(members.items()))
         is_shared |= (own.isin(members) & (own != "") & ~is_own).groupby(level=0).any()
     repeat = peptide.groupby([peptide.to_numpy(), ids.to_numpy()]).cumcount()
-    genes["peptide"] = peptide.where(~(repeat > 0), peptide + " #" + (repeat + 1).astype(str))
+    numbered = peptide.fillna("").astype(str) + " #" + (repeat + 1).astype(str)
+    genes["peptide"] = peptide.mask(repeat > 0, numbered)
     export.is_shared = is_shared.to_numpy(copy=True)
 
 
