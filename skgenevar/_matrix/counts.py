@@ -11,7 +11,7 @@ from .._assumptions import assume
 from .._core.counts.reads import Reads
 from .._core.counts.sizes import size_factors
 from .._core.types import Floats
-from .._messages import advice, listing, show, warn
+from .._messages import advice, listing, option, show, warn
 from .._table.names import fold
 from .looks import LEAST_SCATTER, scatter_of_the_dimmest
 from .parts import Parts
@@ -131,6 +131,8 @@ def doubt_of_counts(counts: Floats) -> str | None:
     """Rates sum to a million, or scatter less than the counting of reads allows."""
     totals, sample = counts.sum(axis=0), counts[:: -(-len(counts) // _ROWS_JUDGED)]
     is_whole = not (sample % 1).any()
+    if not is_whole and (doubt := _doubt_of_points(counts)):
+        return doubt
     # Simulated or thinned counts may have exactly a million reads, but rounded rates do not.
     is_per_million = np.allclose(totals, 1e6, rtol=1e-3 if is_whole else 0.02)
     if is_per_million and not (is_whole and np.ptp(totals) == 0):
@@ -144,6 +146,21 @@ def doubt_of_counts(counts: Floats) -> str | None:
         "raw counts. If you have none, "
         + advice("test the values on the log2 scale instead.", "leave --counts out.")
     )
+
+
+def _doubt_of_points(counts: Floats) -> str | None:
+    """Taken for a decimal, 1.234 is small: so the large counts are whole, and none is under 1."""
+    for column in np.flatnonzero(counts.max(axis=0) < 1000):
+        own = counts[:, column]
+        fractional, large = own[own % 1 > 0], own[own >= 100]
+        has_three_places = np.allclose(fractional, fractional.round(3), rtol=0, atol=1e-9)
+        are_whole = np.count_nonzero(large % 1 == 0) > 0.9 * len(large)
+        if has_three_places and are_whole and len(fractional) and fractional.min() > 1:
+            return (
+                f"A sample has no count of 1000 or more, but some like {fractional[0]:.3f}. If "
+                f"that point marks thousands, read the file with {option('decimal', ',')}."
+            )
+    return None
 
 
 def doubt_of_cells(counts: Floats) -> str | None:

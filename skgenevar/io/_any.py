@@ -77,7 +77,7 @@ def read_any(
                 _source(paths[0], encoding, sheet), choices
             )
         elif paths:
-            found = sample_files.read(paths, encoding, strand)
+            found = sample_files.read(paths, encoding, strand, decimal)
 
         if isinstance(found, Export):
             _refuse(given, ("log", "base", *found.takes, *["ratio"] * found.is_ratio), found.kind)

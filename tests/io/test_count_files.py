@@ -220,3 +220,27 @@ def test_public_htseq_files():
     data = read_experiment(DATA / "exports" / "htseq_yeast")
     own = pd.read_table(DATA / "exports/htseq_yeast/WT_rep02.txt.gz", header=None, index_col=0)
     assert_allclose(data.values["WT_rep02"], own[1][:-5])
+
+
+@pytest.mark.parametrize("n_samples", [1, 6])
+def test_points_that_mark_thousands_are_doubted_and_the_cure_works(n_samples):
+    grouped = COUNTS.iloc[:, :n_samples].map(lambda count: f"{count:,}".replace(",", "."))
+    save("m.tsv", {"gene_id": GENES}, COUNTS.assign(**grouped))
+    with pytest.warns(DataWarning, match="thousands, read the file with decimal=','"):
+        read_experiment("m.tsv")
+    assert_counts(read_experiment("m.tsv", decimal=","))
+
+
+def test_small_fractional_counts_are_not_taken_for_thousands():
+    small = COUNTS[COUNTS.max(axis=1) < 900]
+    shared = small + 0.125 * (np.arange(len(small)) % 2)[:, None]
+    save("m.tsv", {"gene_id": shared.index}, shared)
+    assert_counts(read_experiment("m.tsv", scale="counts"), shared)
+
+
+def test_the_decimal_mark_applies_to_a_file_for_each_sample():
+    counts = COUNTS.iloc[np.argsort(COUNTS.max(axis=1).to_numpy())]
+    files = each_sample(htseq, counts.map("{:,}".format))
+    with pytest.raises(ValueError, match="Give decimal"):
+        read_experiment(files)
+    assert_counts(read_experiment(files, decimal="."), counts)

@@ -39,11 +39,16 @@ def sample_names(paths: list[str]) -> list[str]:
     return paths
 
 
-def read(paths: list[Path], encoding: str | None, strand: str | None) -> Export | None:
+def read(
+    paths: list[Path], encoding: str | None, strand: str | None, decimal: str | None
+) -> Export | None:
     """None if the first file is of another kind."""
-    if (first := _counts_in(Source(paths[0], encoding))) is None:
+    if (first := _counts_in(Source(paths[0], encoding), decimal)) is None:
         return None
-    files = [first, *(_like(first, paths[0], Source(path, encoding)) for path in paths[1:])]
+    files = [
+        first,
+        *(_like(first, paths[0], Source(path, encoding), decimal) for path in paths[1:]),
+    ]
     is_star = first.shape[1] == len(STRANDS)
     column = _strand(files, paths, strand) if is_star else 0
     values = np.column_stack([each.iloc[:, column] for each in files])
@@ -119,24 +124,25 @@ def _layout(source: Source) -> tuple[str, int, list[int]] | None:
     return None
 
 
-def _counts_in(source: Source) -> pd.DataFrame | None:
+def _counts_in(source: Source, decimal: str | None) -> pd.DataFrame | None:
     if (layout := _layout(source)) is None:
         return None
     delimiter, line, places = layout
     if line:
-        sheet = Sheet(source, delimiter, line)
+        sheet = Sheet(source, delimiter, line, decimal=decimal)
     else:
         width = len(source.head(delimiter)[0][1])
-        sheet = Sheet(
-            source, delimiter, 0, header=["gene", *["count"] * (width - 1)], may_repeat=True
-        )
+        header = ["gene", *["count"] * (width - 1)]
+        sheet = Sheet(source, delimiter, 0, decimal=decimal, header=header, may_repeat=True)
     names = list(sheet.columns)
     return pd.DataFrame({i: sheet.numbers(names[i]) for i in places}, sheet.labels(names[0]))
 
 
-def _like(first: pd.DataFrame, first_path: Path, source: Source) -> pd.DataFrame:
+def _like(
+    first: pd.DataFrame, first_path: Path, source: Source, decimal: str | None
+) -> pd.DataFrame:
     """Another sample's counts, in the order of the first's genes."""
-    own = _counts_in(source)
+    own = _counts_in(source, decimal)
     if own is None or own.shape[1] != first.shape[1]:
         raise ValueError(
             f"{source.path} is no file of counts like {first_path}. Give only the samples' files."
