@@ -5,7 +5,6 @@ import warnings
 import numpy as np
 import pandas as pd
 import polars as pl
-import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.utils import shuffle
@@ -151,6 +150,7 @@ def test_numeric_groups_can_be_named_as_numbers_or_as_text():
 
 
 def test_a_categorical_keeps_its_order_through_arrow_and_polars():
+    pa = pytest.importorskip("pyarrow")
     table = from_wide(VALUES, condition=pd.Categorical(GROUPS, ["none", "drug"]))
     as_enum = pl.from_pandas(table).cast({"condition": pl.String})
     for form in pa.table(table), as_enum.cast({"condition": pl.Enum(["none", "drug"])}):

@@ -162,7 +162,7 @@ def test_missing_cells_are_missing(read, cell):
         ("<html>\n<body>Not found</body>\n</html>\n", "line 1: found no table"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "line 3: this is binary"),
         (b"\xd0\xcf\x11\xe0" + bytes(99), "line 1: this is an old Excel"),
-        (gzip.compress(text().encode())[:-20], r"line \d+: the gzip data are cut short"),
+        (gzip.compress(text().encode(), mtime=0)[:-20], r"line \d+: the gzip data are cut short"),
         (text().encode("utf-16")[:-3], "line 13: the text is not valid"),
     ],
 )
