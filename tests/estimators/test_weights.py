@@ -119,6 +119,8 @@ def test_a_search_routes_weights_to_every_step_and_score(scoring):
     fitted = clone(steps).set_params(curve__bandwidth=3).fit(table.iloc[train], **by_name)
     expected = (scoring or Pipeline.score)(fitted, table.iloc[test], sample_weight=weight[test])
     with sklearn.config_context(enable_metadata_routing=True):
+        if scoring is None and sklearn.__version__.startswith(("1.6.", "1.7.")):
+            steps.set_score_request(sample_weight=True)
         search.fit(table, sample_weight=weight)
     assert search.cv_results_["split0_test_score"][0] == pytest.approx(expected)
     routed = search.predict(GRID)
