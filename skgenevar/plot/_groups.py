@@ -12,8 +12,17 @@ from ._display import GREY, PALETTE
 from ._labels import literal
 
 _MARKERS = "os^Dv"
-_COLOURS = (*PALETTE, "#882255", "#999933", "#332288", "#44AA99", "#8C564B", "#AA4499", "#F0E442")
-_MOST_GROUPS = len(_COLOURS)
+GROUP_COLOURS = (
+    *PALETTE,
+    "#882255",
+    "#999933",
+    "#332288",
+    "#44AA99",
+    "#8C564B",
+    "#AA4499",
+    "#F0E442",
+)
+_MOST_GROUPS = len(GROUP_COLOURS)
 
 
 def group_codes(groups: pd.Index) -> tuple[Ints, list[str]]:
@@ -27,7 +36,7 @@ def group_styles(groups: pd.Index) -> list[tuple[Ints, dict[str, Any]]]:
     codes, names = group_codes(groups)
     styles: list[tuple[Ints, dict[str, Any]]] = []
     for code, name in enumerate(names[:_MOST_GROUPS]):
-        look = {"color": _COLOURS[code], "marker": _MARKERS[code % len(_MARKERS)]}
+        look = {"color": GROUP_COLOURS[code], "marker": _MARKERS[code % len(_MARKERS)]}
         # A legend skips labels that start with an underscore.
         label = literal(name, 30).replace("_", " _", name.startswith("_")) or None
         styles.append((np.flatnonzero(codes == code), look | {"label": label}))

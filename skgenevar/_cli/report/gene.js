@@ -40,7 +40,7 @@ function drawGene(svg, values) {
   for (const tick of along?.ticks ?? []) shape(svg, "text", { x: along.at(tick), y: height - 6 }, tick);
   groups.forEach((name, code) => {
     const [members, centre] = [membersOf(code), MARGIN.left + slot * (code + 0.5)];
-    const [colour, letters] = [COLOURS[code % COLOURS.length], Math.max(Math.floor(slot / 8), 2)];
+    const [colour, letters] = [state.data.colours[code % state.data.colours.length], Math.max(Math.floor(slot / 8), 2)];
     if (!along) shape(svg, "text", { x: centre, y: height - 6 }, name.length > letters ? `${name.slice(0, letters - 1)}…` : name);
     members.forEach((k, place) => {
       const x = along?.at(numbers[k]) ?? centre + 0.45 * slot * ((place + 0.5) / members.length - 0.5);

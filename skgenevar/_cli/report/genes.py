@@ -12,6 +12,7 @@ import pandas as pd
 from ..._inference.genes.results import is_f_test
 from ..._matrix.gene_values import GeneValues
 from ..._vocabulary import said
+from ...plot._groups import GROUP_COLOURS
 from ..findings import Findings, GeneList
 from ..terminal import printable
 from .captions import HEADINGS, heading
@@ -33,6 +34,7 @@ def genes_as_json(findings: Findings) -> str:
     genes = pd.concat(places, axis=1).min(axis=1).sort_values(kind="stable").index
     text = _record(
         words=_json({word: said(word) for word in ("gene", "array")}),
+        colours=_json(GROUP_COLOURS),
         headings=_json({name: heading(name) for name in HEADINGS}),
         shared=_columns(findings.lists[0].genes.loc[genes].reset_index().filter(_SHARED)),
         lists="[" + ",".join(_list(each, genes) for each in findings.lists) + "]",

@@ -1,4 +1,3 @@
-const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333", "#882255", "#999933", "#332288", "#44AA99", "#8C564B", "#AA4499", "#F0E442"];
 const GREY = "#a6a6a6";
 const MARGIN = { left: 46, right: 12, top: 26, bottom: 40 };
 const MOST_RINGS = 200;
@@ -48,7 +47,8 @@ function drawVolcano() {
   drawAxes(pen, x, y, width, height);
 
   const kindOf = (row) => (!state.selected.has(row) ? "" : !state.list.hasDirection ? "differ" : change[row] > 0 ? "up" : "down");
-  const kinds = state.list.hasDirection ? { down: COLOURS[0], up: COLOURS[1] } : { differ: COLOURS[2] };
+  const [down, up, differ] = state.data.colours;
+  const kinds = state.list.hasDirection ? { down, up } : { differ };
   Object.entries({ "": GREY, ...kinds }).forEach(([kind, colour], place) => {
     const points = volcanoPoints.filter(({ row }) => kindOf(row) === kind);
     const size = kind ? 4 : 2.5;
