@@ -17,7 +17,7 @@ from pathlib import Path
 from sklearn.exceptions import ConvergenceWarning
 
 from .._choices import FIGURE_FORMATS
-from .._messages import DataWarning, in_command
+from .._messages import DataWarning, in_command, option
 from .._version import __version__
 from .._vocabulary import said, speaking
 from ..plot import DistributionsDisplay, PrincipalComponentsDisplay
@@ -51,12 +51,6 @@ _BOXES = (
 def run(options: Namespace, words: Sequence[str]) -> None:
     """`words` are the arguments as they were typed."""
     return_files(options)
-    has_pictures = options.figures or options.figure_format or options.report
-    for name in "label", "color_by":
-        if getattr(options, name, None) and not has_pictures:
-            raise ValueError(
-                f"--{name.replace('_', '-')} is for the pictures. Add --report or --figures."
-            )
     if hasattr(sys.stdout, "reconfigure"):
         # A label that the terminal cannot show must not fail a finished run.
         sys.stdout.reconfigure(errors="backslashreplace")
@@ -65,6 +59,10 @@ def run(options: Namespace, words: Sequence[str]) -> None:
         in_command(progress.stage),
         _shown_warnings() as warned,
     ):
+        has_pictures = options.figures or options.figure_format or options.report
+        for name in "label", "color_by":
+            if getattr(options, name, None) and not has_pictures:
+                raise ValueError(f"{option(name)} is for the pictures. Add --report or --figures.")
         outputs = Outputs(options)
         table, read, guesses = load_table(options, progress)
         with speaking(vocabulary(table, options)):
