@@ -128,9 +128,9 @@ def _allowed_for(model: DifferentialExpression) -> list[str]:
 
 
 def _sentence(model: DifferentialExpression, directions: str) -> str:
-    allowed = _allowed_for(model) + [f"what arrays of one {model.subject} share"] * bool(
-        model.subject
-    )
+    allowed = _allowed_for(model)
+    if model.subject:
+        allowed.append(f"what arrays of one {model.subject} share")
     allowing = f", allowing for {' and '.join(allowed)}" if allowed else ""
     missing = ", and with missing values read as low ones" * (model.detection_ is not None)
     return (

@@ -92,12 +92,11 @@ def _read(contrast: Any, design: Design) -> Contrast:
         return _effect(contrast, design)
     if isinstance(contrast, str) and contrast == ANY:
         return _any_difference(design)
+    on_columns = advice("A column must be among the covariates that were fitted. ", "")
     raise ValueError(
         f"{option('contrast')} must be two different {design.noun} names, their weights, a "
         f"covariate's name, {advice('a list of these, ', '')}'pairs' or 'any'; got {contrast!r}. "
-        + advice("A column must be among the covariates that were fitted. ", "")
-        * isinstance(contrast, str)
-        + choices_of(design)
+        f"{on_columns if isinstance(contrast, str) else ''}{choices_of(design)}"
     )
 
 

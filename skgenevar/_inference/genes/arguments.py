@@ -48,7 +48,8 @@ def with_variance_covariates(table: Table, names: Any, estimator: Any) -> Table:
     own = covariate_names(names, "variance_covariates")
     if names is None and table.n_probes is not None:
         counts = table.n_probes[table.n_probes > 0]
-        own = [N_PEPTIDES] * bool((counts != np.median(counts)).sum() >= _GENES_FOR_A_TERM)
+        if np.count_nonzero(counts != np.median(counts)) >= _GENES_FOR_A_TERM:
+            own = [N_PEPTIDES]
     return table.with_variance_covariates([*own, *variance_covariates_of(estimator)])
 
 
