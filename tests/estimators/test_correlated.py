@@ -57,7 +57,7 @@ def test_marginal_correction_finds_the_truth(rho, size):
 @pytest.mark.parametrize("size", [2, 3, 10])
 @pytest.mark.slow
 def test_correlation_near_one_does_not_derail_the_curve(rho, size):
-    for model in fits(2, CorrelatedGenewiseVariance(), n_genes=1000, rho=rho, n_replicates=size):
+    for model in fits(3, CorrelatedGenewiseVariance(), n_genes=1000, rho=rho, n_replicates=size):
         assert ise(model) < 2e-3
         assert model.rho_ == pytest.approx(rho, abs=0.015)
 

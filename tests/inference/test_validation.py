@@ -27,7 +27,7 @@ def plant_bias(table, array, seed=0):
 
 
 @pytest.mark.parametrize("rho", [0, 0.6])
-@pytest.mark.parametrize(("genes", "spots", "arrays", "runs"), [(19, 10, 30, 20), (200, 3, 8, 30)])
+@pytest.mark.parametrize(("genes", "spots", "arrays", "runs"), [(19, 10, 30, 20), (200, 3, 8, 40)])
 @pytest.mark.slow
 def test_calibrated_tests_keep_their_size(rho, genes, spots, arrays, runs):
     design = {"n_replicates": spots, "n_arrays": arrays, "rho": rho}
