@@ -10,7 +10,7 @@ from common import option_parser, seconds, show, simulate
 from real_data import load_matrix, require_data
 
 import skgenevar as sg
-from skgenevar._inference.checks import run_checks
+from skgenevar._differential.checks import run_checks
 
 GROUPS = {"leukaemia": "B_NEG", "csf": "control"}
 DIFFERENT = {
@@ -75,7 +75,7 @@ def cost(door: Any, n_arrays: int, missing: float) -> dict[str, Any]:
     y = random.uniform(6, 14, (20_000, 1)) + random.normal(0, 0.3, (20_000, n_arrays))
     y[random.random(y.shape) < missing] = np.nan
     table = door(y, design=pd.DataFrame({"condition": np.arange(n_arrays) % 2}))
-    where, spent = "skgenevar._inference.genes.differential.run_checks", []
+    where, spent = "skgenevar._differential.estimator.run_checks", []
 
     def timed(answer: Any) -> Any:
         done = []

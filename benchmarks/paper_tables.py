@@ -15,7 +15,7 @@ from skgenevar._core.curves.moments import scatter
 from skgenevar._core.smoothing.blend import Smoothness
 from skgenevar._core.smoothing.grid import Grid
 from skgenevar._core.smoothing.kernels import KERNELS
-from skgenevar._table import Columns, encode
+from skgenevar._data.table import Columns, encode
 from skgenevar.datasets import Truth, make_microarray
 
 SIZES = (2000, 4000)

@@ -10,25 +10,25 @@ from ._version import __version__
 
 if TYPE_CHECKING:
     from . import datasets, io, plot
-    from ._estimators.correlated import CorrelatedGenewiseVariance
-    from ._estimators.kernel import GenewiseVarianceRegressor
-    from ._estimators.naive import NaiveVarianceRegressor
-    from ._estimators.reml import REMLGenewiseVariance
-    from ._estimators.simex import SIMEXVarianceRegressor
-    from ._inference.bands import asymptotic_variance, confidence_band
-    from ._inference.genes.differential import DifferentialExpression
-    from ._inference.genes.power import power_gain, significance_counts
-    from ._inference.ranking import rank_normalizations
-    from ._inference.validation import validation_test
+    from ._differential.estimator import DifferentialExpression
+    from ._differential.power import power_gain, significance_counts
     from ._messages import DataWarning
-    from ._model_selection import GeneKFold, bandwidth_search, full_score
-    from ._samples.normalizer import SampleNormalizer
-    from ._samples.selector import GeneSelector, moderated_f
-    from ._samples.stabilizer import VarianceStabilizer
-    from ._transformers.between import BetweenArrayNormalizer
-    from ._transformers.loess import LoessNormalizer
-    from ._transformers.probes import ProbeSummarizer
-    from ._transformers.statistics import GeneZScoreTransformer, ZStatisticTransformer
+    from ._preprocessing.between import BetweenArrayNormalizer
+    from ._preprocessing.loess import LoessNormalizer
+    from ._preprocessing.probes import ProbeSummarizer
+    from ._preprocessing.ranking import rank_normalizations
+    from ._preprocessing.samples.normalizer import SampleNormalizer
+    from ._preprocessing.samples.selector import GeneSelector, moderated_f
+    from ._preprocessing.samples.stabilizer import VarianceStabilizer
+    from ._preprocessing.statistics import GeneZScoreTransformer, ZStatisticTransformer
+    from ._preprocessing.validation import validation_test
+    from ._variance.bands import asymptotic_variance, confidence_band
+    from ._variance.correlated import CorrelatedGenewiseVariance
+    from ._variance.kernel import GenewiseVarianceRegressor
+    from ._variance.model_selection import GeneKFold, bandwidth_search, full_score
+    from ._variance.naive import NaiveVarianceRegressor
+    from ._variance.reml import REMLGenewiseVariance
+    from ._variance.simex import SIMEXVarianceRegressor
 
 __all__ = [
     "BetweenArrayNormalizer",
@@ -63,31 +63,31 @@ __all__ = [
 ]
 
 _HOMES = {
-    "CorrelatedGenewiseVariance": "._estimators.correlated",
-    "GenewiseVarianceRegressor": "._estimators.kernel",
-    "NaiveVarianceRegressor": "._estimators.naive",
-    "REMLGenewiseVariance": "._estimators.reml",
-    "SIMEXVarianceRegressor": "._estimators.simex",
-    "asymptotic_variance": "._inference.bands",
-    "confidence_band": "._inference.bands",
-    "DifferentialExpression": "._inference.genes.differential",
-    "power_gain": "._inference.genes.power",
-    "significance_counts": "._inference.genes.power",
-    "rank_normalizations": "._inference.ranking",
-    "validation_test": "._inference.validation",
+    "CorrelatedGenewiseVariance": "._variance.correlated",
+    "GenewiseVarianceRegressor": "._variance.kernel",
+    "NaiveVarianceRegressor": "._variance.naive",
+    "REMLGenewiseVariance": "._variance.reml",
+    "SIMEXVarianceRegressor": "._variance.simex",
+    "asymptotic_variance": "._variance.bands",
+    "confidence_band": "._variance.bands",
+    "DifferentialExpression": "._differential.estimator",
+    "power_gain": "._differential.power",
+    "significance_counts": "._differential.power",
+    "rank_normalizations": "._preprocessing.ranking",
+    "validation_test": "._preprocessing.validation",
     "DataWarning": "._messages",
-    "GeneKFold": "._model_selection",
-    "bandwidth_search": "._model_selection",
-    "full_score": "._model_selection",
-    "SampleNormalizer": "._samples.normalizer",
-    "GeneSelector": "._samples.selector",
-    "moderated_f": "._samples.selector",
-    "VarianceStabilizer": "._samples.stabilizer",
-    "BetweenArrayNormalizer": "._transformers.between",
-    "LoessNormalizer": "._transformers.loess",
-    "ProbeSummarizer": "._transformers.probes",
-    "GeneZScoreTransformer": "._transformers.statistics",
-    "ZStatisticTransformer": "._transformers.statistics",
+    "GeneKFold": "._variance.model_selection",
+    "bandwidth_search": "._variance.model_selection",
+    "full_score": "._variance.model_selection",
+    "SampleNormalizer": "._preprocessing.samples.normalizer",
+    "GeneSelector": "._preprocessing.samples.selector",
+    "moderated_f": "._preprocessing.samples.selector",
+    "VarianceStabilizer": "._preprocessing.samples.stabilizer",
+    "BetweenArrayNormalizer": "._preprocessing.between",
+    "LoessNormalizer": "._preprocessing.loess",
+    "ProbeSummarizer": "._preprocessing.probes",
+    "GeneZScoreTransformer": "._preprocessing.statistics",
+    "ZStatisticTransformer": "._preprocessing.statistics",
 }
 
 

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
-from ._matrix.columns import is_matrix, read_columns, with_its_counts
-from ._table import Columns, Table, encode
-from ._table.encode import IntensityUse
+from ._data.columns import is_matrix, read_columns, with_its_counts
+from ._data.table import Columns, Table, encode
+from ._data.table.encode import IntensityUse
 
 
 class TableEstimator(BaseEstimator):

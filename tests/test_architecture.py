@@ -10,15 +10,16 @@ import skgenevar
 
 PACKAGE = Path(skgenevar.__file__).parent
 LAYERS = [
-    {"_assumptions", "_choices", "_core", "_messages", "_types", "_version", "_vocabulary"},
-    {"_table", "datasets"},
-    {"_sheets"},
-    {"_matrix"},
+    {"_assumptions", "_choices", "_compat", "_core", "_messages", "_parameters", "_types"}
+    | {"_version", "_vocabulary"},
+    {"_data", "_design", "_saving", "datasets"},
     {"_base"},
-    {"_estimators", "_model_selection"},
-    {"_inference"},
-    {"_transformers", "_samples"},
+    {"_variance"},
+    {"_differential"},
+    {"_preprocessing"},
     {"io", "plot"},
+    {"_workflow"},
+    {"_report"},
     {"_cli"},
     {"__init__", "__main__"},
 ]

@@ -7,9 +7,9 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from .._report.printable import complain
 from .abbreviations import spelled_out
 from .arguments import build_parser
-from .terminal import complain
 
 
 def main(argv: Sequence[str] | None = None) -> int:

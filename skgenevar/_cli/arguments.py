@@ -6,9 +6,9 @@ import argparse
 from typing import Any, NoReturn
 
 from .._choices import METHODS, MISSING, TESTS, WEIGHTS
+from .._report.printable import printable
 from .._version import __version__
 from .shared_options import add_command, add_covariates
-from .terminal import printable
 
 
 class _Once(argparse.Action):

@@ -7,9 +7,9 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from .._matrix.columns import vocabulary_for
-from .._matrix.experiment import Experiment, parts_of
-from .._table.names import RAW_LOG_RATIO
+from .._data.columns import vocabulary_for
+from .._data.experiment import Experiment, parts_of
+from .._data.table.names import RAW_LOG_RATIO
 from .._vocabulary import SAMPLES, Vocabulary
 
 Data: TypeAlias = Experiment | pd.DataFrame

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._estimators.correlated import CorrelatedGenewiseVariance
-from .._estimators.kernel import GenewiseVarianceRegressor
-from .._estimators.reml import REMLGenewiseVariance
-from .._inference.bands import MIN_GENES, confidence_band
 from .._messages import option, quietly, warn
+from .._report.findings import Findings, spots_left_out
+from .._variance.bands import MIN_GENES, confidence_band
+from .._variance.correlated import CorrelatedGenewiseVariance
+from .._variance.kernel import GenewiseVarianceRegressor
+from .._variance.reml import REMLGenewiseVariance
 from ..plot import VarianceCovariateDisplay
 from ..plot._bins import binned_variance
 from ..plot._curve import N_BINS, curve_display
 from .data import Data
-from .findings import Findings, spots_left_out
 from .outputs import Outputs, Progress
 from .words import covariates_of, variance_covariates_of
 

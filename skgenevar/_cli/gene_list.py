@@ -7,15 +7,15 @@ from argparse import Namespace
 import numpy as np
 import pandas as pd
 
-from .._inference.genes.differential import DifferentialExpression
-from .._inference.genes.posterior import COLUMNS as POSTERIOR
-from .._inference.genes.results import is_f_test, passing, rank_genes
-from .._matrix.gene_values import GeneValues
-from .._table.names import N_PEPTIDES
+from .._data.gene_values import GeneValues
+from .._data.table.names import N_PEPTIDES
+from .._differential.estimator import DifferentialExpression
+from .._differential.posterior import COLUMNS as POSTERIOR
+from .._differential.results import is_f_test, passing, rank_genes
+from .._report.findings import GeneList
 from .._types import ContrastLike
 from ..io._formats.export import DESCRIPTIONS, key
 from .data import Data, about_genes
-from .findings import GeneList
 
 _FIRST = ("name", "confidence")
 _RESERVED_GROUPS = ("intensity", "arrays", "peptides")  # As in mean_intensity and n_arrays.

@@ -9,17 +9,17 @@ from typing import Any, cast
 import pandas as pd
 
 from .._choices import BETWEEN_ARRAYS
-from .._matrix.counts import size_factor_column
-from .._matrix.experiment import experiment_of
-from .._matrix.parts import Parts
+from .._data.counts import size_factor_column
+from .._data.experiment import experiment_of
+from .._data.parts import Parts
+from .._data.table import Columns, encode
+from .._data.table.doubts import most_genes_change
+from .._data.table.names import column_called, standard_name
+from .._data.table.ordering import factorize
 from .._messages import option, quietly
-from .._table import Columns, encode
-from .._table.doubts import most_genes_change
-from .._table.names import column_called, standard_name
-from .._table.ordering import factorize
-from .._transformers.between import BetweenArrayNormalizer
-from .._transformers.loess import LoessNormalizer
-from .._transformers.probes import ProbeSummarizer
+from .._preprocessing.between import BetweenArrayNormalizer
+from .._preprocessing.loess import LoessNormalizer
+from .._preprocessing.probes import ProbeSummarizer
 from .._vocabulary import speaking
 from ..datasets import make_microarray
 from ..io._any import read_any

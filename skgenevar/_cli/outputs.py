@@ -17,10 +17,10 @@ import pandas as pd
 
 from .._choices import FIGURE_FORMATS
 from .._messages import warn
+from .._report.captions import CAPTIONS
+from .._report.workbook import require_openpyxl
 from .._vocabulary import said
 from ..plot._display import pyplot
-from .report.captions import CAPTIONS
-from .workbook import require_openpyxl
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _PROGRESS_SECONDS = 2.0

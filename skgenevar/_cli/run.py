@@ -18,21 +18,21 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._choices import FIGURE_FORMATS
 from .._messages import DataWarning, in_command, option
+from .._report import report_page
+from .._report.findings import Account, Findings
+from .._report.printable import complain, printable
+from .._report.workbook import workbook
 from .._version import __version__
 from .._vocabulary import said, speaking
 from ..plot import DistributionsDisplay, PrincipalComponentsDisplay
 from .data import Data, each_array, is_taken_as_normalised, vocabulary
-from .findings import Account, Findings
 from .fit import fit
 from .inputs import load_table
 from .outputs import Outputs, Progress
-from .report import report_page
 from .select import select
 from .summarize import summarize
-from .terminal import complain, printable
 from .validate import validate
 from .words import return_files
-from .workbook import workbook
 
 _COMMANDS = {"fit": fit, "select": select, "summarize": summarize, "validate": validate}
 _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn")

@@ -7,17 +7,17 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from .._inference.checks.answer import SKIPPED
-from .._inference.genes.changes import FEW_READS
-from .._inference.genes.differential import DifferentialExpression
-from .._inference.genes.pairs import PAIRS, expanded, is_stacked
-from .._matrix.gene_values import GeneValues
-from .._table.contrasts import ANY
-from .._table.design import Design
-from .._table.ordering import factorize
+from .._data.gene_values import GeneValues
+from .._data.table.ordering import factorize
+from .._design.contrasts import ANY
+from .._design.design import Design
+from .._differential.changes import FEW_READS
+from .._differential.checks.answer import SKIPPED
+from .._differential.estimator import DifferentialExpression
+from .._differential.pairs import PAIRS, expanded, is_stacked
+from .._report.findings import Findings, spots_left_out
 from .._types import ContrastLike
 from .data import Data, about_arrays
-from .findings import Findings, spots_left_out
 from .gene_list import gene_columns, gene_list
 from .outputs import Outputs, Progress
 from .select_pictures import MOST_DRAWN, draw_lists, draw_model

@@ -7,13 +7,13 @@ from argparse import Namespace
 import pandas as pd
 
 from .. import plot
-from .._inference.genes.differential import DifferentialExpression
-from .._matrix.gene_values import GeneValues, find_genes
+from .._data.gene_values import GeneValues, find_genes
+from .._differential.estimator import DifferentialExpression
+from .._report.findings import GeneList
 from ..plot._display import Display
 from ..plot._heatmap import listed_genes
 from ..plot._labels import literal
 from .data import Data
-from .findings import GeneList
 from .outputs import Outputs
 
 MOST_DRAWN = 6  # Contrasts: all the pairs of four groups.

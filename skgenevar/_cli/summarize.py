@@ -5,12 +5,12 @@ from __future__ import annotations
 from argparse import Namespace
 from typing import cast
 
-from .._matrix.experiment import Experiment
+from .._data.experiment import Experiment
+from .._data.table.names import N_PEPTIDES
 from .._messages import warn
-from .._table.names import N_PEPTIDES
-from .._transformers.probes import ProbeSummarizer
+from .._preprocessing.probes import ProbeSummarizer
+from .._report.findings import Findings
 from .data import Data, about_genes
-from .findings import Findings
 from .outputs import Outputs, Progress
 
 _GENES_SHOWN, _ARRAYS_SHOWN = 5, 4

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from .._inference.validation import validation_test
+from .._preprocessing.validation import validation_test
+from .._report.findings import Findings
 from ..plot import ValidationDisplay
 from .data import Data
-from .findings import Findings
 from .outputs import Outputs, Progress
 
 _ARRAYS_SHOWN = 20

@@ -1,6 +1,6 @@
 """From files and matrices to an experiment, or to the long table."""
 
-from .._matrix.experiment import Experiment
+from .._data.experiment import Experiment
 from ._formats.table import read_table
 from ._matrices import from_channels, from_wide
 from ._read import from_anndata, read, read_experiment

@@ -12,17 +12,14 @@ import pandas as pd
 
 from .._assumptions import assume, recording
 from .._choices import GENES
-from .._matrix.annotated_data import export_of
-from .._matrix.assemble import Wishes, assemble
-from .._matrix.counts import holds_counts
-from .._matrix.export import Export
-from .._matrix.from_table import parts_of_table
-from .._matrix.parts import Parts
+from .._data.annotated_data import export_of
+from .._data.assemble import Wishes, assemble
+from .._data.counts import holds_counts
+from .._data.export import Export
+from .._data.from_table import parts_of_table
+from .._data.parts import Parts
+from .._design.sheet import DesignSheet
 from .._messages import check_choice, option
-from .._sheets.design import DesignSheet
-from ._cells.rows import Source
-from ._cells.text import FilePath
-from ._cells.workbook import SeveralTablesError
 from ._formats import long_peptides, read_export, sample_files
 from ._formats.export import Choices
 from ._formats.h5ad import is_h5ad, open_h5ad
@@ -32,6 +29,9 @@ from ._long import describe_long
 from ._scanners.arrays import read_arrays
 from ._scanners.known import find_scanner
 from ._scanners.targets import is_targets
+from ._text.rows import Source
+from ._text.text import FilePath
+from ._text.workbook import SeveralTablesError
 
 _SCANNER_OPTIONS = ("gal", "gal_match", "background", "offset", "signal", "wavelengths", "min_flag")
 _MATRIX_OPTIONS = ("log", "base", "ratio", "quantity", "platform", "layer", "columns", "strand")

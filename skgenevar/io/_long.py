@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from .._matrix.assemble import without_controls
+from .._data.assemble import without_controls
+from .._data.table.names import column_called
+from .._design.sheet import DesignSheet, join_design
 from .._messages import listing, option
-from .._sheets.design import DesignSheet, join_design
-from .._table.names import column_called
 
 
 def describe_long(

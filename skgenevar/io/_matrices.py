@@ -9,10 +9,10 @@ import pandas as pd
 from narwhals.stable.v2.typing import IntoFrame
 
 from .._assumptions import recording
-from .._matrix.labelled import Matrix
-from .._matrix.long import long_table
-from .._sheets.design import DesignSheet
-from .._table.values import warn_of_missing
+from .._data.labelled import Matrix
+from .._data.long import long_table
+from .._data.table.values import warn_of_missing
+from .._design.sheet import DesignSheet
 from .._types import MatrixLike, SampleNames
 from ._scanners.signals import count_missing, log_signal
 

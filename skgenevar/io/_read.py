@@ -10,15 +10,15 @@ import pandas as pd
 
 from .._assumptions import recording
 from .._choices import SCALES
-from .._matrix.annotated_data import export_of
-from .._matrix.assemble import Wishes, assemble
-from .._matrix.experiment import Experiment, experiment_of
-from .._matrix.from_table import parts_of_table
-from .._matrix.long import long_table
-from .._matrix.parts import Parts
+from .._data.annotated_data import export_of
+from .._data.assemble import Wishes, assemble
+from .._data.experiment import Experiment, experiment_of
+from .._data.from_table import parts_of_table
+from .._data.long import long_table
+from .._data.parts import Parts
 from .._messages import check_choice
 from ._any import read_any
-from ._cells.text import FilePath
+from ._text.text import FilePath
 
 if TYPE_CHECKING:
     from anndata import AnnData

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._core.arrays.overview import array_quantiles, principal_components
 from .._core.types import Floats
-from .._matrix.gene_values import GeneValues
+from .._data.gene_values import GeneValues
 from .._types import TableLike
 from ._display import GREY, Display, legend_below, log2_label, name_rows, note_rows, size_for_rows
 from ._groups import group_codes, group_styles

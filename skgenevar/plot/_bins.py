@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from .._core.curves.curve import Averaging
 from .._core.types import Floats
-from .._estimators.base import VarianceEstimator
-from .._estimators.tables import table_for
+from .._data.table import Table
 from .._messages import quietly
-from .._table import Table
+from .._variance.base import VarianceEstimator
+from .._variance.tables import table_for
 from ._display import bin_means
 
 

@@ -10,13 +10,13 @@ from sklearn.base import BaseEstimator
 
 from .._core.smoothing.grid import Grid
 from .._core.types import Floats
-from .._estimators.base import VarianceEstimator
-from .._estimators.queries import spread_of
-from .._estimators.unwrap import check_estimator, innermost, warn_if_weights_are_forgotten
-from .._inference.bands import confidence_band
-from .._inference.genes.differential import DifferentialExpression
+from .._differential.estimator import DifferentialExpression
 from .._messages import check_count
 from .._types import TableLike
+from .._variance.bands import confidence_band
+from .._variance.base import VarianceEstimator
+from .._variance.queries import spread_of
+from .._variance.unwrap import check_estimator, innermost, warn_if_weights_are_forgotten
 from ._bins import binned_variance
 from ._display import (
     INTENSITY,

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.types import Floats, Ints
-from .._inference.genes.differential import DifferentialExpression
-from .._inference.genes.pairs import is_stacked
-from .._matrix.gene_values import GeneValues, find_genes
+from .._data.gene_values import GeneValues, find_genes
+from .._differential.estimator import DifferentialExpression
+from .._differential.pairs import is_stacked
 from .._messages import listing, show
 from .._types import TableLike
 from .._vocabulary import said

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 from scipy.cluster import hierarchy
 
 from .._core.types import Floats, Ints
-from .._inference.genes.differential import DifferentialExpression
-from .._inference.genes.results import passing
-from .._matrix.gene_values import GeneValues, find_genes
+from .._data.gene_values import GeneValues, find_genes
+from .._differential.estimator import DifferentialExpression
+from .._differential.results import passing
 from .._messages import check_count, listing
 from .._types import TableLike
 from .._vocabulary import said

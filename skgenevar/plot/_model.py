@@ -12,12 +12,12 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.types import Floats
-from .._estimators.base import VarianceEstimator
-from .._estimators.tables import table_for
-from .._estimators.unwrap import last_step
-from .._inference.genes.differential import DifferentialExpression
+from .._differential.estimator import DifferentialExpression
 from .._messages import listing, quietly
 from .._types import TableLike
+from .._variance.base import VarianceEstimator
+from .._variance.tables import table_for
+from .._variance.unwrap import last_step
 from .._vocabulary import said
 from ._display import (
     BLUE,

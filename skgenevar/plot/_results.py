@@ -11,12 +11,12 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.types import Bools, Floats
-from .._inference.genes.differential import DifferentialExpression
-from .._inference.genes.pairs import is_stacked
-from .._inference.genes.results import is_f_test, log_fold_limit, rank_genes
-from .._matrix.gene_values import find_genes
+from .._data.gene_values import find_genes
+from .._design.contrasts import describe
+from .._differential.estimator import DifferentialExpression
+from .._differential.pairs import is_stacked
+from .._differential.results import is_f_test, log_fold_limit, rank_genes
 from .._messages import check_count, check_fraction, listing, warn
-from .._table.contrasts import describe
 from .._vocabulary import said
 from ._display import BLUE, DARK, GREEN, GREY, ORANGE, Display, legend_below, require_columns
 from ._labels import label_points, literal

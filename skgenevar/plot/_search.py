@@ -10,7 +10,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.utils.validation import check_is_fitted
 
 from .._core.types import Floats
-from .._model_selection import bandwidth_parameters
+from .._variance.model_selection import bandwidth_parameters
 from ._display import BLUE, ORANGE, Display, legend_below, plain_log_axis
 
 if TYPE_CHECKING:

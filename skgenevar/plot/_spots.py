@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from .._core.arrays.loess import fit_loess
 from .._core.types import Bools, Floats
-from .._inference.genes.differential import DifferentialExpression
-from .._inference.genes.results import passing
-from .._matrix.columns import read_columns
+from .._data.columns import read_columns
+from .._differential.estimator import DifferentialExpression
+from .._differential.results import passing
 from .._messages import listing, show
 from .._types import TableLike
 from ._display import BLUE, DARK, GREY, INTENSITY, ORANGE, Display, legend_below

@@ -5,7 +5,7 @@ from scipy import stats
 
 from skgenevar._core.curves.likelihood import RestrictedLikelihood
 from skgenevar._core.smoothing.grid import Grid
-from skgenevar._table import Columns, encode
+from skgenevar._data.table import Columns, encode
 
 from ..helpers import DESIGNS, contrast_model, design_rows, designed
 

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import expit
 
 from skgenevar import DataWarning, DifferentialExpression
-from skgenevar._core.genes.presence import at_equal_odds, tilted
+from skgenevar._core.missing.presence import at_equal_odds, tilted
 from skgenevar._messages import quietly
 from skgenevar.io import from_wide
 

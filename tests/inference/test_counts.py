@@ -10,10 +10,10 @@ from pandas.testing import assert_frame_equal
 from scipy import optimize, stats
 
 import skgenevar as sg
-from skgenevar._core.counts.likelihood import CountLikelihood
-from skgenevar._core.counts.profile import count_profile, joint_deviance
-from skgenevar._core.counts.reads import Reads
-from skgenevar._core.genes.linear_model import LinearModel, orthonormal_basis
+from skgenevar._core.linear.linear_model import LinearModel, orthonormal_basis
+from skgenevar._core.negative_binomial.likelihood import CountLikelihood
+from skgenevar._core.negative_binomial.profile import count_profile, joint_deviance
+from skgenevar._core.negative_binomial.reads import Reads
 from skgenevar.io import Experiment
 from tests.count_data import counted, counts_for, dispersion
 from tests.helpers import DATA, arrays, needs_data

@@ -11,8 +11,8 @@ from scipy import stats
 from sklearn.base import clone
 
 from skgenevar import DataWarning, DifferentialExpression, REMLGenewiseVariance, significance_counts
-from skgenevar._core.genes import array_means
-from skgenevar._inference.genes import variances
+from skgenevar._core.linear import array_means
+from skgenevar._differential import variances
 from skgenevar.io import from_wide
 
 from ..helpers import DATA, arrays, assert_size, designed, load, matrix, needs_data, one_colour

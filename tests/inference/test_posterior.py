@@ -8,9 +8,9 @@ from scipy import stats
 from sklearn.metrics import average_precision_score
 
 from skgenevar import DifferentialExpression
-from skgenevar._core.genes.effects import Evidence, fit_effect_prior, summarise
-from skgenevar._core.genes.mixture import mixture_weights
-from skgenevar._core.genes.profile import Profile
+from skgenevar._core.linear.profile import Profile
+from skgenevar._core.posterior.effects import Evidence, fit_effect_prior, summarise
+from skgenevar._core.posterior.mixture import mixture_weights
 from skgenevar.datasets import make_microarray, make_proteomics
 
 from ..helpers import arrays, one_colour

@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 
 import skgenevar as sg
 from skgenevar._cli import main
-from skgenevar._matrix import long
+from skgenevar._data import long
 from skgenevar._messages import quietly
 from skgenevar.io import Experiment, from_wide, read, read_experiment
 from tests.helpers import arrays, designed, matrix

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from skgenevar import DataWarning, DifferentialExpression
 from skgenevar.io import read
-from skgenevar.io._cells import quick, text
+from skgenevar.io._text import quick, text
 
 from .scanner_files import lines
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from skgenevar._cli import main
 from skgenevar.io import read, read_experiment
-from skgenevar.io._cells import stream
+from skgenevar.io._text import stream
 from tests.helpers import DATA, needs_data
 
 from .matrix_files import save, study

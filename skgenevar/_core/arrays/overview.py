@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..genes.array_means import ArrayMeans
+from ..linear.array_means import ArrayMeans
 from ..segments import Segments
 from ..types import Floats
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..counts.dispersion import fit_dispersion
-from ..genes.prior import Traits, fit_prior
+from ..linear.prior import Traits, fit_prior
+from ..negative_binomial.dispersion import fit_dispersion
 from ..types import Floats, Ints
 
 FEWEST_GENES = 50

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..cells import Cells
-from ..genes.linear_model import orthonormal_basis
+from ..linear.linear_model import orthonormal_basis
 from ..types import Floats, Ints
 from .gene_means import GeneMeans
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..genes.prior import Traits, fit_prior
+from ..linear.prior import Traits, fit_prior
 from ..types import Bools, Floats, Ints
 from .links import comparable_rows
 

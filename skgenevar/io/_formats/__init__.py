@@ -6,8 +6,8 @@ A vendor's matrix is a `Vendor` record. List it here, and `io.read` knows it.
 
 from __future__ import annotations
 
-from ..._matrix.export import Export
-from .._cells.rows import Source
+from ..._data.export import Export
+from .._text.rows import Source
 from . import (
     gct,
     geo_dataset,

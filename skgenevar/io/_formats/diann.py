@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import pandas as pd
 
-from ..._matrix.export import Export
-from .._cells.rows import Source
-from .._cells.sheet import Sheet
+from ..._data.export import Export
+from .._text.rows import Source
+from .._text.sheet import Sheet
 from .export import RUN_EXTENSION, column, key, labels, run_names
 from .vendor import Samples, Vendor, either, has
 

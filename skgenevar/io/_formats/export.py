@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 
 from ..._core.types import Floats
-from ..._matrix.export import Export
-from ..._sheets.design import DesignSheet
-from ..._table.names import DESCRIPTION
-from .._cells.damage import warn_if_damaged
-from .._cells.rows import Source
-from .._cells.sheet import Sheet
+from ..._data.export import Export
+from ..._data.table.names import DESCRIPTION
+from ..._design.sheet import DesignSheet
+from .._text.damage import warn_if_damaged
+from .._text.rows import Source
+from .._text.sheet import Sheet
 
 RUN_EXTENSION = re.compile(r"(\.(raw|d|mzml|wiff2?|dia|htrms))+$", re.IGNORECASE)
 # The keys of columns that describe a gene in words, the best first.

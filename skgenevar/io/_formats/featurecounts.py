@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ..._matrix.export import Export
-from .._cells.sheet import Sheet
+from ..._data.export import Export
+from .._text.sheet import Sheet
 from .sample_files import sample_names
 from .vendor import Samples, Vendor, after, has
 

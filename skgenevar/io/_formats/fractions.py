@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..._assumptions import assume
-from ..._matrix.export import Export
+from ..._data.export import Export
+from ..._design.sheet import DesignSheet
 from ..._messages import option, warn
-from ..._sheets.design import DesignSheet
 
 _SAMPLE = ["condition", "BioReplicate"]
 

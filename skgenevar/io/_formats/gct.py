@@ -8,11 +8,11 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from ..._matrix.annotations import safe_name
-from ..._matrix.export import Export
-from .._cells.rows import Source
-from .._cells.sheet import Sheet
-from .._cells.text import file_error
+from ..._data.annotations import safe_name
+from ..._data.export import Export
+from .._text.rows import Source
+from .._text.sheet import Sheet
+from .._text.text import file_error
 from .export import Choices, as_numbers_where_all_are, from_sheet
 
 _VERSION = re.compile(r'"?#(1\.[23])"?[\t,; ]*')

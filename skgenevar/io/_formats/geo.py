@@ -10,12 +10,12 @@ from typing import Any
 
 import pandas as pd
 
-from ..._matrix.export import Export
+from ..._data.export import Export
+from ..._data.table.names import fold
 from ..._messages import listing, option
-from ..._table.names import fold
-from .._cells.rows import Source
-from .._cells.sheet import Sheet
-from .._cells.text import file_error
+from .._text.rows import Source
+from .._text.sheet import Sheet
+from .._text.text import file_error
 
 # Each sample's attributes, as (name, value) with the names in lower case and without "sample_".
 Attributes = list[tuple[str, str]]

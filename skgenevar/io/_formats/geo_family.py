@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from ..._matrix.export import Export
+from ..._data.export import Export
 from ..._messages import listing, warn
-from .._cells.rows import Source
-from .._cells.text import file_error
+from .._text.rows import Source
+from .._text.text import file_error
 from . import geo
 from .export import DESCRIPTIONS, Choices, described, key, labels
 

@@ -7,9 +7,9 @@ import re
 
 import pandas as pd
 
-from ..._matrix.export import Export
-from .._cells.rows import Source
-from .._cells.text import file_error
+from ..._data.export import Export
+from .._text.rows import Source
+from .._text.text import file_error
 from . import geo
 from .export import Choices, values_of
 

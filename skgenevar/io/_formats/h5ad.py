@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ..._matrix.annotated_data import import_anndata
+from ..._data.annotated_data import import_anndata
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 

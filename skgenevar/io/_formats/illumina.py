@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from functools import partial
 
-from .._cells.sheet import Sheet
+from .._text.sheet import Sheet
 from .export import key, samples_named
 from .vendor import Samples, Vendor, has
 

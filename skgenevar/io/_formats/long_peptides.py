@@ -11,12 +11,12 @@ import pandas as pd
 
 from ..._assumptions import assume
 from ..._core.types import Floats
-from ..._matrix.export import Export
+from ..._data.export import Export
+from ..._data.table.names import DESCRIPTION, fold
 from ..._messages import listing, option
-from ..._table.names import DESCRIPTION, fold
-from .._cells.rows import Source
-from .._cells.sheet import Sheet
-from .._cells.stream import Stream, part_of
+from .._text.rows import Source
+from .._text.sheet import Sheet
+from .._text.stream import Stream, part_of
 from .export import DESCRIPTIONS, Choices, as_numbers_where_all_are, find_table, key, run_names
 from .fractions import sum_fractions
 from .long_matrix import FALSE, Labels, fails, filled, joined

@@ -9,13 +9,13 @@ import pandas as pd
 
 from ..._assumptions import assume
 from ..._core.types import Labels
-from ..._matrix.annotations import safe_name
-from ..._matrix.export import Export
-from ..._matrix.from_table import has_one_value
+from ..._data.annotations import safe_name
+from ..._data.export import Export
+from ..._data.from_table import has_one_value
 from ..._messages import advice, listing, option, show, warn
-from .._cells.header import find_header
-from .._cells.rows import Source
-from .._cells.sheet import Sheet
+from .._text.header import find_header
+from .._text.rows import Source
+from .._text.sheet import Sheet
 from .export import Choices, as_numbers_where_all_are, column, find_table, key, labels
 from .vendor import has
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ..._matrix.export import Export
-from .._cells.sheet import Sheet
+from ..._data.export import Export
+from .._text.sheet import Sheet
 from .diann import DIANN
 from .export import labels
 from .proteomics import FRAGPIPE, MAXQUANT, SPECTRONAUT

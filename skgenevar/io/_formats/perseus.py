@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ..._matrix.export import Export
-from .._cells.rows import Source
-from .._cells.sheet import Sheet
+from ..._data.export import Export
+from .._text.rows import Source
+from .._text.sheet import Sheet
 from .export import Choices, as_numbers_where_all_are, key, split_note
 from .proteomics import MAXQUANT
 from .vendor import Samples

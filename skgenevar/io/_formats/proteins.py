@@ -7,8 +7,8 @@ from collections.abc import Mapping
 import pandas as pd
 
 from ..._assumptions import assume
-from ..._matrix.export import Export
-from .._cells.sheet import Sheet
+from ..._data.export import Export
+from .._text.sheet import Sheet
 from .export import column, labels
 
 # A tag may stand anywhere in an ID, as in sp|Cont_P02769|ALBU_BOVIN. A decoy's is on the first.

@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from ..._assumptions import assume
-from ..._matrix.export import Export
-from ..._table.values import LARGEST_LOG2
-from .._cells.sheet import Sheet
+from ..._data.export import Export
+from ..._data.table.values import LARGEST_LOG2
+from .._text.sheet import Sheet
 from .export import column, labels, run_names, samples_named
 from .vendor import Samples, Vendor, after, either, has
 

@@ -11,11 +11,11 @@ import pandas as pd
 
 from ..._assumptions import assume
 from ..._choices import STRANDS
-from ..._matrix.export import Export
+from ..._data.export import Export
 from ..._messages import check_choice, listing, option, warn
-from .._cells.numbers import is_number_text
-from .._cells.rows import Source
-from .._cells.sheet import Sheet
+from .._text.numbers import is_number_text
+from .._text.rows import Source
+from .._text.sheet import Sheet
 from .export import key
 
 # The share of the stranded reads that one strand must have, and below which none leads.

@@ -9,20 +9,20 @@ from typing import Any, Literal
 import pandas as pd
 
 from ..._core.types import Labels
-from ..._matrix.export import Export
-from ..._matrix.labelled import Matrix
+from ..._data.export import Export
+from ..._data.labelled import Matrix
+from ..._data.table.names import find_columns, fold, standard_name
+from ..._design.roles import GROUP_COLUMNS
+from ..._design.sheet import DesignSheet, join_design
 from ..._messages import check_choice, warn
-from ..._sheets.design import DesignSheet, join_design
-from ..._sheets.roles import GROUP_COLUMNS
-from ..._table.names import find_columns, fold, standard_name
-from .._cells.damage import warn_if_damaged
-from .._cells.header import find_header
-from .._cells.numbers import is_numeric
-from .._cells.rows import Source
-from .._cells.sheet import ROW_NAMES, Sheet
-from .._cells.text import FilePath
 from .._matrices import from_wide
 from .._scanners.known import find_scanner
+from .._text.damage import warn_if_damaged
+from .._text.header import find_header
+from .._text.numbers import is_numeric
+from .._text.rows import Source
+from .._text.sheet import ROW_NAMES, Sheet
+from .._text.text import FilePath
 from .export import as_numbers_where_all_are, find_table
 from .vendor import has
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 
 from ..._messages import advice, option
-from .._cells.rows import Source
-from .._cells.text import file_error
-from .._cells.workbook import SeveralTablesError
+from .._text.rows import Source
+from .._text.text import file_error
+from .._text.workbook import SeveralTablesError
 from .export import Choices, key
 
 _IMAGENE = (

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from ..._assumptions import assume
-from ..._matrix.export import Export
+from ..._data.export import Export
 from ..._messages import listing, option, warn
-from .._cells.rows import Source
-from .._cells.sheet import Sheet
+from .._text.rows import Source
+from .._text.sheet import Sheet
 from .export import Choices, column, described, find_table, from_sheet, key, labels, samples_named
 from .proteins import describe_proteins
 

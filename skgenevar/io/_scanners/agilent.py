@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from ..._table.names import fold
-from .._cells.sheet import Sheet
+from ..._data.table.names import fold
+from .._text.sheet import Sheet
 from .scanner import background, first_present, flags, identity, position
 
 COLUMNS = re.compile(

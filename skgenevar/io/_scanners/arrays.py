@@ -11,13 +11,13 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from ..._data.table.genes import gene_means
+from ..._data.table.names import DESIGN_PREFIX
+from ..._data.table.values import warn_of_missing
 from ..._messages import advice, check_choice, is_number, listing, option, show, warn
-from ..._table.genes import gene_means
-from ..._table.names import DESIGN_PREFIX
-from ..._table.values import warn_of_missing
-from .._cells.damage import warn_if_damaged
-from .._cells.rows import Source
-from .._cells.text import FilePath, file_error
+from .._text.damage import warn_if_damaged
+from .._text.rows import Source
+from .._text.text import FilePath, file_error
 from .controls import is_control
 from .gal import POSITION, disagreement, find_gal, label_spots, read_gal
 from .known import find_scanner

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from ..._table.genes import PLACEHOLDERS
+from ..._data.table.genes import PLACEHOLDERS
 
 _CONTROL_LABELS = ("empty", "blank", "control", "buffer", "h2o", "water", "3xssc")
 

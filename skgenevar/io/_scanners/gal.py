@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..._data.table.names import fold
 from ..._messages import option, warn
-from ..._table.names import fold
-from .._cells.rows import Source
-from .._cells.sheet import Sheet
-from .._cells.text import file_error
+from .._text.rows import Source
+from .._text.sheet import Sheet
+from .._text.text import file_error
 from . import genepix
 from .controls import is_control
 from .scanner import identity, position

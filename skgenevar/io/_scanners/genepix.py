@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._data.table.names import fold
 from ..._messages import listing, option
-from ..._table.names import fold
-from .._cells.sheet import Sheet
+from .._text.sheet import Sheet
 from .scanner import background, identity, pixel_statistic, position
 
 _SIGNAL = re.compile(r"f(\d+)_(mean|median)")

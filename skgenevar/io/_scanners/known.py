@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..._table.names import fold
-from .._cells.rows import Source
-from .._cells.sheet import Sheet
+from ..._data.table.names import fold
+from .._text.rows import Source
+from .._text.sheet import Sheet
 from . import agilent, genepix, spot
 
 # Each has COLUMNS, is_header and read_spots.

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._data.table.names import DESCRIPTION, fold
 from ..._messages import option, warn
-from ..._table.names import DESCRIPTION, fold
-from .._cells.sheet import Sheet
+from .._text.sheet import Sheet
 
 BAD_FLAG = -100
 _NOT_A_CONTROL = {"0", "false", "none"}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import Any
 
-from .._cells.sheet import Sheet
+from .._text.sheet import Sheet
 from .scanner import background, flags, pixel_statistic, position
 
 COLUMNS = re.compile(r"[rg](mean|median)|morph[rg]|(grid|spot)\.[rc]|badspot")

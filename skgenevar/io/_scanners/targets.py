@@ -8,13 +8,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..._data.table.names import DESIGN_PREFIX, fold, standard_name
+from ..._data.table.samples import find_sample_columns
+from ..._design.roles import GROUP_COLUMNS
 from ..._messages import listing
-from ..._sheets.roles import GROUP_COLUMNS
-from ..._table.names import DESIGN_PREFIX, fold, standard_name
-from ..._table.samples import find_sample_columns
-from .._cells.header import FILE_COLUMNS, find_header
-from .._cells.rows import Source
-from .._cells.sheet import ROW_NAMES, Sheet
+from .._text.header import FILE_COLUMNS, find_header
+from .._text.rows import Source
+from .._text.sheet import ROW_NAMES, Sheet
 
 _EXTENSIONS = (".gz", ".txt", ".tsv", ".csv", ".xlsx", ".gpr", ".spot")
 

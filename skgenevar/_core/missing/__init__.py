@@ -1,0 +1,1 @@
+"""Missing values that suggest a low intensity: the detection curve and its likelihood."""

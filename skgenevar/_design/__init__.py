@@ -1,0 +1,1 @@
+"""Designs: sample sheets, covariates and contrasts."""

@@ -1,1 +1,0 @@
-"""Sample sheets: matching their rows to the arrays, and finding the groups in them."""
