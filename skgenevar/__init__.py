@@ -6,6 +6,7 @@ scikit-learn estimators after Fan, Feng and Niu (2010), Ann. Statist. 38(5), 272
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ._compat import old_paths as _old_paths
 from ._version import __version__
 
 if TYPE_CHECKING:
@@ -89,6 +90,8 @@ _HOMES = {
     "GeneZScoreTransformer": "._preprocessing.statistics",
     "ZStatisticTransformer": "._preprocessing.statistics",
 }
+
+_old_paths.install()
 
 
 # The command must be running, and able to catch Ctrl-C, before scikit-learn starts to load.

@@ -1,19 +1,18 @@
 """What every estimator and transformer of long tables shares."""
 
-import inspect
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 
 from ._data.columns import is_matrix, read_columns, with_its_counts
 from ._data.table import Columns, Table, encode
 from ._data.table.encode import IntensityUse
+from ._saving import SavedEstimator
 
 
-class TableEstimator(BaseEstimator):
+class TableEstimator(SavedEstimator):
     """An estimator whose X is a long table of spots, or an experiment."""
 
     _fitted_shape: tuple[int, ...] | None = None  # Of Y, if X and Y were matrices.
@@ -41,14 +40,6 @@ class TableEstimator(BaseEstimator):
     def _count_rows(self, table: Table) -> None:
         self.n_missing_ = table.n_missing
         self.n_controls_ = table.n_controls
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # A model saved by an earlier release lacks the parameters that came later.
-        parameters = inspect.signature(type(self).__init__).parameters.values()
-        defaults = {
-            each.name: each.default for each in parameters if each.default is not each.empty
-        }
-        super().__setstate__(defaults | state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

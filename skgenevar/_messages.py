@@ -1,25 +1,23 @@
 """Warnings, and the wording that errors share."""
 
-import inspect
 import shlex
 import sys
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice
 from numbers import Real
-from pathlib import Path
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 
-from ._vocabulary import said
+from ._compat.callers import level_of_outside_caller
+from ._vocabulary import said  # TEMPORARY
 
-_PACKAGE = str(Path(__file__).parent)
 _QUIET = ContextVar("quiet", default=False)
 _IN_COMMAND = ContextVar("in_command", default=False)
-_PROGRESS: ContextVar[Callable[[str], None] | None] = ContextVar("progress", default=None)
+_SHOW_PROGRESS: ContextVar[Callable[[str], None] | None] = ContextVar("progress", default=None)
 
 
 class DataWarning(UserWarning):
@@ -27,21 +25,9 @@ class DataWarning(UserWarning):
 
 
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
-    """Warn at the first caller outside this package."""
-    if _QUIET.get():
-        return
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(said(message), category, stacklevel=level)
-
-
-def called_from(package: str) -> bool:
-    """Whether a function of that module or package is among the callers."""
-    frame = inspect.currentframe()
-    while frame is not None and not frame.f_globals.get("__name__", "").startswith(package):
-        frame = frame.f_back
-    return frame is not None
+    """Give a warning that points at the user's own line of code."""
+    if not _QUIET.get():
+        warnings.warn(said(message), category, stacklevel=level_of_outside_caller())
 
 
 @contextmanager
@@ -55,65 +41,57 @@ def quietly() -> Iterator[None]:
 
 
 @contextmanager
-def in_command(show_stage: Callable[[str], None] | None = None) -> Iterator[None]:
+def in_command(show_progress: Callable[[str], None] | None = None) -> Iterator[None]:
     """Word all advice for someone at the command line, and let the command show progress."""
-    tokens = _IN_COMMAND.set(True), _PROGRESS.set(show_stage)
+    command_token = _IN_COMMAND.set(True)
+    progress_token = _SHOW_PROGRESS.set(show_progress)
     try:
         yield
     finally:
-        _IN_COMMAND.reset(tokens[0])
-        _PROGRESS.reset(tokens[1])
+        _IN_COMMAND.reset(command_token)
+        _SHOW_PROGRESS.reset(progress_token)
 
 
 def report_progress(stage: str) -> None:
-    """Of a long read: to whoever shows progress, or else on standard error."""
-    if (show_stage := _PROGRESS.get()) is not None:
-        show_stage(stage)
-    else:
+    """Say how far a long read has come: to the command, or else on standard error."""
+    show_progress = _SHOW_PROGRESS.get()
+    if show_progress is None:
         print(f"skgenevar: {stage}", file=sys.stderr)
+    else:
+        show_progress(stage)
 
 
 def advice(python: str, command: str) -> str:
-    """The wording that works for whoever will read it."""
+    """Return the wording for a caller in Python, or that for a user of the command."""
     return command if _IN_COMMAND.get() else python
 
 
-def option(name: str, *value: Any) -> str:
-    """An argument, or the command's option of the same name; with its value, if one is given."""
+def option(name: str, *value: object) -> str:
+    """Spell an argument, with its value if one is given: `test='t'`, or `--test t`."""
     flag = "--" + name.replace("_", "-")
     if not value:
         return advice(name, flag)
     return advice(f"{name}={show(value[0])}", f"{flag} {shlex.quote(str(value[0]))}")
 
 
-def plain(value: Any) -> Any:
-    """A value without NumPy's wrapping."""
+def plain(value: object) -> object:
+    """Return a NumPy scalar as Python's own, and anything else as it is."""
     return value.item() if isinstance(value, np.generic) else value
 
 
-def show(value: Any) -> str:
+def show(value: object) -> str:
+    """Quote a label or a value for a message."""
     return repr(plain(value))
 
 
-def listing(values: Iterable[Any], limit: int = 8) -> str:
-    first = [show(value) for value in islice(values, limit + 1)]
-    return ", ".join(first[:limit]) + (", ..." if len(first) > limit else "")
+def listing(values: Iterable[object], limit: int = 8) -> str:
+    """Quote the first `limit` values for a message, with an ellipsis if there are more."""
+    shown = [show(value) for value in islice(values, limit + 1)]
+    if len(shown) > limit:
+        shown[limit] = "..."
+    return ", ".join(shown)
 
 
-def is_number(value: Any) -> bool:
+def is_number(value: object) -> TypeGuard[float]:
+    """Return whether the value is a real number, and not True or False."""
     return isinstance(value, Real) and not isinstance(value, bool)
-
-
-def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be one of {listing(choices)}; got {show(value)}.")
-
-
-def check_fraction(name: str, value: Any, *, allow_one: bool = False) -> None:
-    if not is_number(value) or not (0 < value < 1 or (allow_one and value == 1)):
-        raise ValueError(f"{name} must be a number between 0 and 1; got {show(value)}.")
-
-
-def check_count(name: str, value: Any, minimum: int) -> None:
-    if not is_number(value) or not isinstance(value, int | np.integer) or value < minimum:
-        raise ValueError(f"{name} must be an integer of at least {minimum}; got {show(value)}.")

@@ -1,4 +1,9 @@
-"""The user's words. Messages are written of genes, arrays and spots, and reworded on the way."""
+"""The user's own nouns: genes or proteins, arrays or samples, spots or values.
+
+A message is a template with these nouns in it, as in ``f"No {nouns.gene} is on two
+{nouns.samples}."``. Text that is defined ahead of time has plain braces, and goes through
+`nouns.fill`. Whoever knows the kind of data chooses the nouns with `speaking`.
+"""
 
 from __future__ import annotations
 
@@ -76,3 +81,46 @@ def speaking(words: Vocabulary) -> Iterator[None]:
         raise
     finally:
         _SPOKEN.reset(token)
+
+
+class _Nouns:
+    """The nouns of the vocabulary that is in use, in the forms that messages need."""
+
+    @property
+    def gene(self) -> str:
+        return _SPOKEN.get().gene
+
+    @property
+    def sample(self) -> str:
+        return _SPOKEN.get().array
+
+    @property
+    def spot(self) -> str:
+        return _SPOKEN.get().spot
+
+    @property
+    def genes(self) -> str:
+        return self.gene + "s"
+
+    @property
+    def samples(self) -> str:
+        return self.sample + "s"
+
+    @property
+    def spots(self) -> str:
+        return self.spot + "s"
+
+    @property
+    def a_sample(self) -> str:
+        """Either "an array" or "a sample"."""
+        return "an array" if self.sample == "array" else f"a {self.sample}"
+
+    def fill(self, template: str, **values: object) -> str:
+        """Put the nouns and the values into a template. {Genes} is {genes} with a capital."""
+        names = ("gene", "genes", "sample", "samples", "spot", "spots", "a_sample")
+        words = {name: getattr(self, name) for name in names}
+        capitalised = {name.capitalize(): word.capitalize() for name, word in words.items()}
+        return template.format(**words, **capitalised, **values)
+
+
+nouns = _Nouns()

@@ -14,7 +14,8 @@ from scipy.special import expit
 
 from ._core.curves.moments import lowest_rho
 from ._core.types import Floats
-from ._messages import check_count, check_fraction, is_number, show
+from ._messages import is_number, show
+from ._parameters import check_count, check_fraction
 from ._types import Seed
 
 __all__ = ["Truth", "make_microarray", "make_proteomics"]

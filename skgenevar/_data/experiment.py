@@ -14,7 +14,8 @@ from sklearn.base import BaseEstimator
 
 from .._assumptions import recording
 from .._choices import SCALES
-from .._messages import check_choice, listing
+from .._messages import listing
+from .._parameters import check_choice
 from .._types import DesignLike, MatrixLike, TableLike
 from .._vocabulary import PEPTIDES, Vocabulary, vocabulary_of
 from .annotated_data import anndata_of, export_of, is_anndata

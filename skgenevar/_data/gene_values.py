@@ -63,8 +63,8 @@ class GeneValues:
         design, names = self.table.design, []
         rows = design.incidence[design.comparison] * design.orientation()[:, None]
         reference = design.common_reference()
-        for row in rows if design.samples else ():
-            sides = [design.samples[k] for k in np.argsort(-row) if row[k]]
+        for row in rows if design.conditions else ():
+            sides = [design.conditions[k] for k in np.argsort(-row) if row[k]]
             sides = [side for side in sides if side != reference]
             names.append(" − ".join(map(str, sides)) or "self against self")
         names = names or [""] * len(rows)

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
+from .._compat.callers import called_by_scikit_learn
 from .._core.types import Floats
 from .._design.matching import match_labels
 from .._design.roles import without_false_reference
 from .._design.sheet import DesignSheet, in_own_order
-from .._messages import called_from, listing, show, warn
+from .._messages import listing, show, warn
 from .._types import DesignLike
 from .annotations import safe_name, split_labels
 from .counts import as_counts
@@ -54,7 +55,7 @@ def aligned(data: object, parts: Parts, name: str) -> Any:
         return data.reindex(arrays).to_numpy()[None, :]
     if not isinstance(data, pd.DataFrame | pd.Series) or isinstance(data.index, pd.RangeIndex):
         return data
-    if called_from("sklearn.model_selection") and not data.index.equals(genes):
+    if called_by_scikit_learn("model_selection") and not data.index.equals(genes):
         raise ValueError(
             f"A search splits {name} by position, and its rows are in another order than the "
             f"experiment's. Pass {name}.loc[experiment.values.index]."

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from .._compat.callers import called_by_scikit_learn
 from .._core.types import Ints
-from .._messages import called_from, listing
+from .._messages import listing
 
 
 def places_of(key: object, labels: pd.Index, what: str) -> Ints:
@@ -27,7 +28,7 @@ def places_of(key: object, labels: pd.Index, what: str) -> Ints:
     chosen = np.atleast_1d(np.asarray(sorted(key) if isinstance(key, set) else key))
     if chosen.dtype.kind == "b" and len(chosen) != len(labels):
         raise ValueError(f"The mask has {len(chosen)} entries, for {len(labels)} {what}s.")
-    by_position = labels.dtype.kind not in "iuf" or called_from("sklearn.utils")
+    by_position = labels.dtype.kind not in "iuf" or called_by_scikit_learn("utils")
     if chosen.dtype.kind == "b" or (chosen.dtype.kind in "iu" and by_position):
         return every[chosen]
     places = labels.get_indexer_for(chosen)

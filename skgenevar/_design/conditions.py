@@ -12,7 +12,8 @@ from .._core.types import Floats
 from .._data.table.array_columns import public_name
 from .._data.table.names import DESIGN_PREFIX, column_called, fold
 from .._data.table.values import looks_like_log_ratios
-from .._messages import advice, check_choice, listing, option, show, warn
+from .._messages import advice, listing, option, show, warn
+from .._parameters import check_choice
 from .roles import assume_groups, group_columns
 
 

@@ -42,7 +42,7 @@ def names_in(contrast: Any, design: Design) -> list[Any]:
     """The names in a contrast that can only be columns of the table."""
     contrast = _spelled(contrast, design)
     if not isinstance(contrast, _SEQUENCES):
-        is_column = isinstance(contrast, str) and contrast not in (ANY, *design.samples)
+        is_column = isinstance(contrast, str) and contrast not in (ANY, *design.conditions)
         return [contrast] * is_column
     if not _has_sample(contrast, design):
         return [name for each in contrast for name in names_in(each, design)]
@@ -69,12 +69,12 @@ def _spelled(contrast: Any, design: Design) -> Any:
         return (tuple if isinstance(contrast, tuple) else list)(
             _spelled(e, design) for e in contrast
         )
-    if not (isinstance(contrast, str) or is_number(contrast)) or contrast in design.samples:
+    if not (isinstance(contrast, str) or is_number(contrast)) or contrast in design.conditions:
         return contrast
-    alike = [name for name in design.samples if sample_key(name) == sample_key(contrast)]
+    alike = [name for name in design.conditions if sample_key(name) == sample_key(contrast)]
     if len(alike) == 1:
         return alike[0]
-    pairs = permutations(design.samples, 2) if " minus " in str(contrast) else ()
+    pairs = permutations(design.conditions, 2) if " minus " in str(contrast) else ()
     return next((pair for pair in pairs if describe(pair) == contrast), contrast)
 
 
@@ -104,7 +104,7 @@ def _is_pair(contrast: Any, design: Design, columns: Collection[Any]) -> bool:
     """Two plain names are a pair of samples, unless both can only be columns."""
     if not isinstance(contrast, _SEQUENCES) or len(contrast) != 2:
         return False
-    if all(isinstance(each, Hashable) and each in design.samples for each in contrast):
+    if all(isinstance(each, Hashable) and each in design.conditions for each in contrast):
         return True
     if any(isinstance(each, (*_SEQUENCES, Mapping, pd.Series)) for each in contrast):
         return False
@@ -112,11 +112,11 @@ def _is_pair(contrast: Any, design: Design, columns: Collection[Any]) -> bool:
 
 
 def _has_sample(contrast: Any, design: Design) -> bool:
-    return any(isinstance(each, Hashable) and each in design.samples for each in contrast)
+    return any(isinstance(each, Hashable) and each in design.conditions for each in contrast)
 
 
 def _pair(pair: Any, design: Design) -> Contrast:
-    if not design.samples and (pair is None or tuple(pair) == UNNAMED):
+    if not design.conditions and (pair is None or tuple(pair) == UNNAMED):
         return Contrast(UNNAMED, _padded(np.ones((1, 1)), design))
     first, second = _only_pair(design) if pair is None else pair
     if first == second:
@@ -130,11 +130,11 @@ def _pair(pair: Any, design: Design) -> Contrast:
 def _weighted(weights: dict[Any, Any], design: Design) -> Contrast:
     _require_samples(design, f"The contrast names {listing(weights)}")
     for name, weight in weights.items():
-        if name not in design.samples:
+        if name not in design.conditions:
             raise ValueError(f"No array has the {design.noun} {show(name)}. {choices_of(design)}")
         if not is_number(weight) or not np.isfinite(weight):
             raise ValueError(f"The weight of {show(name)} must be a number; got {show(weight)}.")
-    row = np.array([[weights.get(name, 0) for name in design.samples]], dtype=float)
+    row = np.array([[weights.get(name, 0) for name in design.conditions]], dtype=float)
     if not row.any() or abs(row.sum()) > 1e-9 * np.abs(row).sum():
         raise ValueError(
             f"A contrast's weights must sum to zero, and not all be zero; these sum to "
@@ -150,7 +150,7 @@ def _weighted(weights: dict[Any, Any], design: Design) -> Contrast:
 def compared_samples(design: Design, word: str) -> list[Any]:
     """All but a common reference. `word` is the contrast that asks for them."""
     _require_samples(design, f"{option('contrast', word)} compares conditions")
-    samples = [name for name in design.samples if name != design.common_reference()]
+    samples = [name for name in design.conditions if name != design.common_reference()]
     if len(samples) < 2:
         raise ValueError(
             f"A contrast needs two {design.noun}s, but all arrays have {show(samples[0])}."
@@ -176,15 +176,15 @@ def _effect(name: str, design: Design) -> Contrast:
 
 
 def _only_pair(design: Design) -> tuple[Any, Any]:
-    if len(design.samples) != 2:
+    if len(design.conditions) != 2:
         raise ValueError(
-            f"The table has {len(design.samples)} {design.noun}(s), so it needs "
+            f"The table has {len(design.conditions)} {design.noun}(s), so it needs "
             + advice(
                 "a contrast: two of them, or 'pairs'. ", "--contrast A B, or --contrast pairs. "
             )
             + choices_of(design)
         )
-    first, second = design.samples
+    first, second = design.conditions
     # Follow most arrays' own direction; a one-colour baseline is the first name.
     lead = (design.sign * design.incidence[design.comparison, 0]).sum()
     pair = (second, first) if design.one_colour or lead < 0 else (first, second)
@@ -200,7 +200,7 @@ def _only_pair(design: Design) -> tuple[Any, Any]:
 
 
 def _require_samples(design: Design, what: str) -> None:
-    if not design.samples:
+    if not design.conditions:
         raise ValueError(
             f"{what}, but the table has no 'condition' column. Add it, and for two colours "
             "'reference'"

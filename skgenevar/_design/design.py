@@ -23,7 +23,7 @@ UNNAMED = ("condition", "reference")
 class Design:
     """The arrays' comparisons. A dye swap is the same comparison with the sign −1."""
 
-    samples: list[Any]  # In order; empty if the table names none.
+    conditions: list[Any]  # In order; empty if the table names none.
     comparison: Ints  # For each array.
     sign: Floats  # For each array.
     incidence: Floats  # The expected log-ratio of each comparison, in the samples' levels.
@@ -32,7 +32,7 @@ class Design:
 
     @property
     def noun(self) -> str:
-        """What `samples` are to the user. With one colour, a sample is an array."""
+        """What `conditions` are to the user. With one colour, a sample is an array."""
         return "condition" if self.one_colour else "sample"
 
     def basis(self) -> Floats:
@@ -73,13 +73,15 @@ class Design:
     def common_reference(self) -> Any:
         """The sample that is on every array, where there are others to compare; or None."""
         on_all = (self.incidence != 0).all(axis=0)
-        return self.samples[on_all.argmax()] if len(self.samples) > 2 and on_all.any() else None
+        return (
+            self.conditions[on_all.argmax()] if len(self.conditions) > 2 and on_all.any() else None
+        )
 
     def orientation(self) -> Floats:
         """For each array, the sign that turns its aligned log-ratio the way a subject's runs."""
         reference = self.common_reference()
         if reference is not None:
-            return -self.incidence[self.comparison, self.samples.index(reference)]
+            return -self.incidence[self.comparison, self.conditions.index(reference)]
         mostly_swapped = np.bincount(self.comparison, self.sign) < 0
         return np.where(mostly_swapped, -1.0, 1.0)[self.comparison]
 

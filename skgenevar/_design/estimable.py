@@ -21,15 +21,15 @@ def can_tell(design: Design, weights: Floats, terms: list[Any]) -> bool:
 
 
 def choices_of(design: Design) -> str:
-    if not design.samples:
+    if not design.conditions:
         return "The table names no samples."
     basis = design.basis()
-    unknown = np.eye(len(design.samples)) - np.linalg.pinv(basis) @ basis
+    unknown = np.eye(len(design.conditions)) - np.linalg.pinv(basis) @ basis
     linked = [
-        (design.samples[i], design.samples[j])
-        for i, j in combinations(range(len(design.samples)), 2)
+        (design.conditions[i], design.conditions[j])
+        for i, j in combinations(range(len(design.conditions)), 2)
         if np.allclose(unknown[i], unknown[j])
     ]
     if not linked:
-        return f"No two of the {design.noun}s ({listing(design.samples)}) can be compared."
+        return f"No two of the {design.noun}s ({listing(design.conditions)}) can be compared."
     return f"The choices, in either order, are {listing(linked, 15)}."

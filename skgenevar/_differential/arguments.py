@@ -28,7 +28,7 @@ def settle_terms(
     """The table with its covariates. A column that the contrast names is one of them."""
     if not isinstance(dye_effect, bool | np.bool_):
         raise ValueError(f"dye_effect must be True or False; got {show(dye_effect)}.")
-    if dye_effect and (table.design.one_colour or not table.design.samples):
+    if dye_effect and (table.design.one_colour or not table.design.conditions):
         raise ValueError(
             "A dye effect needs two-colour arrays, with dye swaps shown by 'condition' and "
             f"'reference'. Add those columns, or leave out {option('dye_effect')}."
@@ -76,7 +76,7 @@ def check_contrast(contrast: Contrast, fold_change: Any, table: Table | None = N
         table is not None
         and contrast.label == UNNAMED
         and table.one_colour
-        and not table.design.samples
+        and not table.design.conditions
     ):
         if table.reads is not None:
             raise ValueError(

@@ -12,7 +12,8 @@ from .._data.columns import vocabulary_for
 from .._data.table import Table
 from .._data.table.probes import with_probes_settled
 from .._design.contrasts import ANY, read_contrast
-from .._messages import check_choice, check_fraction
+from .._parameters import check_choice, check_fraction
+from .._saving import public
 from .._types import ColumnNames, ContrastLike, TableLike, TestName
 from .._variance.base import takes_spots
 from .._vocabulary import speaking
@@ -27,6 +28,7 @@ from .variances import VARIANCE_MODELS
 from .weights import Weights
 
 
+@public
 class DifferentialExpression(GeneQueries):
     """Test every gene for a difference between samples, or for the effect of a covariate.
 

@@ -14,7 +14,7 @@ from sklearn.base import BaseEstimator, clone
 from .._core.types import Floats
 from .._data.columns import read_columns
 from .._data.table import encode
-from .._messages import check_fraction
+from .._parameters import check_fraction
 from .._types import ColumnNames, ContrastLike, TableLike, TestName
 from .estimator import DifferentialExpression
 from .results import log_fold_limit

@@ -10,10 +10,12 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import TableEstimator
+from .._compat.migrations import SavedState
 from .._design.contrasts import read_contrast
 from .._messages import warn
 from .._types import ContrastLike
 from .._vocabulary import said
+from . import saving
 from .arguments import check_contrast
 from .changes import Changes
 from .checks import Check
@@ -125,23 +127,11 @@ class GeneQueries(TableEstimator):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "results_")
 
-    def __getstate__(self) -> dict[str, Any]:
-        # A pickled frame is tied to one version of pandas; plain arrays are not.
-        state = dict(super().__getstate__())
-        state.pop("_changes", None)
-        if "results_" in state:
-            frame = state["results_"]
-            state["results_"] = frame.index.to_numpy(), {c: frame[c].to_numpy() for c in frame}
-        return state
+    def _to_plain(self, attributes: SavedState) -> SavedState:
+        return saving.to_plain(attributes)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if "results_" in state:
-            genes, columns = state["results_"]
-            self.results_ = results_frame(genes, columns, self.contrast_).copy()
-            if isinstance(self.contrast_, str) and isinstance(genes[0], tuple):
-                self.results_.index = pd.MultiIndex.from_tuples(genes, names=["contrast", "gene"])
-                self.results_.attrs = {}
+    def _from_plain(self, attributes: SavedState) -> SavedState:
+        return saving.from_plain(attributes)
 
     def _keep_checks(self, checks: dict[str, Check]) -> None:
         self._checks = tuple(

@@ -9,7 +9,8 @@ import pandas as pd
 from scipy import stats
 
 from .._design.contrasts import describe
-from .._messages import advice, check_fraction, is_number, plain, show
+from .._messages import advice, is_number, plain, show
+from .._parameters import check_fraction
 from .changes import REASONS, Changes
 from .pairs import is_stacked
 

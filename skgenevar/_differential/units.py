@@ -48,7 +48,7 @@ class Units:
             return self, means
         repeats = Repeats(unit.ravel(), self.linear_model())
         effects = self.design.array_matrix() @ contrast.weights.T
-        is_of_samples = contrast.weights[:, : len(self.design.samples)].any()
+        is_of_samples = contrast.weights[:, : len(self.design.conditions)].any()
         if not is_of_samples and repeats.differ_in(effects):
             # A covariate that changes among the repeats is judged among them.
             return replace(self, subject=repeats.unit), means

@@ -19,7 +19,7 @@ from .._core.types import Ints, Labels
 from .._data.columns import CountColumns, MatrixColumns, is_matrix, read_columns
 from .._data.counts import holds_counts
 from .._data.table import Columns
-from .._messages import check_choice
+from .._parameters import check_choice
 from .._types import TableLike
 
 Self = TypeVar("Self", bound="TableTransformer")

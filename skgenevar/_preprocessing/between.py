@@ -15,12 +15,15 @@ from .._data.table.genes import gene_means
 from .._data.table.names import PENDING_TREND, RAW_LOG_RATIO
 from .._data.table.values import warn_if_unlogged
 from .._design.design import read_arrays_and_design
-from .._messages import check_choice, warn
+from .._messages import warn
+from .._parameters import check_choice
+from .._saving import public
 from .base import TableTransformer, rows_by_label
 from .ratios import ArrayRows, GeneMatrix, offset_from, warn_if_apart
 from .reuse import contradicts, take_witness, warn_of_strangers
 
 
+@public
 class BetweenArrayNormalizer(TableTransformer):
     """Put the arrays' `log_ratio` on one scale.
 

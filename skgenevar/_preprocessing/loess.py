@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.metadata_routing import UNUSED
 
+from .._compat.migrations import SavedState
 from .._core.arrays.loess import fit_loess
 from .._core.types import Bools, Floats, Ints
 from .._data.table import Columns
@@ -16,7 +17,9 @@ from .._data.table.names import PENDING_TREND, RAW_LOG_RATIO
 from .._data.table.values import warn_if_unlogged
 from .._data.table.weights import weights_of
 from .._design.design import read_arrays_and_design
-from .._messages import advice, check_choice, check_count, check_fraction, listing, show, warn
+from .._messages import advice, listing, show, warn
+from .._parameters import check_choice, check_count, check_fraction
+from .._saving import public
 from .._types import TableLike
 from .base import TableTransformer, rows_by_label
 from .reuse import Witness, contradicts, misfits, take_witness, warn_of_strangers
@@ -28,6 +31,7 @@ _MIN_ARRAY_SPOTS = 10
 _MAPPINGS = ("trends_", "_witnesses")
 
 
+@public
 class LoessNormalizer(TableTransformer):
     """Remove the trend of `log_ratio` with `intensity`, for each array or print-tip block.
 
@@ -109,14 +113,18 @@ class LoessNormalizer(TableTransformer):
         self._witnesses: dict[Any, Witness] = {}
         self._subtract(columns, frame, self.trends_)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def _to_plain(self, attributes: SavedState) -> SavedState:
         # Formats other than pickle take no tuples for keys.
-        state = dict(super().__getstate__())
-        return state | {name: list(state[name].items()) for name in _MAPPINGS if name in state}
+        for name in _MAPPINGS:
+            if name in attributes:
+                attributes[name] = list(attributes[name].items())
+        return attributes
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        mappings = {name: dict(state.get(name, ())) for name in _MAPPINGS if "trends_" in state}
-        super().__setstate__(state | mappings)
+    def _from_plain(self, attributes: SavedState) -> SavedState:
+        if "trends_" in attributes:
+            for name in _MAPPINGS:
+                attributes[name] = dict(attributes.get(name, ()))
+        return attributes
 
     def _apply(self, columns: Columns, frame: pd.DataFrame) -> None:
         self._subtract(columns, frame, dict(self.trends_))

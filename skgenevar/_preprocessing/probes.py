@@ -25,9 +25,11 @@ from .._data.table import Columns
 from .._data.table.names import N_PEPTIDES, RAW_LOG_RATIO, column_called
 from .._data.table.probes import PROBE_COLUMNS, probe_labels, warn_of_unlinked
 from .._messages import show, warn
+from .._saving import public
 from .._types import TableLike
 
 
+@public
 class ProbeSummarizer(TransformerMixin, TableEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """One value for each gene and array, from its probes or peptides.
 

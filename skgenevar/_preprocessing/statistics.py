@@ -6,18 +6,21 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
+from .._compat.callers import called_by_scikit_learn
 from .._core.curves.moments import z_statistics
 from .._data.table import Columns, Table, choose_replicates, encode
 from .._data.table.probes import with_probes_settled
 from .._design.contrasts import read_contrast
 from .._differential.curves import known_variance_estimator
 from .._differential.model import z_scores
-from .._messages import called_from, warn
+from .._messages import warn
+from .._saving import public
 from .._types import ContrastLike, Replicates
 from .._variance.tables import settled_for
 from .base import TableTransformer
 
 
+@public
 class ZStatisticTransformer(TableTransformer):
     """Add `z`: the paper's Z, whose mean at intensity x is σ²(x) if spots are uncorrelated.
 
@@ -73,6 +76,7 @@ class ZStatisticTransformer(TableTransformer):
         frame["z"] = column
 
 
+@public
 class GeneZScoreTransformer(TableTransformer):
     """Add `gene_z`: the z-test statistic of each row's gene, under the fitted variance curve.
 
@@ -131,7 +135,7 @@ class GeneZScoreTransformer(TableTransformer):
 def _leave_empty(name: str, columns: Columns, frame: pd.DataFrame) -> None:
     frame[name] = np.nan
     # A pipeline keeps y back for its last step, which does not read this column.
-    if "gene" in columns and not called_from("sklearn.pipeline"):
+    if "gene" in columns and not called_by_scikit_learn("pipeline"):
         warn(
             f"The table has no log-ratios, so {name!r} is NaN throughout. Pass them too, as in "
             "transform(X, y), or use fit_transform."

@@ -26,7 +26,8 @@ from .._core.smoothing.smoother import density
 from .._core.types import Ints
 from .._data.columns import read_columns
 from .._data.table import Table, encode
-from .._messages import advice, check_choice, listing, warn
+from .._messages import advice, listing, warn
+from .._parameters import check_choice
 from .._types import TableLike
 from .._variance.base import VarianceEstimator, refit
 from .._variance.correlated import CorrelatedGenewiseVariance

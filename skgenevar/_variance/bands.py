@@ -22,7 +22,7 @@ from .._core.smoothing.smoother import density
 from .._core.types import Bools, Floats
 from .._data.columns import intensities_of
 from .._data.table import Table
-from .._messages import check_choice, check_count, check_fraction
+from .._parameters import check_choice, check_count, check_fraction
 from .._types import Seed, TableLike
 from .base import VarianceEstimator, chose_smoothness, refit, smoothness_of
 from .kernel_base import GenewiseEstimator

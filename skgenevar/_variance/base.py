@@ -16,7 +16,8 @@ from .._data.table import Table, choose_replicates
 from .._data.table.doubts import doubt_of_channels
 from .._data.table.probes import with_probes_settled
 from .._data.table.values import quantiles_of
-from .._messages import check_choice, quietly, warn
+from .._messages import quietly, warn
+from .._parameters import check_choice
 from .._types import TableLike
 from .advice import one_place
 from .bounds import RULES
@@ -71,7 +72,9 @@ class VarianceEstimator(CurveQueries):
         self._fit_table(settled_for(self, table))
         # A table that comes encoded has been looked at by whoever encoded it.
         columns = (
-            table.array_columns if not isinstance(X, Table) and not table.design.samples else None
+            table.array_columns
+            if not isinstance(X, Table) and not table.design.conditions
+            else None
         )
         if columns and (doubt := doubt_of_channels(table, columns.columns)):
             warn(doubt)

@@ -19,7 +19,9 @@ from .._core.smoothing.blend import Smoothness
 from .._core.smoothing.grid import Grid
 from .._data.columns import intensities_of
 from .._data.table import Table
-from .._messages import check_choice, listing, warn
+from .._messages import listing, warn
+from .._parameters import check_choice
+from .._saving import public
 from .._types import (
     Aggregate,
     Bandwidth,
@@ -45,6 +47,7 @@ from .correlation import (
 from .kernel_base import GenewiseEstimator
 
 
+@public
 class CorrelatedGenewiseVariance(RhoArguments, GenewiseEstimator):
     """The variance curve of spots that share a correlation ρ within an array.
 

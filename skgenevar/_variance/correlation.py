@@ -9,7 +9,8 @@ from .._core.curves.correlations import Rho
 from .._core.curves.moments import lowest_rho, rho_bounds
 from .._core.curves.varying_rho import intensities_are_alike
 from .._data.table import Table
-from .._messages import advice, check_choice, is_number, listing, option, show, warn
+from .._messages import advice, is_number, listing, option, show, warn
+from .._parameters import check_choice
 from .._types import RhoLike
 from .rho_matrix import checked_matrix
 

@@ -2,7 +2,7 @@
 
 from typing import NoReturn, cast
 
-from .._messages import called_from
+from .._compat.callers import called_by_scikit_learn
 from .advice import SPLIT_BY_GENE
 
 
@@ -13,7 +13,7 @@ def unscorable(cause: str) -> float:
     then calls the first candidate the best. What fails as the score is read goes unhindered.
     """
     error = ValueError(f"{cause}, so nothing can be scored. {SPLIT_BY_GENE}")
-    if called_from("sklearn.model_selection"):
+    if called_by_scikit_learn("model_selection"):
         return cast(float, _FailsWhenRead(error))
     raise error
 

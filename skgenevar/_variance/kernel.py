@@ -6,11 +6,13 @@ import numpy as np
 
 from .._core.cells import Cells
 from .._data.table import Table
+from .._saving import public
 from .._types import Aggregate, Bandwidth, ColumnNames, KernelName, OutOfBounds, PriorDf, Replicates
 from .base import Settled
 from .kernel_base import GenewiseEstimator
 
 
+@public
 class GenewiseVarianceRegressor(GenewiseEstimator):
     """The variance curve of uncorrelated replicates.
 

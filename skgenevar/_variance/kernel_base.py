@@ -18,7 +18,8 @@ from .._core.curves.moments import Scatter
 from .._core.smoothing.blend import Smoothness
 from .._core.smoothing.kernels import KERNELS
 from .._data.table import Table
-from .._messages import check_choice, is_number, show, warn
+from .._messages import is_number, show, warn
+from .._parameters import check_choice
 from .._types import Aggregate, Bandwidth, KernelName, PriorDf
 from .advice import require_replicated, the_likelihood
 from .base import VarianceEstimator

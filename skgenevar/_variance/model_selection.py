@@ -11,13 +11,16 @@ from sklearn.model_selection import BaseCrossValidator, GridSearchCV
 from sklearn.utils import check_random_state
 from sklearn.utils.metadata_routing import MetadataRequest
 
+from .._compat.callers import called_by_scikit_learn
 from .._core.types import Ints
 from .._data.annotated_data import is_anndata
 from .._data.columns import as_experiment, is_matrix
 from .._data.experiment import parts_of
 from .._data.table import Columns
 from .._data.table.wide import gene_labels, is_long_table, wide_shape
-from .._messages import called_from, check_count, listing
+from .._messages import listing
+from .._parameters import check_count
+from .._saving import public
 from .._types import Seed, TableLike
 from .folds import unscorable
 from .queries import scored_prior_df
@@ -27,6 +30,7 @@ from .unwrap import last_step
 _BANDWIDTHS = (0.125, 0.18, 0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0)
 
 
+@public
 class GeneKFold(BaseCrossValidator):
     """K folds of whole genes, read from the table itself.
 
@@ -77,7 +81,7 @@ class GeneKFold(BaseCrossValidator):
         """Yield the training and test rows of each fold. A matrix's rows are its genes."""
         gene: Ints
         if is_matrix(X):
-            if is_anndata(X) and called_from("sklearn.model_selection"):
+            if is_anndata(X) and called_by_scikit_learn("model_selection"):
                 raise ValueError(
                     "scikit-learn splits AnnData by its samples, and GeneKFold holds out genes. "
                     "Pass skgenevar.io.Experiment(adata), whose rows are genes."
@@ -156,6 +160,7 @@ def bandwidth_parameters(names: Iterable[str]) -> list[str]:
     return [name for name in names if name.rpartition("__")[2] == "bandwidth"]
 
 
+@public
 def full_score(
     estimator: BaseEstimator,
     X: TableLike,

@@ -9,12 +9,14 @@ from .._core.curves.curve import Curve
 from .._core.curves.naive import fit_naive
 from .._core.smoothing.kernels import KERNELS
 from .._data.table import Table
-from .._messages import check_choice
+from .._parameters import check_choice
+from .._saving import public
 from .._types import Bandwidth, ColumnNames, KernelName, OutOfBounds, Replicates
 from .base import Settled
 from .kernel_base import KernelEstimator
 
 
+@public
 class NaiveVarianceRegressor(KernelEstimator):
     """Two earlier, biased estimators of the variance curve, for comparison.
 

@@ -11,13 +11,14 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import TableEstimator
+from .._compat.callers import called_by_scikit_learn
 from .._core.curves.curve import Averaging, Curve
 from .._core.curves.spread import Spread
 from .._core.curves.terms import VarianceTerm
 from .._core.types import Floats
 from .._data.columns import is_matrix, read_columns
 from .._data.table import Columns, Table
-from .._messages import called_from, check_fraction
+from .._parameters import check_fraction
 from .._types import TableLike
 from .bounds import read_within_bounds
 from .folds import unscorable
@@ -113,14 +114,6 @@ class CurveQueries(RegressorMixin, TableEstimator):
             prior_df=self.prior_df_,
         )
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "variances_" in state:
-            # What earlier releases did not store.
-            rhos = np.full(len(state["knots_"]), state["rho_"])
-            state = {"correlation_": "constant", "rhos_": rhos, "prior_df_": np.inf, **state}
-            state.setdefault("scale_", "log2")
-        super().__setstate__(state)
-
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "variances_")
 
@@ -150,7 +143,7 @@ class CurveQueries(RegressorMixin, TableEstimator):
         for name, term in terms.items():
             if (values := columns.numbers_called(name)) is not None:
                 result *= np.exp(term.read(values))
-        if is_matrix(X) and called_from("sklearn.model_selection"):
+        if is_matrix(X) and called_by_scikit_learn("model_selection"):
             # cross_val_predict puts the folds together by the rows that were split.
             return result.reshape(columns.n_features, -1).T
         return result.reshape(columns.shape or -1)

@@ -22,6 +22,7 @@ from .._core.types import Floats
 from .._data.table import Table
 from .._data.table.values import quantiles_of
 from .._messages import option, warn
+from .._saving import public
 from .._types import ColumnNames, OutOfBounds, PriorDf, Replicates, RhoLike
 from .advice import ALL_EQUAL, no_replicates, require_replicated, spent_on_covariates
 from .base import Settled, VarianceEstimator
@@ -38,6 +39,7 @@ from .queries import QuantileQueries
 from .tables import variance_covariates_of
 
 
+@public
 class REMLGenewiseVariance(RhoArguments, QuantileQueries, VarianceEstimator):
     """The variance curve and ρ by restricted maximum likelihood.
 
@@ -122,9 +124,6 @@ class REMLGenewiseVariance(RhoArguments, QuantileQueries, VarianceEstimator):
         self.variance_covariates = variance_covariates
         self.replicates = replicates
         self.out_of_bounds = out_of_bounds
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"variance_terms_": {}, **state} if "variances_" in state else state)
 
     def _variance_terms(self) -> dict[Any, VarianceTerm]:
         return {name: VarianceTerm(*term) for name, term in self.variance_terms_.items()}

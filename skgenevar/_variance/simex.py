@@ -13,12 +13,15 @@ from .._core.curves.simex import DEGREES, fit_simex
 from .._core.smoothing.kernels import KERNELS
 from .._core.types import Floats
 from .._data.table import Columns, Table, encode
-from .._messages import check_choice, quietly, warn
+from .._messages import quietly, warn
+from .._parameters import check_choice
+from .._saving import public
 from .._types import Bandwidth, ColumnNames, KernelName, OutOfBounds, Replicates
 from .base import Settled
 from .kernel_base import KernelEstimator
 
 
+@public
 class SIMEXVarianceRegressor(KernelEstimator):
     """The variance as a function of a gene's true level, after Carroll and Wang (2008).
 

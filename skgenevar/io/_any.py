@@ -19,7 +19,8 @@ from .._data.export import Export
 from .._data.from_table import parts_of_table
 from .._data.parts import Parts
 from .._design.sheet import DesignSheet
-from .._messages import check_choice, option
+from .._messages import option
+from .._parameters import check_choice
 from ._formats import long_peptides, read_export, sample_files
 from ._formats.export import Choices
 from ._formats.h5ad import is_h5ad, open_h5ad

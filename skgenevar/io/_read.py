@@ -16,7 +16,7 @@ from .._data.experiment import Experiment, experiment_of
 from .._data.from_table import parts_of_table
 from .._data.long import long_table
 from .._data.parts import Parts
-from .._messages import check_choice
+from .._parameters import check_choice
 from ._any import read_any
 from ._text.text import FilePath
 

@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator
 from .._core.smoothing.grid import Grid
 from .._core.types import Floats
 from .._differential.estimator import DifferentialExpression
-from .._messages import check_count
+from .._parameters import check_count
 from .._types import TableLike
 from .._variance.bands import confidence_band
 from .._variance.base import VarianceEstimator

@@ -16,7 +16,8 @@ from .._core.types import Floats, Ints
 from .._data.gene_values import GeneValues, find_genes
 from .._differential.estimator import DifferentialExpression
 from .._differential.results import passing
-from .._messages import check_count, listing
+from .._messages import listing
+from .._parameters import check_count
 from .._types import TableLike
 from .._vocabulary import said
 from ._display import GREY, Display, legend_below, log2_label, pyplot, require_columns

@@ -16,7 +16,8 @@ from .._design.contrasts import describe
 from .._differential.estimator import DifferentialExpression
 from .._differential.pairs import is_stacked
 from .._differential.results import is_f_test, log_fold_limit, rank_genes
-from .._messages import check_count, check_fraction, listing, warn
+from .._messages import listing, warn
+from .._parameters import check_count, check_fraction
 from .._vocabulary import said
 from ._display import BLUE, DARK, GREEN, GREY, ORANGE, Display, legend_below, require_columns
 from ._labels import label_points, literal

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._messages import check_choice, check_fraction
+from .._parameters import check_choice, check_fraction
 from ._display import (
     BLUE,
     DARK,

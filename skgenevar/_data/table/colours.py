@@ -15,8 +15,8 @@ def is_one_colour(
     columns: Columns, design: Design, spots: SortedSpots | MatrixSpots, has_intensity: bool
 ) -> bool:
     """The design says so, or the file, or else the values."""
-    if design.samples or columns.says_one_colour:
-        return design.one_colour or not design.samples
+    if design.conditions or columns.says_one_colour:
+        return design.one_colour or not design.conditions
     x, y = spots.sample
     if np.count_nonzero(y > 0) < 0.9 * len(y):
         return False

@@ -143,7 +143,7 @@ def _unmarked_swaps(table: Table) -> Iterator[str]:
         sides = opposed_arrays(own) if design.incidence[comparison].any() and len(own) else None
         if sides is None:
             continue
-        if design.samples:
+        if design.conditions:
             cure = "Check their 'condition' and 'reference'"
             dye = f"; if those are right, try {advice('dye_effect=True', option('dye_effect'))}"
             cure += dye * design.has_dye_swaps()

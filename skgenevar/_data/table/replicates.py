@@ -8,7 +8,7 @@ import pandas as pd
 from ..._core.cells import Cells
 from ..._core.segments import Segments
 from ..._core.types import Ints, Labels
-from ..._messages import check_choice
+from ..._parameters import check_choice
 from .columns import Columns
 
 # A few genes spotted twice by chance do not make a design with replicate spots.

@@ -126,5 +126,7 @@ def _vote(sums: _Sums, subject: Ints, is_out: Bools, suspect: Suspect) -> float:
 
 def _name(answer: Answer, comparison: int) -> str:
     design = answer.table.design
-    samples = [show(design.samples[each]) for each in np.flatnonzero(design.incidence[comparison])]
+    samples = [
+        show(design.conditions[each]) for each in np.flatnonzero(design.incidence[comparison])
+    ]
     return " against ".join(samples) or "self against self"

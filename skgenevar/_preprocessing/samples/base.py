@@ -15,7 +15,9 @@ from ..._choices import SCALES
 from ..._core.types import Floats, Ints
 from ..._data.annotated_data import is_anndata
 from ..._data.table.values import LARGEST_LOG2, stand_ins
-from ..._messages import check_choice, listing, warn
+from ..._messages import listing, warn
+from ..._parameters import check_choice
+from ..._saving import SavedEstimator
 from ..._types import MatrixLike
 
 Scale = Literal["log2", "counts"]
@@ -25,7 +27,7 @@ _GENES_TO_JUDGE = 100
 _MOST_CLASSES = 12
 
 
-class SampleTransformer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+class SampleTransformer(OneToOneFeatureMixin, TransformerMixin, SavedEstimator):
     """A step that changes each value, and keeps the genes and the type."""
 
     def __init__(self, *, scale: Scale = "log2") -> None:

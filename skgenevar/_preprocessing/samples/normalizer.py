@@ -10,10 +10,12 @@ from ..._core.negative_binomial.sizes import fit_reference
 from ..._core.types import Floats
 from ..._data.counts import doubt_of_cells, doubt_of_counts
 from ..._messages import listing, warn
+from ..._saving import public
 from ..._types import MatrixLike
 from .base import SampleTransformer, by_gene, read_samples, require_reads
 
 
+@public
 class SampleNormalizer(SampleTransformer):
     """Put samples on one scale, by their ratios to a reference that is learned in `fit`.
 

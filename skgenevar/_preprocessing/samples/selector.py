@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
-from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted
@@ -23,11 +22,14 @@ from ..._differential.likelihoods import changes_of, fit_test
 from ..._differential.missing import MissingValues
 from ..._differential.units import Units
 from ..._differential.variances import ModeratedVariance
-from ..._messages import check_count, check_fraction, warn
+from ..._messages import warn
+from ..._parameters import check_count, check_fraction
+from ..._saving import SavedEstimator, public
 from ..._types import MatrixLike
 from .base import Scale, Target, as_samples, by_gene, check_values, read_samples, read_target
 
 
+@public
 def moderated_f(
     X: MatrixLike, y: ArrayLike, *, target: Target = "auto", scale: Scale = "log2"
 ) -> tuple[Floats, Floats]:
@@ -56,7 +58,8 @@ def moderated_f(
     return np.nan_to_num(f), np.nan_to_num(p_value, nan=1.0)
 
 
-class GeneSelector(SelectorMixin, BaseEstimator):
+@public
+class GeneSelector(SelectorMixin, SavedEstimator):
     """Keep the genes that differ between classes, or follow a target, by the moderated test.
 
     Parameters

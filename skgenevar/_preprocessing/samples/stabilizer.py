@@ -18,6 +18,7 @@ from ..._core.arrays.stabilise import (
 from ..._core.negative_binomial.sizes import size_factors
 from ..._core.types import Floats
 from ..._messages import warn
+from ..._saving import public
 from ..._types import MatrixLike
 from .base import SampleTransformer, by_gene, read_samples, read_target
 
@@ -25,6 +26,7 @@ from .base import SampleTransformer, by_gene, read_samples, read_target
 _GENES_TO_JUDGE, _UNEQUAL_DEPTHS = 1000, 1.5
 
 
+@public
 class VarianceStabilizer(SampleTransformer):
     """Make the noise alike at every level, before PCA, clustering or a classifier.
 

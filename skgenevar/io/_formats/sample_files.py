@@ -12,7 +12,8 @@ import pandas as pd
 from ..._assumptions import assume
 from ..._choices import STRANDS
 from ..._data.export import Export
-from ..._messages import check_choice, listing, option, warn
+from ..._messages import listing, option, warn
+from ..._parameters import check_choice
 from .._text.numbers import is_number_text
 from .._text.rows import Source
 from .._text.sheet import Sheet

@@ -14,7 +14,8 @@ from ..._data.labelled import Matrix
 from ..._data.table.names import find_columns, fold, standard_name
 from ..._design.roles import GROUP_COLUMNS
 from ..._design.sheet import DesignSheet, join_design
-from ..._messages import check_choice, warn
+from ..._messages import warn
+from ..._parameters import check_choice
 from .._matrices import from_wide
 from .._scanners.known import find_scanner
 from .._text.damage import warn_if_damaged

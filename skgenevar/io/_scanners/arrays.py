@@ -14,7 +14,8 @@ import pandas as pd
 from ..._data.table.genes import gene_means
 from ..._data.table.names import DESIGN_PREFIX
 from ..._data.table.values import warn_of_missing
-from ..._messages import advice, check_choice, is_number, listing, option, show, warn
+from ..._messages import advice, is_number, listing, option, show, warn
+from ..._parameters import check_choice
 from .._text.damage import warn_if_damaged
 from .._text.rows import Source
 from .._text.text import FilePath, file_error
