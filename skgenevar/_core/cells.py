@@ -14,7 +14,7 @@ from .segments import Segments
 from .types import Bools, Floats, Ints
 
 # Working on this many spots at a time keeps temporaries in the processor's cache.
-BATCH_SPOTS = 32_768
+CHUNK_SPOTS = 32_768
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Cells:
     gene: Ints  # This field and the next two have one entry per cell.
     comparison: Ints
     array: Ints
-    scale: Floats | None = None  # A known factor on each spot's standard deviation.
+    sd_factor: Floats | None = None  # A known factor on each spot's standard deviation.
     variance_covariates: tuple[Floats, ...] = ()  # Of each spot; NaN where unknown.
     weighted: bool = False  # Whether a cell's mean weighs its spots by their scale.
 
@@ -42,11 +42,17 @@ class Cells:
 
     def weigh(self, values: Floats) -> Floats:
         """Each spot's value times its weight."""
-        return values / self.scale**2 if self.weighted and self.scale is not None else values
+        return (
+            values / self.sd_factor**2 if self.weighted and self.sd_factor is not None else values
+        )
 
     def has_unequal_weights(self) -> bool:
         """Within any cell."""
-        return self.weighted and self.scale is not None and not self.spots.are_constant(self.scale)
+        return (
+            self.weighted
+            and self.sd_factor is not None
+            and not self.spots.are_constant(self.sd_factor)
+        )
 
     def total_weights(self) -> Floats | float:
         """Of each cell; one number where they are known to agree."""
@@ -64,14 +70,14 @@ class Cells:
         centred = self.spots.centre(self.y)
         if not self.weighted:
             return centred
-        return centred - self.spots.spread(replace(self, y=centred).means())
+        return centred - self.spots.repeat(replace(self, y=centred).means())
 
     def sums_of_squares(self) -> Floats:
         return self.spots.sum(self.weigh(self.residuals() ** 2))
 
     def scaled(self, sd: Floats) -> Floats:
         """Each spot's standard deviation, from what it would be at a scale of 1."""
-        return sd if self.scale is None else sd * self.scale
+        return sd if self.sd_factor is None else sd * self.sd_factor
 
     def genes(self) -> Segments:
         """The cells of each gene."""
@@ -107,14 +113,14 @@ class Cells:
         return all(map(self.gene_spots().are_constant, (self.x, *covariates)))
 
     def select(self, keep: Bools) -> Cells:
-        return self if keep.all() else self._take(keep, self.spots.spread(keep))
+        return self if keep.all() else self._take(keep, self.spots.repeat(keep))
 
     def replicated(self) -> Cells:
         return self.select(self.spots.sizes > 1)
 
-    def batches(self) -> Iterator[Cells]:
+    def chunks(self) -> Iterator[Cells]:
         """Views of consecutive whole genes."""
-        n_batches = -(-len(self.x) // BATCH_SPOTS)
+        n_batches = -(-len(self.x) // CHUNK_SPOTS)
         rough = np.arange(n_batches) * len(self) // max(n_batches, 1)
         edges = np.unique(np.append(np.searchsorted(self.gene, self.gene[rough]), len(self)))
         start = 0
@@ -134,7 +140,7 @@ class Cells:
             gene=groups.first(self.gene),
             comparison=groups.first(self.comparison),
             array=groups.first(self.array),
-            scale=mean_scale,
+            sd_factor=mean_scale,
             variance_covariates=self.mean_covariates(self.spots),
             weighted=self.weighted and mean_scale is not None,
         )
@@ -143,6 +149,9 @@ class Cells:
         """These cells, and a design that gives each its own mean: only their spots then count."""
         place = self.genes().position()
         return replace(self, comparison=place), np.eye(int(place.max()) + 1)
+
+    batches = chunks  # TEMPORARY
+    scale = property(lambda self: self.sd_factor)  # TEMPORARY
 
     def _take(self, cell: Any, spot: Any) -> Cells:
         return Cells(
@@ -153,7 +162,7 @@ class Cells:
             gene=self.gene[cell],
             comparison=self.comparison[cell],
             array=self.array[cell],
-            scale=None if self.scale is None else self.scale[spot],
+            sd_factor=None if self.sd_factor is None else self.sd_factor[spot],
             variance_covariates=tuple(values[spot] for values in self.variance_covariates),
             weighted=self.weighted,
         )
@@ -166,7 +175,7 @@ def deal_genes(cells: Cells, n_groups: int, random: np.random.RandomState) -> In
     order cannot change the groups.
     """
     level, scatter, n_cells = [], [], []
-    for batch in cells.batches():
+    for batch in cells.chunks():
         genes = batch.genes()
         level.append(genes.sum(batch.spots.sum(batch.x)))
         # With one spot on each array, genes of one level differ only between arrays.
@@ -178,3 +187,16 @@ def deal_genes(cells: Cells, n_groups: int, random: np.random.RandomState) -> In
     group = np.empty(len(key), dtype=np.int32)
     group[np.argsort(key)] = random.permutation(len(key)) % n_groups
     return np.repeat(group, np.concatenate(n_cells))
+
+
+BATCH_SPOTS = CHUNK_SPOTS  # TEMPORARY
+_init = Cells.__init__  # TEMPORARY
+
+
+def _init_with_scale(self: Any, *args: Any, **fields: Any) -> None:  # TEMPORARY
+    if "scale" in fields:  # TEMPORARY
+        fields["sd_factor"] = fields.pop("scale")  # TEMPORARY
+    _init(self, *args, **fields)  # TEMPORARY
+
+
+Cells.__init__ = _init_with_scale  # type: ignore[method-assign]  # TEMPORARY

@@ -64,10 +64,10 @@ class Segments:
     def mean_of_known(self, values: Floats) -> Floats:
         """The mean without NaNs: exact where a run has one value, and NaN where it has none."""
         known, least = ~np.isnan(values), np.fmin.reduceat(values, self.starts())
-        excess = self.sum(np.where(known, values - self.spread(least), 0.0))
+        excess = self.sum(np.where(known, values - self.repeat(least), 0.0))
         return least + excess / np.maximum(self.sum(known.astype(float)), 1)
 
-    def spread(self, values: Any) -> Any:
+    def repeat(self, values: Any) -> Any:
         """Repeat each run's value over its members; a scalar stays a scalar."""
         if np.ndim(values) == 0 or self.width == 1:
             return values
@@ -75,8 +75,8 @@ class Segments:
 
     def centre(self, values: Floats) -> Floats:
         # Subtracting a member first makes the result exactly zero where a run is constant.
-        shifted = values - self.spread(self.first(values))
-        shifted -= self.spread(self.mean(shifted))
+        shifted = values - self.repeat(self.first(values))
+        shifted -= self.repeat(self.mean(shifted))
         return shifted
 
     def are_constant(self, values: Floats) -> bool:
@@ -91,4 +91,6 @@ class Segments:
 
     def position(self) -> Ints:
         """Each member's place within its run, from 0."""
-        return np.arange(self.sizes.sum()) - self.spread(self.starts())
+        return np.arange(self.sizes.sum()) - self.repeat(self.starts())
+
+    spread = repeat  # TEMPORARY

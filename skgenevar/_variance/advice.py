@@ -45,7 +45,7 @@ def require_replicated(cells: Cells, table: Table, replicates: str) -> Cells:
     replicated = cells.replicated()
     if len(replicated) == 0:
         raise ValueError(no_replicates(table, replicates))
-    if not any(batch.spots.centre(batch.y).any() for batch in replicated.batches()):
+    if not any(batch.spots.centre(batch.y).any() for batch in replicated.chunks()):
         raise ValueError(ALL_EQUAL)
     return replicated
 

@@ -18,7 +18,7 @@ from .._core.curves.asymptotics import curve_variance
 from .._core.smoothing.blend import Smoothness, local_widths
 from .._core.smoothing.grid import Grid
 from .._core.smoothing.kernels import KERNELS
-from .._core.smoothing.smoother import density
+from .._core.smoothing.local_linear import density
 from .._core.types import Bools, Floats
 from .._data.columns import intensities_of
 from .._data.table import Table
@@ -187,7 +187,7 @@ def _jackknife_error(
     cells, n_groups = table.cells, min(n_groups, fitted.n_genes_)
     # Replicated genes are dealt apart from the rest, so that every group gets its share.
     genes = cells.genes()
-    replicated = genes.spread(genes.sum(cells.spots.sizes) > genes.sizes)
+    replicated = genes.repeat(genes.sum(cells.spots.sizes) > genes.sizes)
     random, group = check_random_state(random_state), np.empty(len(cells), dtype=np.int32)
     for kind in np.unique(replicated):
         group[replicated == kind] = deal_genes(cells.select(replicated == kind), n_groups, random)

@@ -22,7 +22,7 @@ from .._types import TableLike
 from .advice import one_place
 from .bounds import RULES
 from .queries import CurveQueries
-from .tables import intensity_use, settled_for
+from .tables import intensity_use, prepare_table
 
 Self = TypeVar("Self", bound="VarianceEstimator")
 
@@ -69,7 +69,7 @@ class VarianceEstimator(CurveQueries):
         if self.replicates != "spots":
             table = with_probes_settled(table, may_summarise=not self._takes_spots())
         self.summarised_ = table.n_probes is not None
-        self._fit_table(settled_for(self, table))
+        self._fit_table(prepare_table(self, table))
         # A table that comes encoded has been looked at by whoever encoded it.
         columns = (
             table.array_columns
@@ -98,6 +98,14 @@ class VarianceEstimator(CurveQueries):
     def _takes_spots(self) -> bool:
         """Whether the parameters ask for a gene's rows on an array to be its replicates."""
         return self.replicates == "spots" or (self.replicates == "auto" and self._prefers_spots())
+
+    def takes_spots(self) -> bool:
+        return self._takes_spots()
+
+    def refit_cells(
+        self, table: Table, cells: Cells, width: float = 1.0, **params: Any
+    ) -> VarianceEstimator:
+        return refit(self, table, cells, width, **params)
 
     def _store_curve(self, curve: Curve, *smoothness: Smoothness) -> None:
         self.knots_, self.variances_, self.prior_df_ = curve.knots, curve.variances, curve.prior_df
@@ -141,7 +149,7 @@ def refit(
     )
     # The fit to the whole table has already said what there is to say about the data.
     with quietly():
-        table = settled_for(fitted, table)
+        table = prepare_table(fitted, table)
         return model._fit_table(table.with_cells(cells), Settled(within, between, False))
 
 

@@ -69,7 +69,7 @@ class GenewiseEstimator(QuantileQueries, KernelEstimator):
         stratum = strata(cells, self.aggregate, self.replicates_ == "arrays")
         if settings.is_the_papers and not cells.weighted:
             # The paper's estimators take all replicates for alike.
-            cells = replace(cells, scale=None)
+            cells = replace(cells, sd_factor=None)
         return settings.smoother(cells, rho, stratum, guess)
 
     def _store(self, fit: KernelFit) -> None:

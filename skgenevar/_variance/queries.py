@@ -124,6 +124,9 @@ class CurveQueries(RegressorMixin, TableEstimator):
         tags.regressor_tags.poor_score = True
         return tags
 
+    def gene_spread(self) -> Spread | None:
+        return spread_of(self)
+
     def _places(self, columns: Columns) -> Floats:
         return columns.intensity()
 

@@ -125,6 +125,11 @@ class REMLGenewiseVariance(RhoArguments, QuantileQueries, VarianceEstimator):
         self.replicates = replicates
         self.out_of_bounds = out_of_bounds
 
+    def adopt_gene_fit(
+        self, fit: RemlFit, table: Table, q: Floats, df: Floats, intensities: Floats
+    ) -> REMLGenewiseVariance:
+        return reml_from_genes(self, fit, table, q, df, intensities)
+
     def _variance_terms(self) -> dict[Any, VarianceTerm]:
         return {name: VarianceTerm(*term) for name, term in self.variance_terms_.items()}
 

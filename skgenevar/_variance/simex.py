@@ -103,7 +103,7 @@ class SIMEXVarianceRegressor(KernelEstimator):
     def _cells_to_fit(self, table: Table) -> Cells:
         cells = super()._cells_to_fit(table)
         return replace(
-            cells, y=cells.y * cells.spots.spread(table.design.orientation()[cells.array])
+            cells, y=cells.y * cells.spots.repeat(table.design.orientation()[cells.array])
         )
 
     def _fit_cells(self, cells: Cells, table: Table, smoothness: Settled) -> None:

@@ -11,6 +11,7 @@ from .._data.table.encode import IntensityUse
 from .._data.table.probes import summarised
 from .._design.covariates import covariate_names
 from .._messages import quietly
+from .advice import ALL_EQUAL
 
 
 def variance_covariates_of(estimator: Any) -> list[Any]:
@@ -25,7 +26,7 @@ def intensity_use(estimator: Any) -> IntensityUse:
     return "ignored" if follows_level(estimator) else "needed"
 
 
-def with_axes_of(estimator: Any, table: Table) -> Table:
+def with_predictors_of(estimator: Any, table: Table) -> Table:
     """The table with what the estimator's variance is a function of."""
     if getattr(estimator, "summarised_", False) and table.n_probes is None and table.array_columns:
         with quietly():
@@ -36,8 +37,8 @@ def with_axes_of(estimator: Any, table: Table) -> Table:
     return table.with_variance_covariates(variance_covariates_of(estimator))
 
 
-def settled_for(estimator: Any, table: Table) -> Table:
-    table = with_axes_of(estimator, table).with_covariates(estimator.covariates)
+def prepare_table(estimator: Any, table: Table) -> Table:
+    table = with_predictors_of(estimator, table).with_covariates(estimator.covariates)
     if table.reads is None:
         return table
     if follows_level(estimator):
@@ -47,4 +48,12 @@ def settled_for(estimator: Any, table: Table) -> Table:
 
 def table_for(estimator: Any, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Table:
     columns = read_columns(with_its_counts(X), y, sample_weight)
-    return settled_for(estimator, encode(columns, intensity=intensity_use(estimator)))
+    return prepare_table(estimator, encode(columns, intensity=intensity_use(estimator)))
+
+
+def all_equal_message() -> str:
+    return ALL_EQUAL
+
+
+settled_for = prepare_table  # TEMPORARY
+with_axes_of = with_predictors_of  # TEMPORARY

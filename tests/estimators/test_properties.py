@@ -67,7 +67,7 @@ def test_moving_intensities_moves_the_curve(model, table):
 def test_batches_do_not_change_the_fit(model, table, monkeypatch):
     table = table.sample(frac=0.7, random_state=0)
     expected = model.fit(table).predict(GRID)
-    monkeypatch.setattr(cells, "BATCH_SPOTS", 100)
+    monkeypatch.setattr(cells, "CHUNK_SPOTS", 100)
     assert_allclose(model.fit(table).predict(GRID), expected, rtol=1e-7)
 
 

@@ -50,7 +50,7 @@ class Batch:
         if not between:
             return GeneSquares(q, df, 0 * q, 0 * df)
         groups, means = cells.comparisons(), cells.means() + shift
-        means -= groups.spread(groups.sum(precision * means) / groups.sum(precision))
+        means -= groups.repeat(groups.sum(precision * means) / groups.sum(precision))
         return GeneSquares(q, df, genes.sum(precision * means * means), self._df_between)
 
     @cached_property
@@ -71,7 +71,7 @@ class BinnedCells:
         self._stratum = stratum
         self.n_strata = 1 if stratum is None else int(stratum.max()) + 1
         self.batches, start = [], 0
-        for batch in cells.batches():
+        for batch in cells.chunks():
             part = None if stratum is None else stratum[start : start + len(batch.x)]
             self.batches.append(Batch(batch, grid.locate(batch.x), batch.residuals(), part))
             start += len(batch.x)
@@ -93,9 +93,9 @@ class BinnedCells:
             return self
         stratum = self._stratum
         if stratum is not None:
-            kept = stratum[self.cells.gene_spots().spread(varies)]
+            kept = stratum[self.cells.gene_spots().repeat(varies)]
             stratum = np.unique(kept, return_inverse=True)[1]
-        cells = self.cells.select(self.cells.genes().spread(varies))
+        cells = self.cells.select(self.cells.genes().repeat(varies))
         return BinnedCells(cells, self.grid, self.kernel, stratum)
 
     def bin(self, responses: Iterable[Floats | None]) -> Floats:
@@ -111,7 +111,7 @@ class BinnedCells:
         start = 0
         for batch, response in zip(self.batches, responses, strict=True):
             genes = batch.cells.gene_spots()
-            weight = genes.spread(weights[start : start + len(genes)])
+            weight = genes.repeat(weights[start : start + len(genes)])
             counts += batch.positions.bin(weight, batch.stratum, self.n_strata)
             sums += batch.positions.bin(weight * response, batch.stratum, self.n_strata)
             start += len(genes)
@@ -151,7 +151,7 @@ def strata(cells: Cells, aggregate: str, arrays_are_replicates: bool) -> Ints | 
     if arrays_are_replicates:
         label = cells.replicate
     elif aggregate == "array":
-        label = cells.spots.spread(cells.array)
+        label = cells.spots.repeat(cells.array)
     else:
         label = _replicate_slots(cells.replicate, cells.spots)
     counts = np.bincount(label)

@@ -35,7 +35,7 @@ class EqualCorrelations:
     def times(self, v: Floats) -> Floats:
         """R v."""
         spots = self._spots
-        return spots.spread(1 - self._rho) * v + spots.spread(self._rho * spots.sum(v))
+        return spots.repeat(1 - self._rho) * v + spots.repeat(self._rho * spots.sum(v))
 
     def inverse_forms(self, u: Floats, v: Floats) -> tuple[Floats, Floats, Floats]:
         """uᵀR⁻¹u, uᵀR⁻¹v and vᵀR⁻¹v in each cell."""
@@ -59,7 +59,7 @@ class KnownCorrelations:
 
     def __init__(self, cells: Cells, matrix: Floats) -> None:
         self._spots, self._matrix = cells.spots, matrix
-        self._slots = cells.spots.spread(np.arange(len(cells))), cells.replicate
+        self._slots = cells.spots.repeat(np.arange(len(cells))), cells.replicate
 
     def times(self, v: Floats) -> Floats:
         return (self._padded(v) @ self._matrix)[self._slots]

@@ -19,15 +19,15 @@ def remove_covariates(cells: Cells, comparison: Ints, covariates: Floats) -> Cel
     n_comparisons = int(comparison.max()) + 1
     design = orthonormal_basis(np.hstack([np.eye(n_comparisons)[comparison], covariates]))
     values, groups = [], []
-    for batch in cells.batches():
+    for batch in cells.chunks():
         by_array = replace(batch, comparison=batch.array)
         full, plain = GeneMeans(by_array, design), GeneMeans(batch, np.eye(n_comparisons))
         df_full, df_plain = full.genes.sizes - full.rank, full.genes.sizes - plain.rank
-        stretch = full.genes.spread(np.sqrt(df_plain / np.maximum(df_full, 1)))
+        stretch = full.genes.repeat(np.sqrt(df_plain / np.maximum(df_full, 1)))
         wanted = stretch * replace(batch, y=full.residuals(by_array)).means()
         shift = wanted - replace(batch, y=plain.residuals(batch)).means()
-        values.append(batch.y + batch.spots.spread(shift))
+        values.append(batch.y + batch.spots.repeat(shift))
         # A gene with no residuals left has no replicate arrays.
-        used_up = full.genes.spread(df_full == 0)
+        used_up = full.genes.repeat(df_full == 0)
         groups.append(np.where(used_up, n_comparisons + batch.array, batch.comparison))
     return replace(cells, y=np.concatenate(values), comparison=np.concatenate(groups))

@@ -33,16 +33,18 @@ class Averaging(NamedTuple):
         rho = 1.0 if sums is None else float(np.clip(sums.rho(), 0, 1))
         return cls(rho, float(np.median(cells.spots.sizes)))
 
-    def scale(self, cells: Cells) -> Floats | None:
+    def sd_factors(self, cells: Cells) -> Floats | None:
         """The standard deviation of each cell's mean, relative to a cell of the usual size."""
         rho, usual = self
-        if cells.spots.width == usual and cells.scale is None:
+        if cells.spots.width == usual and cells.sd_factor is None:
             return None
         variance = variance_of_means(cells, cells.scaled(np.ones(len(cells.x))), rho)
         return np.sqrt(variance / (rho + (1 - rho) / usual))
 
     def across_arrays(self, cells: Cells) -> Cells:
-        return cells.across_arrays(self.scale(cells))
+        return cells.across_arrays(self.sd_factors(cells))
+
+    scale = sd_factors  # TEMPORARY
 
 
 @dataclass(frozen=True)
@@ -104,14 +106,14 @@ class Curve:
         spots = cells.spots
         factor = variance_factor(self.terms, cells.mean_covariates(spots) if self.terms else ())
         if self.averaging is not None:
-            scale = self.averaging.scale(cells)
+            scale = self.averaging.sd_factors(cells)
             factor = factor if scale is None else factor * scale**2
             return self.variance(spots.mean(cells.x)) * factor
         if self.rho_varies:
             own = variance_of_means(cells, cells.scaled(np.sqrt(self.own_variance(cells.x))), 0.0)
             shared = self.shared_variance(spots.mean(cells.x))
-            if cells.scale is not None:
-                shared *= variance_of_means(cells, cells.scale, 1.0)
+            if cells.sd_factor is not None:
+                shared *= variance_of_means(cells, cells.sd_factor, 1.0)
             return (own + np.maximum(shared, -_MOST_CANCELLED * own)) * factor
         sd = self._sd(cells)
         variance = variance_of_means(cells, sd, self._known_or(self.rho))
@@ -122,12 +124,12 @@ class Curve:
 
     def within_log_likelihood(self, cells: Cells, prior_df: float = np.inf) -> float:
         """The log-likelihood of orthonormal contrasts within each cell."""
-        fits = ((self._fit_cells(batch), batch.genes()) for batch in cells.batches())
+        fits = ((self._fit_cells(batch), batch.genes()) for batch in cells.chunks())
         return sum(fit.log_likelihood(genes, prior_df) for fit, genes in fits)
 
     def gene_scatter(self, cells: Cells, design: Floats) -> GeneScatter:
         """Each gene's residuals from the design, within and between cells."""
-        parts = [gene_scatter(batch, self._fit_cells(batch), design) for batch in cells.batches()]
+        parts = [gene_scatter(batch, self._fit_cells(batch), design) for batch in cells.chunks()]
         return GeneScatter.joined(parts)
 
     def _fit_cells(self, cells: Cells) -> CellFit:
@@ -142,10 +144,10 @@ class Curve:
     def _covariance(self, cells: Cells) -> Covariance:
         """Of the replicates in each cell, under ρ(x)."""
         spots = cells.spots
-        factors = self.factors(cells) * (1.0 if cells.scale is None else cells.scale**2)
+        factors = self.factors(cells) * (1.0 if cells.sd_factor is None else cells.sd_factor**2)
         own, shared = self.own_variance(cells.x) * factors, self.shared_variance(cells.x) * factors
         sign = np.where(spots.sum(shared) < 0, -1.0, 1.0)
-        size = np.maximum(spots.spread(sign) * shared, 0)
+        size = np.maximum(spots.repeat(sign) * shared, 0)
         # A negative shared part must leave the cell's mean some variance.
         least = -_MOST_CANCELLED / np.maximum(spots.sum(size / own), _MOST_CANCELLED)
         return Covariance(own, np.sqrt(size), np.maximum(sign, least))

@@ -22,7 +22,7 @@ class GeneMeans:
     def __init__(self, cells: Cells, design: Floats) -> None:
         self.genes = genes = cells.genes()
         self._shape = len(genes), len(design)
-        self._slot = genes.spread(np.arange(len(genes))) * len(design) + cells.comparison
+        self._slot = genes.repeat(np.arange(len(genes))) * len(design) + cells.comparison
         self.spots_seen = self.collect(cells.spots.sizes.astype(float))
         self._present = self.spots_seen > 0
         self._design = design
@@ -51,7 +51,7 @@ class GeneMeans:
         return sums.astype(float, copy=False).reshape(self._shape)
 
     def at_cells(self, values: Floats) -> Floats:
-        return self.genes.spread(values[:, 0]) if self._shape[1] == 1 else values.take(self._slot)
+        return self.genes.repeat(values[:, 0]) if self._shape[1] == 1 else values.take(self._slot)
 
     def fit(self, weight: Floats, total: Floats) -> tuple[Floats, Floats, Floats]:
         """Fitted means, their variances, and each gene's log-determinant of information.
@@ -73,7 +73,7 @@ class GeneMeans:
         if cells.weighted:
             weight = self.collect(np.asarray(cells.total_weights()))
         fitted = self.fit(weight, self.collect(cells.spots.sum(cells.weigh(cells.y))))[0]
-        return cells.y - cells.spots.spread(self.at_cells(fitted))
+        return cells.y - cells.spots.repeat(self.at_cells(fitted))
 
     def _information(self, weight: Floats) -> Floats:
         return (self._design.T * weight[:, None, :]) @ self._design
@@ -82,12 +82,12 @@ class GeneMeans:
 def residual_genes(cells: Cells, design: Floats) -> tuple[Bools, Bools]:
     """For each cell: whether its gene has residual degrees of freedom, and any scatter."""
     has_df, varies = [], []
-    for batch in cells.batches():
+    for batch in cells.chunks():
         means = GeneMeans(batch, design)
         gene_spots = means.gene_spots()
         squares = gene_spots.sum(means.residuals(batch) ** 2)
-        has_df.append(means.genes.spread(gene_spots.sizes > means.rank))
-        varies.append(means.genes.spread(is_scatter(squares, gene_spots.sum(batch.y**2))))
+        has_df.append(means.genes.repeat(gene_spots.sizes > means.rank))
+        varies.append(means.genes.repeat(is_scatter(squares, gene_spots.sum(batch.y**2))))
     return np.concatenate(has_df), np.concatenate(varies)
 
 

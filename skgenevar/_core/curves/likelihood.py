@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -33,7 +34,7 @@ class _Batch:
     def __init__(
         self, cells: Cells, design: Floats, grid: Grid, axes: list[TermAxis], known: Floats | None
     ) -> None:
-        self.spots, self.scale = cells.spots, cells.scale
+        self.spots, self.scale = cells.spots, cells.sd_factor
         self.places = Places(grid.locate(cells.x), axes, cells.variance_covariates)
         self.means = means = GeneMeans(cells, design)
         self.gene_spots = means.gene_spots()
@@ -61,7 +62,7 @@ class _Batch:
             """R⁻¹v within each cell."""
             if self.known is not None:
                 return self.known.solve(v)
-            return v if v_sum is None else (v - spots.spread(shared * v_sum)) / (1 - rho)
+            return v if v_sum is None else (v - spots.repeat(shared * v_sum)) / (1 - rho)
 
         u_sum = spots.sum(u) if rho else None
         precision = u * solve(u, u_sum)
@@ -71,7 +72,7 @@ class _Batch:
         )
         fitted = means.at_cells(fitted)
         total.q_between.append(means.genes.sum((total_y - weight * fitted) ** 2 / weight))
-        error = u * (self.y - spots.spread(fitted))
+        error = u * (self.y - spots.repeat(fitted))
         error_sum = spots.sum(error) if rho else None
         q_share = error * solve(error, error_sum)
         q_cell = spots.sum(q_share)
@@ -80,7 +81,7 @@ class _Batch:
         total.deviance += self.constant + float(log_variance.sum() + log_information.sum())
         q_slope = add_tail(total, q, self.df, dispersion)
         leverage = means.at_cells(fitted_variance)
-        score = 1 - precision * spots.spread(leverage) - q_share * self.gene_spots.spread(q_slope)
+        score = 1 - precision * spots.repeat(leverage) - q_share * self.gene_spots.repeat(q_slope)
         total.d_curve += self.places.bin(score)
 
         if u_sum is not None and error_sum is not None:
@@ -91,7 +92,7 @@ class _Batch:
             d_log_det = (size - 1) * (1 / inflation - 1 / (1 - rho))
             total.deviance += float(np.mean(log_det)) * len(spots)
             total.d_rho += float(np.mean(d_log_det)) * len(spots)
-            total.d_rho += float((leverage * d_weight + means.genes.spread(q_slope) * d_q).sum())
+            total.d_rho += float((leverage * d_weight + means.genes.repeat(q_slope) * d_q).sum())
 
 
 def add_tail(total: Evaluation, q: Floats, df: Floats, dispersion: float) -> Floats | float:
@@ -137,7 +138,7 @@ class RestrictedLikelihood:
     ) -> None:
         self.knots, self.axes = grid.knots, list(map(TermAxis, cells.variance_covariates))
         self._batches = [
-            _Batch(batch, design, grid, self.axes, correlations) for batch in cells.batches()
+            _Batch(batch, design, grid, self.axes, correlations) for batch in cells.chunks()
         ]
         self._n_knots = len(grid) + sum(len(axis.knots) for axis in self.axes)
         self.cell_size = len(cells.x) / len(cells)
@@ -153,7 +154,7 @@ class RestrictedLikelihood:
         """The residual degrees of freedom, and the residual sum of squares, at each knot."""
         df, squares = np.zeros((2, self._n_knots))
         for batch in self._batches:
-            df += batch.places.bin(batch.gene_spots.spread(batch.df / batch.gene_spots.size))
+            df += batch.places.bin(batch.gene_spots.repeat(batch.df / batch.gene_spots.size))
             y = batch.y if batch.scale is None else batch.y / batch.scale
             squares += batch.places.bin(y * y)
         return df, squares
@@ -169,14 +170,14 @@ class RestrictedLikelihood:
         """Share a value for each gene, batch by batch, among the knots of its spots."""
         sums = np.zeros(self._n_knots)
         for batch, own in zip(self._batches, values, strict=True):
-            sums += batch.places.bin(batch.gene_spots.spread(own / batch.gene_spots.size))
+            sums += batch.places.bin(batch.gene_spots.repeat(own / batch.gene_spots.size))
         return sums
 
     def gram(self, basis: Floats, unit: str) -> Floats:
         """Σ df b̄ b̄ᵀ over each "spot", "cell" or "gene", with b̄ its mean row of the basis."""
         total = np.zeros((basis.shape[1],) * 2)
         for batch in self._batches:
-            df = batch.gene_spots.spread(batch.df / batch.gene_spots.size)
+            df = batch.gene_spots.repeat(batch.df / batch.gene_spots.size)
             runs = {"spot": None, "cell": batch.spots, "gene": batch.gene_spots}[unit]
             total += batch.places.gram(basis, df, runs)
         return total
@@ -189,4 +190,53 @@ class RestrictedLikelihood:
         for batch in self._batches:
             batch.add_to(total, curve, correlation, dispersion)
         add_prior_constant(total, self._genes_by_df, dispersion)
+        return total
+
+
+# Degrees of freedom come in this many steps to one, since a small count holds only a part.
+DF_STEPS = 8
+
+
+class GeneLikelihood:
+    """`RestrictedLikelihood` for independent replicates, from each gene's q and d."""
+
+    cell_size, largest_cell, within_share = 1.0, 1, 0.0
+
+    def __init__(
+        self,
+        q: Floats,
+        df: Floats,
+        intensity: Floats,
+        grid: Grid,
+        constant: float = 0.0,
+        covariates: Sequence[Floats] = (),
+    ) -> None:
+        self._q, self._df, self._constant = q, df, constant
+        self.knots, self.axes = grid.knots, [TermAxis(values) for values in covariates]
+        self._places = Places(grid.locate(intensity), self.axes, covariates)
+        self.df, self.n_genes = int(df.sum()), len(df)
+        self.df_per_gene = self.df / self.n_genes
+        self._genes_by_df = np.bincount((DF_STEPS * df).astype(np.intp))
+
+    def residual_bins(self) -> tuple[Floats, Floats]:
+        return self._places.bin(self._df), self._places.bin(self._q)
+
+    def gene_squares(self, at: Evaluation) -> GeneSquares:
+        df = self._df.astype(np.intp)
+        return GeneSquares(0 * at.q[0], 0 * df, at.q[0], df)
+
+    def bin_genes(self, values: list[Floats]) -> Floats:
+        return self._places.bin(values[0])
+
+    def gram(self, basis: Floats, unit: str) -> Floats:
+        return self._places.gram(basis, self._df)
+
+    def evaluate(self, curve: Floats, rho: float | None, dispersion: float) -> Evaluation:
+        log_variance = self._places.read(curve)
+        q = self._q * np.exp(-log_variance)
+        deviance = self._constant + self.df * np.log(2 * np.pi) + float(self._df @ log_variance)
+        total = Evaluation(deviance, np.zeros(0))
+        q_slope = add_tail(total, q, self._df, dispersion)
+        total.d_curve = self._places.bin(self._df - q * q_slope)
+        add_prior_constant(total, self._genes_by_df, dispersion, DF_STEPS)
         return total

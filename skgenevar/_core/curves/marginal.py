@@ -53,7 +53,7 @@ def fit_marginal_on_log_scale(typical: TypicalCurve, fit: KernelFit) -> KernelFi
 def _mean_within(binned: BinnedCells, weights: Floats | None = None) -> float:
     """The mean over spots of their cell's sample variance, with a weight for each gene."""
     cells = binned.cells
-    weight = cells.spots.sizes * (1.0 if weights is None else cells.genes().spread(weights))
+    weight = cells.spots.sizes * (1.0 if weights is None else cells.genes().repeat(weights))
     return float(np.average(cells.sums_of_squares() / (cells.spots.sizes - 1), weights=weight))
 
 

@@ -28,14 +28,14 @@ def z_statistics(spots: Segments, r: Floats) -> Floats:
     """The paper's Z = B r from squared residuals r; NaN in cells of fewer than three."""
     size = np.where(spots.size > 2, spots.size, np.nan)
     shared = spots.sum(r) / ((size - 1) * (size - 2))
-    return r * spots.spread(size / (size - 2)) - spots.spread(shared)
+    return r * spots.repeat(size / (size - 2)) - spots.repeat(shared)
 
 
 def cell_z_statistics(cells: Cells) -> Floats:
     """Z, for a spot of weight 1. It is NaN too where a cell's weights differ."""
     z = cells.weigh(z_statistics(cells.spots, cells.spots.centre(cells.y) ** 2))
-    if cells.weighted and cells.scale is not None:
-        z[cells.spots.spread(cells.spots.sum_of_squares(cells.scale) > 0)] = np.nan
+    if cells.weighted and cells.sd_factor is not None:
+        z[cells.spots.repeat(cells.spots.sum_of_squares(cells.sd_factor) > 0)] = np.nan
     return z
 
 
@@ -45,7 +45,7 @@ def expected_in_cells(cells: Cells, sd: Floats, rho: Rho) -> Floats:
         return expected_squares(cells.spots, sd, rho)
     spots, share = cells.spots, _shares_in_mean(cells, sd)
     with_mean = correlations_in(cells, rho).times(share)
-    expected = sd * (sd - 2 * with_mean) + spots.spread(spots.sum(share * with_mean))
+    expected = sd * (sd - 2 * with_mean) + spots.repeat(spots.sum(share * with_mean))
     # Where one spot all but is the mean, only rounding is left.
     return np.maximum(expected, 1e-14 * sd * sd)
 
@@ -54,10 +54,10 @@ def expected_squares(spots: Segments, sd: Floats, rho: float) -> Floats:
     """The same for plain means and one ρ."""
     variance = sd * sd
     size = spots.size
-    expected = spots.spread(spots.sum(variance) * ((1 - rho) / size**2))
-    expected = expected + variance * spots.spread((1 - rho) * (1 - 2 / size))
+    expected = spots.repeat(spots.sum(variance) * ((1 - rho) / size**2))
+    expected = expected + variance * spots.repeat((1 - rho) * (1 - 2 / size))
     if rho:
-        imbalance = sd - spots.spread(spots.mean(sd))
+        imbalance = sd - spots.repeat(spots.mean(sd))
         imbalance *= imbalance
         imbalance *= rho
         expected += imbalance
@@ -72,7 +72,7 @@ def variance_of_means(cells: Cells, sd: Floats, rho: Rho) -> Floats:
 
 def _shares_in_mean(cells: Cells, sd: Floats) -> Floats:
     """The standard deviation of each spot's term in its cell's mean."""
-    return cells.weigh(sd) / cells.spots.spread(cells.total_weights())
+    return cells.weigh(sd) / cells.spots.repeat(cells.total_weights())
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ def expectation_terms(cells: Cells, sd: Floats | None) -> Floats:
         weighed = cells.weigh(sd)
         own, squares = spots.sum(weighed * weighed), (weighed * sd).sum()
         cross = spots.sum(weighed) ** 2 - own
-    between = 1 / total - groups.spread(1 / groups.sum(total))
+    between = 1 / total - groups.repeat(1 / groups.sum(total))
     within = squares - (own / total).sum(), -(cross / total).sum()
     return np.array([*within, (between * own).sum(), (between * cross).sum()])
 
@@ -114,11 +114,11 @@ def scatter(cells: Cells) -> Scatter | None:
     """The scatter of replicated cells; None if no gene has two of them in one comparison."""
     within = between = 0.0
     flat = np.zeros(4)
-    for batch in cells.batches():
+    for batch in cells.chunks():
         groups, mean = batch.comparisons(), batch.means()
         total = np.broadcast_to(batch.total_weights(), len(batch))
         group_mean = groups.sum(total * mean) / groups.sum(total)
         within += float(batch.weigh(batch.residuals() ** 2).sum())
-        between += float((total * (mean - groups.spread(group_mean)) ** 2).sum())
-        flat += expectation_terms(batch, batch.scale if batch.weighted else None)
+        between += float((total * (mean - groups.repeat(group_mean)) ** 2).sum())
+        flat += expectation_terms(batch, batch.sd_factor if batch.weighted else None)
     return Scatter(within, between, flat) if flat[2] > 0 and within + between > 0 else None

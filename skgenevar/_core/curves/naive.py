@@ -26,7 +26,7 @@ def fit_naive(
 
     grid = Grid.covering(x)
     if smoothness is None:
-        fold = gene_folds(cells) if per_cell else cells.spots.spread(gene_folds(cells))
+        fold = gene_folds(cells) if per_cell else cells.spots.repeat(gene_folds(cells))
         positions = grid.locate(x)
         sums = positions.bin(response(grid, pilot_smoothness(grid, kernel)), fold, N_FOLDS)
         smoothness = cross_validate(grid, kernel, positions.bin(None, fold, N_FOLDS), sums)
@@ -39,7 +39,7 @@ def fit_naive(
 
 def _trend_residuals(cells: Cells, grid: Grid, kernel: Kernel, smoothness: Smoothness) -> Floats:
     """Residuals from a smooth mean of the log-ratios, one mean for each comparison."""
-    comparison = cells.spots.spread(cells.comparison)
+    comparison = cells.spots.repeat(cells.comparison)
     residuals, weights = np.empty(len(cells.x)), cells.weigh(np.ones(len(cells.x)))
     for code in np.unique(cells.comparison):
         chosen = comparison == code

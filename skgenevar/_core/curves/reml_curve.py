@@ -67,13 +67,13 @@ def fit_two_splines(
 
     if terms:
         scale = cells.scaled(np.sqrt(np.asarray(variance_factor(terms, cells.variance_covariates))))
-        cells = replace(cells, scale=scale, variance_covariates=())
+        cells = replace(cells, sd_factor=scale, variance_covariates=())
     placed = cells
     if settings.prior_df != np.inf:
         # A speck moves a spot's intensity and log-ratio together. With a free factor for each
         # gene, that slope within genes would shape the curve, which then fits no gene's level.
         spots = cells.spots
-        placed = replace(cells, x=spots.spread(spots.mean(at_genes_intensity(cells).x)))
+        placed = replace(cells, x=spots.repeat(spots.mean(at_genes_intensity(cells).x)))
     within = fit_spline(*placed.with_own_means(), smoothness[0])
     curve, between = fit_two_curves(cells, within, fit_means)
     return replace(curve, terms=terms, prior_df=between.prior_df), [within, between]

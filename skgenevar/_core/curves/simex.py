@@ -56,7 +56,7 @@ def fit_simex(
     spread = grid.locate(levels).bin()[0]
 
     counts, sums = np.zeros((2, len(ZETAS), len(grid)))
-    for batch in cells.batches():
+    for batch in cells.chunks():
         for means in _means(batch, method):
             for row, zeta in enumerate(ZETAS):
                 level, weight, variance = _with_added_error(means, zeta)
@@ -79,7 +79,7 @@ def fit_simex(
 def _means(cells: Cells, method: str) -> Iterator[_Means]:
     weights = cells.weigh(np.ones(len(cells.y)))
     for size in np.unique(cells.spots.sizes).tolist():
-        chosen = cells.spots.spread(cells.spots.sizes == size)
+        chosen = cells.spots.repeat(cells.spots.sizes == size)
         y, weight = cells.y[chosen].reshape(-1, size), weights[chosen].reshape(-1, size)
         total = weight.sum(axis=1, keepdims=True)
         mean = (weight * y).sum(axis=1, keepdims=True) / total

@@ -95,7 +95,7 @@ class Places:
             return basis.T @ (np.bincount(knots[0], weights, len(basis))[:, None] * basis)
         runs = runs or Segments(np.ones(len(weights), dtype=np.int32))
         size, bounds = (
-            np.sqrt(weights / runs.spread(runs.size)),
+            np.sqrt(weights / runs.repeat(runs.size)),
             np.append(runs.starts(), len(weights)),
         )
         sums = sum(

@@ -89,13 +89,13 @@ def fit_two_curves(
     density, leak = Grid(within.knots).locate(cells.x).bin()[0], _leak(cells, within.knots)
     first = fit_means(placed, None)
     curve = _combine(within, first, averaging.usual_size, density, leak)
-    at_own_intensity = curve.variance_of_means(replace(cells, scale=None, weighted=False))
+    at_own_intensity = curve.variance_of_means(replace(cells, sd_factor=None, weighted=False))
     at_place = Grid(first.knots).interpolate(first.variances, placed.x)
     groups = placed.spots
-    scale = np.sqrt(groups.spread(groups.mean(at_own_intensity) / groups.mean(at_place)))
-    if cells.scale is not None:
+    scale = np.sqrt(groups.repeat(groups.mean(at_own_intensity) / groups.mean(at_place)))
+    if cells.sd_factor is not None:
         scale *= np.sqrt(curve.variance_of_means(cells) / at_own_intensity)
-    second = fit_means(replace(placed, scale=scale), first)
+    second = fit_means(replace(placed, sd_factor=scale), first)
     return _combine(within, second, averaging.usual_size, density, leak), second
 
 
@@ -108,20 +108,20 @@ def spread_of_spots(cells: Cells, within: Spread, means: Spread) -> Spread:
 
 def _leak(cells: Cells, knots: Floats) -> Floats | float:
     """The share of b in the scatter within cells, from which it cancels only at equal weights."""
-    if not cells.weighted or cells.scale is None:
+    if not cells.weighted or cells.sd_factor is None:
         return 0.0
     cells, grid = cells.replicated(), Grid(knots)
     spots, positions = cells.spots, grid.locate(cells.x)
-    shared = replace(cells, y=np.asarray(cells.scale)).sums_of_squares() / (spots.size - 1)
+    shared = replace(cells, y=np.asarray(cells.sd_factor)).sums_of_squares() / (spots.size - 1)
     window = Smoothness(_LEAK_WIDTH * grid.span, LIFT_BLEND)
     smoother = Smoother(grid, positions.bin()[0], KERNELS["tricube"], window)
-    return smoother.mean(positions.bin(spots.spread(shared))[0])
+    return smoother.mean(positions.bin(spots.repeat(shared))[0])
 
 
 def at_genes_intensity(cells: Cells) -> Cells:
     """The cells, each moved to where its mean is placed in the fit between arrays."""
     means = cells.across_arrays()
-    return replace(cells, x=cells.x + cells.spots.spread(_towards_group_mean(means) - means.x))
+    return replace(cells, x=cells.x + cells.spots.repeat(_towards_group_mean(means) - means.x))
 
 
 def _towards_group_mean(means: Cells) -> Floats:

@@ -9,7 +9,7 @@ from ..types import Floats
 from .blend import BlendedAxis, Smoothness
 from .grid import Grid
 from .kernels import Kernel
-from .smoother import LocalLinear, Window, least_widths
+from .local_linear import LocalLinear, Window, least_widths
 
 N_FOLDS = 10
 # Candidates, as shares of the axis.

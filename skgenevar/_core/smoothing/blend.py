@@ -11,7 +11,7 @@ from scipy.interpolate import PchipInterpolator
 from ..types import Floats
 from .grid import Grid
 from .kernels import Kernel
-from .smoother import LocalLinear
+from .local_linear import LocalLinear
 
 _N_QUANTILES = 16
 _N_STEPS = 256

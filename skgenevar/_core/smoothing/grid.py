@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..cells import BATCH_SPOTS
+from ..cells import CHUNK_SPOTS
 from ..types import Floats, Ints
 
 DEFAULT_STEPS = 512
@@ -45,6 +45,9 @@ class Positions:
         sums = np.subtract(np.bincount(index, weights, length), upper, dtype=float)
         sums[1:] += upper[:-1]
         return sums.reshape(n, self.n_knots)
+
+    def bin_sums(self, weights: Floats | None = None) -> Floats:
+        return self.bin(weights)[0]
 
 
 class Grid:
@@ -101,8 +104,8 @@ class Grid:
         result, rise = np.empty(len(x)), np.append(np.diff(values), 0.0)
         # A NaN casts to an arbitrary knot, but its fraction keeps the result NaN.
         with np.errstate(invalid="ignore"):
-            for start in range(0, len(x), BATCH_SPOTS):
-                part = slice(start, start + BATCH_SPOTS)
+            for start in range(0, len(x), CHUNK_SPOTS):
+                part = slice(start, start + CHUNK_SPOTS)
                 place = self._place(x[part], result[part])
                 index = place.astype(np.intp)
                 place -= index

@@ -11,7 +11,7 @@ from .bandwidth import candidate_windows
 from .blend import Smoother, Smoothness
 from .grid import Grid
 from .kernels import Kernel
-from .smoother import LocalLinear
+from .local_linear import LocalLinear
 
 _TOLERANCE, _MAX_STEPS = 1e-4, 50
 # Where a window holds next to no scatter, the likelihood has no maximum.
