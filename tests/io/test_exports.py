@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from skgenevar import DataWarning, DifferentialExpression
 from skgenevar.io import read
-from skgenevar.io._text import quick, text
+from skgenevar.io._text import files, quick
 
 from .scanner_files import lines
 
@@ -221,7 +221,7 @@ def test_the_quick_and_the_careful_reader_agree(reads, monkeypatch, cell):
 
 
 def test_too_many_values_are_refused(reads, monkeypatch):
-    monkeypatch.setattr(text, "MAX_VALUES", 500)
+    monkeypatch.setattr(files, "MAX_VALUES", 500)
     with pytest.raises(ValueError, match="500 values"):
         reads(matrix_rows(SIGNALS))
 

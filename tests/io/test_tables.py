@@ -8,7 +8,7 @@ from pandas.testing import assert_frame_equal
 
 from skgenevar import DataWarning
 from skgenevar.io import from_wide, read_table
-from skgenevar.io._text import text as limits
+from skgenevar.io._text import files as limits
 
 GENES = ["NA", "nan", "null", "007", "7", "SEPT2"]
 HEADER = ["gene", "array", "condition", "intensity", "log_ratio"]

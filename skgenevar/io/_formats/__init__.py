@@ -7,7 +7,7 @@ A vendor's matrix is a `Vendor` record. List it here, and `io.read` knows it.
 from __future__ import annotations
 
 from ..._data.export import Export
-from .._text.rows import Source
+from .._text.source import Source
 from . import (
     gct,
     geo_dataset,
@@ -19,9 +19,9 @@ from . import (
     unsupported,
 )
 from .diann import DIANN
-from .export import Choices
 from .featurecounts import FEATURECOUNTS
 from .illumina import NON_NORMALIZED, PROFILE
+from .options import FormatOptions
 from .peptides import DIANN_PRECURSORS, FRAGPIPE_PEPTIDES, MAXQUANT_PEPTIDES, SPECTRONAUT_PEPTIDES
 from .proteomics import DISCOVERER, FRAGPIPE, MAXQUANT, SPECTRONAUT, TMT_INTEGRATOR
 
@@ -36,5 +36,5 @@ _READERS = (
 )
 
 
-def read_export(source: Source, choices: Choices) -> Export | None:
+def read_export(source: Source, choices: FormatOptions) -> Export | None:
     return next(filter(None, (read(source, choices) for read in _READERS)), None)

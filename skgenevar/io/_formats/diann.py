@@ -5,9 +5,9 @@ from __future__ import annotations
 import pandas as pd
 
 from ..._data.export import Export
-from .._text.rows import Source
 from .._text.sheet import Sheet
-from .export import RUN_EXTENSION, column, key, labels, run_names
+from .._text.source import Source
+from .columns import RUN_EXTENSION, column, header_key, labels, run_names
 from .vendor import Samples, Vendor, either, has
 
 _LEVELS = ("precursor id", "protein group", "genes")
@@ -21,7 +21,9 @@ _ANNOTATIONS = {
 
 def _names_runs(cells: list[str]) -> bool:
     """A plain matrix may call its labels Genes too, so every other column must be a run's file."""
-    others = [cell.strip() for cell in cells if cell.strip() and key(cell) not in _ANNOTATIONS]
+    others = [
+        cell.strip() for cell in cells if cell.strip() and header_key(cell) not in _ANNOTATIONS
+    ]
     return has("genes")(cells) and bool(others) and all(map(RUN_EXTENSION.search, others))
 
 
@@ -40,7 +42,7 @@ def _open(source: Source, delimiter: str, line: int, decimal: str | None) -> She
 
 
 def _runs(sheet: Sheet) -> Samples:
-    others = [name for name in sheet.columns if key(name) not in _ANNOTATIONS]
+    others = [name for name in sheet.columns if header_key(name) not in _ANNOTATIONS]
     runs = [name for name in others if RUN_EXTENSION.search(name) or not _is_text(sheet, name)]
     return dict(zip(runs, run_names(runs), strict=True))
 
@@ -49,7 +51,7 @@ def _is_text(sheet: Sheet, name: str) -> bool:
     """A run with one bad cell is still a run, whose fault must be named."""
     if sheet.is_numeric(name):
         return False
-    cells = labels(sheet, key(name)).dropna()
+    cells = labels(sheet, header_key(name)).dropna()
     return len(cells) > 0 and pd.to_numeric(cells, errors="coerce").isna().all()
 
 

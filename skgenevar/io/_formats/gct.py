@@ -10,16 +10,17 @@ import pandas as pd
 
 from ..._data.annotations import safe_name
 from ..._data.export import Export
-from .._text.rows import Source
+from .._text.files import file_error
 from .._text.sheet import Sheet
-from .._text.text import file_error
-from .export import Choices, as_numbers_where_all_are, from_sheet
+from .._text.source import Source
+from .columns import as_numbers_where_all_are, from_sheet
+from .options import FormatOptions
 
 _VERSION = re.compile(r'"?#(1\.[23])"?[\t,; ]*')
 _NULLS = ["-666", "-666.0"]  # The Connectivity Map's mark of a missing value.
 
 
-def read(source: Source, choices: Choices) -> Export | None:
+def read(source: Source, choices: FormatOptions) -> Export | None:
     first_line, mark = source.notes[0] if source.notes else (0, "")
     if not (version := _VERSION.fullmatch(mark)):
         return None

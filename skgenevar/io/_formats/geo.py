@@ -13,9 +13,9 @@ import pandas as pd
 from ..._data.export import Export
 from ..._data.table.names import fold
 from ..._messages import listing, option
-from .._text.rows import Source
+from .._text.files import file_error
 from .._text.sheet import Sheet
-from .._text.text import file_error
+from .._text.source import Source
 
 # Each sample's attributes, as (name, value) with the names in lower case and without "sample_".
 Attributes = list[tuple[str, str]]

@@ -7,15 +7,16 @@ import re
 import pandas as pd
 
 from ..._data.export import Export
-from .._text.rows import Source
-from .._text.text import file_error
+from .._text.files import file_error
+from .._text.source import Source
 from . import geo
-from .export import Choices, described, labels, values_of
+from .columns import described, labels, values_of
+from .options import FormatOptions
 
 _SAMPLE_NOTE = re.compile(r"#(GSM\d+) = (?:Value for GSM\d+: )?(.*?)(?:; src1?: (.*))?")
 
 
-def read(source: Source, choices: Choices) -> Export | None:
+def read(source: Source, choices: FormatOptions) -> Export | None:
     markers = [geo.marker(text) for _, text in source.notes]
     if "^dataset" not in markers:
         return None

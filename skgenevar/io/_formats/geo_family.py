@@ -8,10 +8,11 @@ import pandas as pd
 
 from ..._data.export import Export
 from ..._messages import listing, warn
-from .._text.rows import Source
-from .._text.text import file_error
+from .._text.files import file_error
+from .._text.source import Source
 from . import geo
-from .export import DESCRIPTIONS, Choices, described, key, labels
+from .columns import DESCRIPTION_KEYS, described, header_key, labels
+from .options import FormatOptions
 
 _SYMBOLS = ("gene symbol", "symbol", "gene name", "ilmn gene")
 
@@ -22,7 +23,7 @@ class _Entity:
     table: int | None = None  # The place of its opening marker among the notes.
 
 
-def read(source: Source, choices: Choices) -> Export | None:
+def read(source: Source, choices: FormatOptions) -> Export | None:
     entities = _entities(source)
     if not entities:
         return None
@@ -76,7 +77,7 @@ def _entities(source: Source) -> dict[tuple[str, str], _Entity]:
     return entities
 
 
-def _values(source: Source, note: int, choices: Choices) -> pd.Series:
+def _values(source: Source, note: int, choices: FormatOptions) -> pd.Series:
     # A row may end before its empty cells.
     options = {"keep": lambda name: name in ("id_ref", "value"), "typed_by_hand": True}
     sheet = geo.table_after(source, note, choices.decimal, **options)
@@ -89,8 +90,8 @@ def _values(source: Source, note: int, choices: Choices) -> pd.Series:
 
 
 def _annotations(source: Source, note: int) -> pd.DataFrame:
-    wanted = "id", *_SYMBOLS, *DESCRIPTIONS
-    options = {"keep": lambda name: key(name) in wanted, "typed_by_hand": True}
+    wanted = "id", *_SYMBOLS, *DESCRIPTION_KEYS
+    options = {"keep": lambda name: header_key(name) in wanted, "typed_by_hand": True}
     sheet = geo.table_after(source, note, None, **options)
     found = pd.DataFrame({"name": labels(sheet, *_SYMBOLS)} | described(sheet))
     found.index = pd.Index(labels(sheet, "id"), dtype=object)

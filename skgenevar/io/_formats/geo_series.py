@@ -8,13 +8,14 @@ import re
 import pandas as pd
 
 from ..._data.export import Export
-from .._text.rows import Source
-from .._text.text import file_error
+from .._text.files import file_error
+from .._text.source import Source
 from . import geo
-from .export import Choices, values_of
+from .columns import values_of
+from .options import FormatOptions
 
 
-def read(source: Source, choices: Choices) -> Export | None:
+def read(source: Source, choices: FormatOptions) -> Export | None:
     markers = [geo.marker(text) for _, text in source.notes]
     if "!series_matrix_table_begin" not in markers:
         if markers and markers[0].startswith("!series_") and not any("^" in m for m in markers):

@@ -6,7 +6,7 @@ import re
 from functools import partial
 
 from .._text.sheet import Sheet
-from .export import key, samples_named
+from .columns import header_key, samples_named
 from .vendor import Samples, Vendor, has
 
 _IDS = ("probe id", "probeid", "id ref", "targetid", "target id")
@@ -22,7 +22,7 @@ def _signals(sheet: Sheet) -> Samples:
 def _before_detection(sheet: Sheet) -> Samples:
     """Each sample's column is followed by its detection p-values."""
     headers = list(sheet.columns)
-    is_p = [bool(re.search(_DETECTION, key(header))) for header in headers]
+    is_p = [bool(re.search(_DETECTION, header_key(header))) for header in headers]
     followed = zip(headers[1:], is_p[1:], is_p[2:], strict=False)
     return {header: header for header, own, following in followed if following and not own}
 

@@ -14,12 +14,13 @@ from ..._core.types import Floats
 from ..._data.export import Export
 from ..._data.table.names import DESCRIPTION, fold
 from ..._messages import listing, option
-from .._text.rows import Source
 from .._text.sheet import Sheet
+from .._text.source import Source
 from .._text.stream import Stream, part_of
-from .export import DESCRIPTIONS, Choices, as_numbers_where_all_are, find_table, key, run_names
+from .columns import DESCRIPTION_KEYS, as_numbers_where_all_are, find_table, header_key, run_names
 from .fractions import sum_fractions
 from .long_matrix import FALSE, Labels, fails, filled, joined
+from .options import FormatOptions
 from .peptides import mark_peptides
 from .proteins import without_strangers
 from .vendor import Keys, has
@@ -50,8 +51,8 @@ class LongReport:
             has(one_of=own)(cells) for own in (self.run[0], self.peptide[0], self.protein, values)
         )
 
-    def read(self, path: Path, header: list[str], parts: Parts, choices: Choices) -> Export:
-        named = {key(name): name for name in reversed(header)}
+    def read(self, path: Path, header: list[str], parts: Parts, choices: FormatOptions) -> Export:
+        named = {header_key(name): name for name in reversed(header)}
 
         def first(*groups: Keys) -> list[str]:
             found = (next((named[k] for k in own if k in named), None) for own in groups)
@@ -67,7 +68,7 @@ class LongReport:
         limits = {named[k]: limit for k, limit in self.limits.items() if k in named}
         is_summed = quantity in self.summed
         unwanted = first(*zip(self.unwanted), *[("f excludedfromquantification",)] * is_summed)
-        described = first(self.symbol, self.matches, self.specific, DESCRIPTIONS)
+        described = first(self.symbol, self.matches, self.specific, DESCRIPTION_KEYS)
         rows = Labels([*first(*self.peptide), *first(self.protein)], described)
         runs = Labels(first(*self.run), first(*zip(self.of_runs)))
         texts = list(dict.fromkeys([*rows.columns, *runs.columns, *unwanted]))
@@ -112,9 +113,11 @@ class LongReport:
 
         protein, headers = column(self.protein), joined(runs[first(*self.run)]).tolist()
         genes = pd.DataFrame({"gene": protein, "name": column(self.symbol), "id": protein})
-        if first(DESCRIPTIONS):
-            genes[DESCRIPTION] = column(DESCRIPTIONS)
-        described = {self.of_runs[key(name)]: runs[name] for name in first(*zip(self.of_runs))}
+        if first(DESCRIPTION_KEYS):
+            genes[DESCRIPTION] = column(DESCRIPTION_KEYS)
+        described = {
+            self.of_runs[header_key(name)]: runs[name] for name in first(*zip(self.of_runs))
+        }
         short = run_names(headers)
         arrays = as_numbers_where_all_are(pd.DataFrame(described, runs.index))
         arrays.index = pd.Index(short if len(set(short)) == len(short) else headers)
@@ -185,7 +188,7 @@ _WITHOUT_IDS = (("modified sequence", "stripped sequence"), ("precursor charge",
 _REPORTS = DIANN_REPORT, replace(DIANN_REPORT, peptide=_WITHOUT_IDS), SPECTRONAUT_REPORT, MSSTATS
 
 
-def read(source: Source, choices: Choices) -> Export | None:
+def read(source: Source, choices: FormatOptions) -> Export | None:
     for report in _REPORTS:
         if (table := find_table(source, report.is_header)) is not None:
             header = next(cells for *place, cells in source.name_rows if tuple(place) == table)
@@ -201,7 +204,7 @@ def read(source: Source, choices: Choices) -> Export | None:
     return None
 
 
-def read_large(path: Path, encoding: str | None, choices: Choices) -> Export | None:
+def read_large(path: Path, encoding: str | None, choices: FormatOptions) -> Export | None:
     if (
         choices.columns is not None
         or (stream := Stream.of(path, encoding, choices.decimal)) is None
@@ -209,3 +212,7 @@ def read_large(path: Path, encoding: str | None, choices: Choices) -> Export | N
         return None
     report = next((each for each in _REPORTS if each.is_header(stream.header)), None)
     return None if report is None else report.read(path, stream.header, stream.parts, choices)
+
+
+def read_parquet(path: Path, options: FormatOptions) -> Export | None:
+    return read_large(path, None, options)

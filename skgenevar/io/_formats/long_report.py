@@ -14,9 +14,10 @@ from ..._data.export import Export
 from ..._data.from_table import has_one_value
 from ..._messages import advice, listing, option, show, warn
 from .._text.header import find_header
-from .._text.rows import Source
 from .._text.sheet import Sheet
-from .export import Choices, as_numbers_where_all_are, column, find_table, key, labels
+from .._text.source import Source
+from .columns import as_numbers_where_all_are, column, find_table, header_key, labels
+from .options import FormatOptions
 from .vendor import has
 
 _OLINK_CONTROL = (
@@ -24,22 +25,22 @@ _OLINK_CONTROL = (
 )
 
 
-def read(source: Source, choices: Choices) -> Export | None:
+def read(source: Source, choices: FormatOptions) -> Export | None:
     if choices.columns is not None:
         return _read_named(source, choices, choices.columns)
     table = find_table(source, has("sampleid", "npx", one_of=("olinkid", "assay")))
     return None if table is None else _read_olink(Sheet(source, *table, decimal=choices.decimal))
 
 
-def _read_named(source: Source, choices: Choices, names: Sequence[str]) -> Export:
+def _read_named(source: Source, choices: FormatOptions, names: Sequence[str]) -> Export:
     if isinstance(names, str) or len(names) != 3:
         raise ValueError(
             f"{option('columns')} takes three names: of the genes', the arrays' and the values' "
             f"columns; got {show(names)}."
         )
-    table = find_table(source, has(*map(key, names))) or find_header(source)
+    table = find_table(source, has(*map(header_key, names))) or find_header(source)
     sheet = Sheet(source, *table, decimal=choices.decimal)
-    headers = [name if name in sheet.columns else column(sheet, key(name)) for name in names]
+    headers = [name if name in sheet.columns else column(sheet, header_key(name)) for name in names]
     if None in headers:
         lacking = show(names[headers.index(None)])
         raise sheet.error(

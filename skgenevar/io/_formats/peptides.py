@@ -8,8 +8,8 @@ import pandas as pd
 
 from ..._data.export import Export
 from .._text.sheet import Sheet
+from .columns import labels
 from .diann import DIANN
-from .export import labels
 from .proteomics import FRAGPIPE, MAXQUANT, SPECTRONAUT
 from .vendor import Vendor, either, has
 

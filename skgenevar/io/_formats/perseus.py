@@ -8,9 +8,10 @@ from dataclasses import replace
 import pandas as pd
 
 from ..._data.export import Export
-from .._text.rows import Source
 from .._text.sheet import Sheet
-from .export import Choices, as_numbers_where_all_are, key, split_note
+from .._text.source import Source
+from .columns import as_numbers_where_all_are, header_key, split_note
+from .options import FormatOptions
 from .proteomics import MAXQUANT
 from .vendor import Samples
 
@@ -24,7 +25,7 @@ _LABELS = (
 )
 
 
-def read(source: Source, choices: Choices) -> Export | None:
+def read(source: Source, choices: FormatOptions) -> Export | None:
     rows = {
         m[1]: text.replace(m[0], '"' * (text[0] == '"'), 1)
         for _, text in source.notes
@@ -52,7 +53,7 @@ def read(source: Source, choices: Choices) -> Export | None:
         name="Perseus matrix",
         is_header=lambda cells: [cell.strip() for cell in cells] == header,
         quantities={"main": main_columns, **MAXQUANT.quantities},
-        gene=(*_LABELS, *map(key, texts)),
+        gene=(*_LABELS, *map(header_key, texts)),
         symbol=("gene names", "genes", "pg genes", "gene symbol"),
     )
     export = record.read(source, choices)

@@ -9,7 +9,7 @@ import pandas as pd
 from ..._assumptions import assume
 from ..._data.export import Export
 from .._text.sheet import Sheet
-from .export import column, labels
+from .columns import column, labels
 
 # A tag may stand anywhere in an ID, as in sp|Cont_P02769|ALBU_BOVIN. A decoy's is on the first.
 _TAGS = {

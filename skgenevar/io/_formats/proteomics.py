@@ -12,7 +12,7 @@ from ..._assumptions import assume
 from ..._data.export import Export
 from ..._data.table.values import LARGEST_LOG2
 from .._text.sheet import Sheet
-from .export import column, labels, run_names, samples_named
+from .columns import column, labels, run_names, samples_named
 from .vendor import Samples, Vendor, after, either, has
 
 

@@ -15,9 +15,9 @@ from ..._data.export import Export
 from ..._messages import listing, option, warn
 from ..._parameters import check_choice
 from .._text.numbers import is_number_text
-from .._text.rows import Source
 from .._text.sheet import Sheet
-from .export import key
+from .._text.source import Source
+from .columns import header_key
 
 # The share of the stranded reads that one strand must have, and below which none leads.
 _STRANDED, _UNSTRANDED = 0.8, 0.6
@@ -110,7 +110,7 @@ def _layout(source: Source) -> tuple[str, int, list[int]] | None:
         if len(rows) < 3 or len(widths) > 1 or widths == {1}:
             continue
         (width,), (line, top) = widths, rows[0]
-        keys = list(map(key, top))
+        keys = list(map(header_key, top))
         if keys[0] == "n unmapped" and width == 1 + len(STRANDS):
             return delimiter, 0, [1, 2, 3]
         # HTSeq may add the genes' names.

@@ -5,10 +5,11 @@ from __future__ import annotations
 from pathlib import Path
 
 from ..._messages import advice, option
-from .._text.rows import Source
-from .._text.text import file_error
+from .._text.files import file_error
+from .._text.source import Source
 from .._text.workbook import SeveralTablesError
-from .export import Choices, key
+from .columns import header_key
+from .options import FormatOptions
 
 _IMAGENE = (
     "an ImaGene file, with one channel. Read it with limma's read.imagene, and save the "
@@ -28,7 +29,7 @@ _OLD_METABOLON = (
 )
 
 
-def read(source: Source, choices: Choices) -> None:
+def read(source: Source, choices: FormatOptions) -> None:
     for number, cells in source.head("\t"):
         if cells[0].strip('", ') == "^COL_DATA":
             raise file_error(source.path, number, f"this is {_SOMASCAN}.")
@@ -36,15 +37,15 @@ def read(source: Source, choices: Choices) -> None:
     if what := _by_first_cells([cells for _, cells in top]):
         raise file_error(source.path, top[0][0], f"this is {what}.")
     for _, number, cells in source.name_rows:
-        if what := _by_header(set(map(key, cells)), is_named=choices.design is not None):
+        if what := _by_header(set(map(header_key, cells)), is_named=choices.design is not None):
             raise file_error(source.path, number, f"this is {what}.")
 
 
-def name_workbook(path: Path, error: SeveralTablesError) -> None:
+def refuse_known_workbook(path: Path, error: SeveralTablesError) -> None:
     """Say more than that it has several sheets, if they show who made it."""
-    headers = (_by_header(set(map(key, cells))) for cells in error.first_rows)
+    headers = (_by_header(set(map(header_key, cells))) for cells in error.first_rows)
     what = _by_first_cells(error.first_rows) or next(filter(None, headers), None)
-    if {"chemical annotation", "sample meta data"} <= set(map(key, error.titles)):
+    if {"chemical annotation", "sample meta data"} <= set(map(header_key, error.titles)):
         what = (
             f"a Metabolon workbook. Choose its values, such as "
             f"{option('sheet', 'Batch-normalized Data')}; and export 'Sample Meta Data' as the "
@@ -55,7 +56,7 @@ def name_workbook(path: Path, error: SeveralTablesError) -> None:
 
 
 def _by_first_cells(rows: list[list[str]]) -> str | None:
-    starts = [key(cells[0]) for cells in rows]
+    starts = [header_key(cells[0]) for cells in rows]
     if starts[:1] == ["begin header"]:
         return _IMAGENE
     return _OLINK if {"assay", "olinkid"} <= set(starts) else None
@@ -82,3 +83,6 @@ def _by_header(keys: set[str], *, is_named: bool = False) -> str | None:
 
 def _naming(*columns: str) -> str:
     return "pass " + advice(f"columns={columns}", "--columns " + ",".join(columns))
+
+
+name_workbook = refuse_known_workbook  # TEMPORARY

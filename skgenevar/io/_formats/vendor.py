@@ -11,9 +11,10 @@ import pandas as pd
 from ..._assumptions import assume
 from ..._data.export import Export
 from ..._messages import listing, option, warn
-from .._text.rows import Source
 from .._text.sheet import Sheet
-from .export import Choices, column, described, find_table, from_sheet, key, labels, samples_named
+from .._text.source import Source
+from .columns import column, described, find_table, from_sheet, header_key, labels, samples_named
+from .options import FormatOptions
 from .proteins import describe_proteins
 
 # Each array's header, and its short name.
@@ -41,7 +42,7 @@ class Vendor:
     open: Callable[..., Sheet] = Sheet
     finish: Callable[[Sheet, Export], None] | None = None  # What no field can say.
 
-    def read(self, source: Source, choices: Choices) -> Export | None:
+    def read(self, source: Source, choices: FormatOptions) -> Export | None:
         table = find_table(source, self.is_header)
         if table is None:
             return None
@@ -69,7 +70,7 @@ class Vendor:
         return export
 
     def _genes(self, sheet: Sheet) -> pd.DataFrame:
-        first = key(next(iter(sheet.columns)))
+        first = header_key(next(iter(sheet.columns)))
         genes = {"gene": labels(sheet, *self.gene, first), "name": labels(sheet, *self.symbol)}
         if self.is_proteomics:
             genes["id"] = labels(sheet, *self.ids, *self.gene, first)
@@ -92,7 +93,7 @@ def has(*wanted: str, one_of: Keys = (), like: str = "") -> Callable[[list[str]]
     """A header with all the `wanted` keys, `one_of` these, and one that is `like` a pattern."""
 
     def is_header(cells: list[str]) -> bool:
-        keys = set(map(key, cells))
+        keys = set(map(header_key, cells))
         has_like = not like or any(re.search(like, each) for each in keys)
         return has_like and keys >= set(wanted) and (not one_of or bool(keys & set(one_of)))
 
@@ -115,7 +116,7 @@ def after(*keys: str) -> Callable[[Sheet], Samples]:
 
 
 def _choose(
-    sheet: Sheet, found: dict[str, Samples], choices: Choices
+    sheet: Sheet, found: dict[str, Samples], choices: FormatOptions
 ) -> tuple[str, Samples] | None:
     """The quantity that was asked for; or that the sheet names; or the first that has values."""
     if choices.quantity is not None:

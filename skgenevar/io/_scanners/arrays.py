@@ -17,8 +17,8 @@ from ..._data.table.values import warn_of_missing
 from ..._messages import advice, is_number, listing, option, show, warn
 from ..._parameters import check_choice
 from .._text.damage import warn_if_damaged
-from .._text.rows import Source
-from .._text.text import FilePath, file_error
+from .._text.files import FilePath, file_error
+from .._text.source import Source
 from .controls import is_control
 from .gal import POSITION, disagreement, find_gal, label_spots, read_gal
 from .known import find_scanner

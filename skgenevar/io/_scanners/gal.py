@@ -9,9 +9,9 @@ import pandas as pd
 
 from ..._data.table.names import fold
 from ..._messages import option, warn
-from .._text.rows import Source
+from .._text.files import file_error
 from .._text.sheet import Sheet
-from .._text.text import file_error
+from .._text.source import Source
 from . import genepix
 from .controls import is_control
 from .scanner import identity, position

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from ..._data.table.names import fold
-from .._text.rows import Source
 from .._text.sheet import Sheet
+from .._text.source import Source
 from . import agilent, genepix, spot
 
 # Each has COLUMNS, is_header and read_spots.

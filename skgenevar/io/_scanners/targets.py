@@ -13,8 +13,8 @@ from ..._data.table.samples import find_sample_columns
 from ..._design.roles import GROUP_COLUMNS
 from ..._messages import listing
 from .._text.header import FILE_COLUMNS, find_header
-from .._text.rows import Source
 from .._text.sheet import ROW_NAMES, Sheet
+from .._text.source import Source
 
 _EXTENSIONS = (".gz", ".txt", ".tsv", ".csv", ".xlsx", ".gpr", ".spot")
 

@@ -6,9 +6,9 @@ from functools import cache
 from itertools import zip_longest
 
 from ..._data.table.names import fold, standard_name
+from .files import file_error
 from .numbers import is_missing_text, is_number_text
-from .rows import GAP, HEADER_ROWS, SPACES, Source
-from .text import file_error
+from .source import GAP, HEADER_ROWS, SPACES, Source
 
 FILE_COLUMNS = ("filename", "file_name", "file", "files", "names", "path")
 _SHEET_COLUMNS = ("sample", "sample_id", "sample_name", "group", "treatment")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.types import Floats, Ints, Labels
-from .rows import FILLER
+from .source import FILLER
 
 MISSING_CELLS = ["", "NA", "NaN", "nan", "null", "NULL", "#N/A", "N/A", "n/a", "Filtered"]
 _LINES_AT_ONCE = 256

@@ -12,10 +12,10 @@ import pandas as pd
 from ..._core.types import Floats, Labels
 from ..._data.table.names import fold, standard_name
 from ..._messages import listing, option, warn
+from .files import Row, file_error
 from .numbers import CellError, is_numeric, read_cells, read_numbers, shows_decimal_comma
 from .quick import LazyCells, QuickBody
-from .rows import SPACES, Source
-from .text import Row, file_error
+from .source import SPACES, Source
 
 ROW_NAMES = "row_name"
 

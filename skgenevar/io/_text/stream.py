@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ..._messages import report_progress
+from .files import MAX_LINE_BYTES, file_error, opened
 from .numbers import shows_decimal_comma
 from .quick import MISSING_CELLS
 from .sheet import Sheet
-from .text import MAX_LINE_BYTES, file_error, opened
 
 if TYPE_CHECKING:
     from pyarrow.parquet import ParquetFile

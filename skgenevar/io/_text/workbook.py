@@ -12,9 +12,9 @@ from typing import Any
 from xml.etree import ElementTree
 
 from ..._messages import listing, option, warn
-from . import text
+from . import files
+from .files import Row, file_error, too_large
 from .numbers import NumberCell
-from .text import Row, file_error, too_large
 
 # openpyxl's quick mode shows neither merged cells nor formulas that lack a value.
 _MERGE_OR_FORMULA = re.compile(rb"<(\w+:)?(mergeCell|f)[ >/]")
@@ -34,7 +34,7 @@ def workbook_rows(path: Path, content: bytes, sheet: str | int | None) -> list[R
         raise file_error(path, 1, "the workbook is cut short or damaged. Copy it again.") from None
     if "xl/workbook.xml" not in archive.namelist():
         raise file_error(path, 1, "this is a zip archive but no .xlsx workbook. Unpack it first.")
-    if sum(member.file_size for member in archive.infolist()) > text.MAX_FILE_BYTES:
+    if sum(member.file_size for member in archive.infolist()) > files.MAX_FILE_BYTES:
         raise too_large(path)
     try:
         import openpyxl
