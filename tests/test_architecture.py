@@ -12,7 +12,7 @@ PACKAGE = Path(skgenevar.__file__).parent
 LAYERS = [
     {"_assumptions", "_choices", "_compat", "_core", "_messages", "_parameters", "_types"}
     | {"_version", "_vocabulary"},
-    {"_data", "_design", "_saving", "datasets"},
+    {"_data", "_design", "_frames", "_saving", "datasets"},
     {"_base"},
     {"_variance"},
     {"_differential"},

@@ -123,6 +123,7 @@ def assume_types(arrays: pd.DataFrame) -> None:
             "Types",
             f"As a covariate, {show(name)} is a slope, since it holds numbers.",
             "For a factor, " + advice("convert it with astype('category').", "use --factors."),
+            column=name,
         )
 
 

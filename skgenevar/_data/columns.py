@@ -15,6 +15,7 @@ from .._vocabulary import ARRAYS, Vocabulary
 from .annotated_data import is_anndata, with_parts
 from .counts import as_logs, holds_counts, reads_of
 from .experiment import Experiment, experiment_of, parts_of, words_of
+from .kind import DataKind
 from .labelled import aligned
 from .long import repeated, tiled
 from .parts import STANDARD, Parts
@@ -91,6 +92,14 @@ class MatrixColumns(Columns):
         if name not in self._made:
             self._made[name] = self._make(name)
         return self._made[name]
+
+    @property
+    def experiment(self) -> Experiment:
+        return experiment_of(self.parts)
+
+    @property
+    def kind(self) -> DataKind:
+        return self.experiment.kind
 
     @property
     def n_features(self) -> int:

@@ -186,3 +186,9 @@ def _summed_by_gene(parts: Parts) -> Parts:
     first = pd.Series(np.arange(len(values)), gene[~repeats]).drop(-1, errors="ignore")
     np.add.at(values, first[gene[repeats]].to_numpy(), parts.values[repeats])
     return replace(parts, values=values, genes=parts.genes[~repeats].reset_index(drop=True))
+
+
+warning_about_single_cells = doubt_of_cells  # TEMPORARY
+
+
+warning_about_rates = doubt_of_counts  # TEMPORARY

@@ -14,6 +14,7 @@ from sklearn.base import BaseEstimator
 
 from .._assumptions import recording
 from .._choices import SCALES
+from .._core.types import Floats, Ints, Labels
 from .._messages import listing
 from .._parameters import check_choice
 from .._types import DesignLike, MatrixLike, TableLike
@@ -21,8 +22,10 @@ from .._vocabulary import PEPTIDES, Vocabulary, vocabulary_of
 from .annotated_data import anndata_of, export_of, is_anndata
 from .assemble import Wishes, assemble
 from .from_table import parts_of_table
+from .kind import DataKind
 from .labelled import parts_of_matrix
 from .long import long_table
+from .origin import Origin, kind_in, origin_in, write_attrs
 from .parts import Parts
 from .selection import places_of
 
@@ -122,6 +125,19 @@ class Experiment:
         """The numbers of genes and arrays."""
         return self.values.shape
 
+    @property  # TEMPORARY
+    def kind(self) -> DataKind:
+        """What the values are."""
+        kind = replace(kind_in(self._attrs), scale=self.scale)  # type: ignore[arg-type]
+        if self._attrs.get("format", "").startswith(("GEO", "Illumina")):
+            kind = replace(kind, assay="microarray")
+        return replace(kind, channels="two") if self._is_ratio else kind
+
+    @property  # TEMPORARY
+    def origin(self) -> Origin:
+        """The file's format, and the reader's notes."""
+        return origin_in(self._attrs)
+
     def __len__(self) -> int:
         return len(self.values)
 
@@ -168,7 +184,7 @@ class Experiment:
             name: pd.DataFrame(layer, genes, arrays, copy=False)
             for name, layer in parts.layers.items()
         }
-        self.scale, self.assumptions = parts.scale, list(parts.assumptions)
+        self.scale, self.assumptions = parts.scale, list(map(str, parts.assumptions))
         self._is_ratio, self._attrs = parts.is_ratio, deepcopy(parts.attrs)
 
 
@@ -205,3 +221,71 @@ def parts_of(experiment: Experiment) -> Parts:
         assumptions=experiment.assumptions,
         attrs=experiment._attrs,
     )
+
+
+from .table.genes import gene_means as gene_means  # noqa  # TEMPORARY
+
+
+def new_experiment(
+    values: Floats,
+    genes: pd.DataFrame,
+    arrays: pd.DataFrame,
+    *,
+    layers: dict[str, Floats] | None = None,
+    kind: DataKind | None = None,
+    origin: Origin | None = None,
+    assumptions: Sequence[str] = (),
+) -> Experiment:
+    """Make an experiment with no checks. `genes` has a column `gene`, and `arrays` an `array`."""
+    kind = kind or DataKind()
+    attrs = write_attrs(kind, origin or Origin())
+    rest = (kind.is_two_colour, kind.scale, list(assumptions), attrs)
+    return experiment_of(Parts(values, genes, arrays, layers or {}, *rest))  # type: ignore[arg-type]
+
+
+def with_changes(
+    experiment: Experiment,
+    *,
+    values: Floats | None = None,
+    genes: pd.DataFrame | None = None,
+    layers: dict[str, Floats] | None = None,
+    kind: DataKind | None = None,
+) -> Experiment:
+    """Return a new experiment that differs in what is given, as for `new_experiment`."""
+    return new_experiment(
+        value_matrix(experiment) if values is None else values,
+        gene_frame(experiment) if genes is None else genes,
+        array_frame(experiment),
+        layers=layer_matrices(experiment) if layers is None else layers,
+        kind=kind or experiment.kind,
+        origin=experiment.origin,
+        assumptions=experiment.assumptions,
+    )
+
+
+def value_matrix(experiment: Experiment) -> Floats:
+    return experiment.values.to_numpy(float)
+
+
+def layer_matrices(experiment: Experiment) -> dict[str, Floats]:
+    return parts_of(experiment).layers
+
+
+def gene_frame(experiment: Experiment) -> pd.DataFrame:
+    return parts_of(experiment).genes
+
+
+def array_frame(experiment: Experiment) -> pd.DataFrame:
+    return parts_of(experiment).arrays
+
+
+def gene_codes(experiment: Experiment) -> tuple[Ints, Labels]:
+    return parts_of(experiment).gene_codes
+
+
+def replicate_labels(experiment: Experiment) -> pd.Series:
+    return parts_of(experiment).replicates()
+
+
+def holds_ratios(experiment: Experiment) -> bool:
+    return parts_of(experiment).holds_ratios()

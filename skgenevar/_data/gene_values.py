@@ -55,6 +55,14 @@ class GeneValues:
             return "log2 normalised count"
         return "log2 value" if self.table.one_colour else "log2 ratio"
 
+    @property
+    def value_label(self) -> str:
+        return self.unit
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        return self.words
+
     def groups(self) -> pd.CategoricalIndex:
         """Each array's condition, or its two samples the way that its values are turned.
 

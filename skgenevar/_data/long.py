@@ -33,7 +33,7 @@ def long_table(parts: Parts, *, categorical: bool = False) -> pd.DataFrame:
     table = pd.DataFrame(columns, copy=False)
     table.attrs.update(deepcopy(parts.attrs))
     if parts.assumptions:
-        table.attrs["assumptions"] = list(parts.assumptions)
+        table.attrs["assumptions"] = list(map(str, parts.assumptions))
     return table
 
 

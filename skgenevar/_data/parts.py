@@ -28,7 +28,7 @@ class Parts:
     layers: dict[str, Floats] = field(default_factory=dict)
     is_ratio: bool = False  # Whether a file says that the values are log-ratios.
     scale: str = "log2"
-    assumptions: list[str] = field(default_factory=list)
+    assumptions: list[Any] = field(default_factory=list)
     attrs: dict[str, Any] = field(default_factory=dict)  # The long table's.
 
     @classmethod

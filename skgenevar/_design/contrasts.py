@@ -237,3 +237,9 @@ def _confounding(contrast: Contrast, design: Design) -> str:
         f"of {option('covariates')} what the design cannot separate; if its levels are biological "
         f"replicates within the groups, pass it as {option('subject')}."
     )
+
+
+compared_conditions = compared_samples  # TEMPORARY
+
+
+is_estimable = can_tell  # TEMPORARY

@@ -51,6 +51,12 @@ class Design:
         # Paths through a spanning tree have whole-number coordinates.
         return np.rint(self.incidence @ np.linalg.pinv(self.basis()))
 
+    def comparison_matrix(self) -> Floats:
+        return self.matrix()
+
+    def column_terms(self) -> list[Any]:
+        return self.column_names()
+
     def covariate_matrix(self) -> Floats:
         """The terms' columns. They act on log-ratios as measured, so they follow the signs."""
         columns = [np.zeros((len(self.sign), 0)), *(term.columns for term in self.terms)]

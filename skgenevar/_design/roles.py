@@ -125,3 +125,6 @@ def without_loose_reference(arrays: pd.DataFrame) -> pd.DataFrame:
     place = find_sample_columns(arrays, {"condition": arrays.columns.get_loc("condition")})
     loose = arrays.columns[list(place.values())]
     return arrays.rename(columns={label: f"{DESIGN_PREFIX}{label}" for label in loose})
+
+
+find_condition_columns = find_sample_columns  # TEMPORARY

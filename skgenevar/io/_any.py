@@ -6,15 +6,16 @@ from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from .._assumptions import assume, recording
+from .._assumptions import Assumption, as_sentences, assume, recording
 from .._choices import GENES
 from .._data.annotated_data import export_of
 from .._data.assemble import Wishes, assemble
 from .._data.counts import holds_counts
+from .._data.experiment import Experiment, experiment_of
 from .._data.export import Export
 from .._data.from_table import parts_of_table
 from .._data.parts import Parts
@@ -49,12 +50,14 @@ def read_any(
     decimal: str | None = None,
     scale: str | None = "log2",
     keeps_rows: bool = False,
+    _records: list[Assumption] | None = None,
     **options: Any,
 ) -> Parts | pd.DataFrame:
     """A matrix, or a long table where the file has a row for each spot; with what was assumed.
 
     `scale` is what the values are to come out as; with None, counts stay counts.
     """
+    _records = [] if _records is None else _records
     if unknown := set(options) - {*_SCANNER_OPTIONS, *_MATRIX_OPTIONS}:
         raise TypeError(f"read() got an unexpected keyword argument {min(unknown)!r}")
     if gene is not None:
@@ -83,10 +86,14 @@ def read_any(
         if isinstance(found, Export):
             _refuse(given, ("log", "base", *found.takes, *["ratio"] * found.is_ratio), found.kind)
             _assume_format(found.kind, assumptions, is_given=columns is not None)
-            return replace(assemble(found, wishes), assumptions=assumptions)
+            parts = assemble(found, wishes)
+            _records += assumptions
+            return replace(parts, assumptions=as_sentences(assumptions))
         if scale != "log2" and holds_counts(found):
             table = describe_long(found, "long table", sheets, condition, wishes.controls)
-            return replace(parts_of_table(table), assumptions=assumptions)
+            parts = parts_of_table(table)
+            _records += assumptions
+            return replace(parts, assumptions=as_sentences(assumptions))
         if scale == "counts":
             raise ValueError(
                 f"Counts must be a matrix, or a file for each sample. For a row for each gene and "
@@ -101,8 +108,25 @@ def read_any(
             table = describe_long(
                 read_arrays(paths, **given), "scanner files", sheets, condition, []
             )
-    table.attrs["assumptions"] = assumptions
+    table.attrs["assumptions"] = as_sentences(assumptions)
+    _records += assumptions
     return table
+
+
+class Reading(NamedTuple):
+    """What was read, with the records that a summary of it needs."""
+
+    data: Experiment | pd.DataFrame
+    assumptions: list[Assumption]
+    notes: list[str]  # The reader's notes, less those that an assumption repeats.
+
+
+def read_with_assumptions(path: FilePath | Iterable[FilePath], **options: Any) -> Reading:
+    """Read as `read_any` does, and return the assumptions as records too."""
+    records: list[Assumption] = []
+    found = read_any(path, _records=records, **options)
+    notes = [n for n in found.attrs["notes"] if not any(n in str(each) for each in records)]
+    return Reading(experiment_of(found) if isinstance(found, Parts) else found, records, notes)
 
 
 def _source(path: Path, encoding: str | None, sheet: str | int | None) -> Source:
@@ -123,7 +147,7 @@ def _open(source: Source, choices: Choices) -> Export | pd.DataFrame | None:
     return None if is_targets(source) else read_plain(source, choices.decimal, choices.design)
 
 
-def _assume_format(kind: str, assumptions: list[str], *, is_given: bool) -> None:
+def _assume_format(kind: str, assumptions: list[Assumption], *, is_given: bool) -> None:
     if is_given:
         return
     if kind == "matrix":

@@ -138,3 +138,9 @@ def _typed(labels: Labels, codes: Ints, column: pd.Series) -> pd.Series:
 def _is_number_constant(column: pd.Series) -> bool:
     values = column.to_numpy() if isinstance(column.dtype, np.dtype) else None
     return values is not None and values.dtype.kind in "iu" and values.min() == values.max()
+
+
+def read_arrays_and_design(columns: Columns) -> Any:  # TEMPORARY
+    from ..._design.design import read_arrays_and_design
+
+    return read_arrays_and_design(columns)

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 from ..._core.negative_binomial.reads import Reads
 from ..._core.types import Floats, Ints, Labels
 from ..._messages import advice, listing, show, warn
+from ..kind import DataKind
+from ..origin import kind_in
 from .containers import FOR_A_MATRIX, as_array, as_frame
 from .names import ALIASES, PENDING_TREND, RAW_LOG_RATIO, column_called, find_columns
 from .numbers import LOG_OF_ZERO, as_numbers
@@ -93,6 +95,10 @@ class Columns:
                 * (not {"intensity", "log_ratio"} & set(self._position))
             )
         return self.frame.iloc[:, self._position[name]]
+
+    @property
+    def kind(self) -> DataKind:
+        return kind_in(self.frame.attrs)
 
     @property
     def n_features(self) -> int:
@@ -247,3 +253,9 @@ class Columns:
 
     def numbers(self, column: pd.Series, name: Hashable, if_infinite: str = LOG_OF_ZERO) -> Floats:
         return as_numbers(column, name, self.describe_row, if_infinite)
+
+
+def weights_of(columns: Columns, y: Floats) -> Floats | None:  # TEMPORARY
+    from .weights import weights_of
+
+    return weights_of(columns, y)

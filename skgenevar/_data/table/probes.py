@@ -137,3 +137,6 @@ def warn_of_unlinked(genes: Labels, gene: Ints, is_lost: Bools, is_used: Bools) 
         f"comparable across those: {', and '.join(filter(None, parts))}. To see them, test each "
         "probe as a gene."
     )
+
+
+with_probes_summarised = summarised  # TEMPORARY

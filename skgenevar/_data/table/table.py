@@ -17,6 +17,8 @@ from ..._core.types import Floats, Labels
 from ..._design.covariates import DYE_EFFECT, Term, as_term, covariate_names
 from ..._design.design import Design
 from ..._messages import listing, option, show
+from ..kind import DataKind
+from ..summary import ValueSummary
 from .array_columns import ArrayColumns
 from .columns import Columns
 from .names import N_PEPTIDES, column_called
@@ -47,6 +49,21 @@ class Table:
     @property
     def cells(self) -> Cells:
         return self.spots.cells
+
+    @property
+    def kind(self) -> DataKind:
+        kind = DataKind(channels="one" if self.one_colour else "two")
+        if self.is_dispersion:
+            return replace(kind, scale="dispersion")
+        kind = kind if self.n_probes is None else replace(kind, rows="summaries")
+        return kind if self.reads is None else replace(kind, scale="counts")
+
+    @property
+    def summary(self) -> ValueSummary:
+        return ValueSummary(self.spots.sample.y)
+
+    def with_expression_as_intensity(self) -> Table:
+        return self.at_levels()
 
     def with_cells(self, cells: Cells) -> Table:
         return replace(self, spots=SortedSpots(cells, self.spots.rows, len(self.arrays)))

@@ -1,0 +1,4 @@
+"""TEMPORARY: the definitions are on their way here."""
+
+# ruff: noqa
+from ..columns import MatrixColumns as ExperimentColumns  # noqa  # TEMPORARY

@@ -1,0 +1,1 @@
+"""Helpers for frames and labels, which know nothing of designs or experiments."""
