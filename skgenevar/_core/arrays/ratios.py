@@ -41,7 +41,7 @@ def fit_ratios(values: Floats) -> Ratios:
         shift, scatter = _about_offsets(centred, seen, offsets)
         if done >= n_starts:
             steady = _with_enough(scatter <= np.median(scatter) * (1 + 1e-9), seen)
-        offsets = medians(centred[steady] - shift[steady, None])
+        offsets = column_medians(centred[steady] - shift[steady, None])
     centre, sd = offsets.mean(), float(np.sqrt(np.median(scatter)))
     return Ratios(offsets - centre, genes[steady], (means + shift)[steady] + centre, sd)
 
@@ -70,7 +70,7 @@ def linked_sets(seen: Bools) -> Ints:
     return connected_components(marks.T @ marks > 0, directed=False)[1]
 
 
-def medians(values: Floats) -> Floats:
+def column_medians(values: Floats) -> Floats:
     """Of each column's known values, and NaN where it has none."""
     ordered, count = np.sort(values, axis=0), np.count_nonzero(~np.isnan(values), axis=0)
     columns = np.arange(values.shape[1])
@@ -92,3 +92,6 @@ def _with_enough(chosen: Bools, seen: Bools) -> Bools:
     """The chosen genes, and all those of an array that has too few of them."""
     short = seen[chosen].sum(axis=0) < np.minimum(_FEWEST_ON_AN_ARRAY, seen.sum(axis=0) / 4)
     return chosen | seen[:, short].any(axis=1)
+
+
+medians = column_medians  # TEMPORARY
