@@ -67,13 +67,45 @@ def test_links_resolve(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_the_reference_has_every_public_name_and_option():
-    api = "".join((ROOT / f"docs/{n}.md").read_text(encoding="utf-8") for n in ("api", "command"))
-    for module in skgenevar, skgenevar.io, skgenevar.plot, skgenevar.datasets:
-        assert [name for name in module.__all__ if name not in api] == []
-    for command in "fit", "select", "validate":
-        options = set(vars(build_parser().parse_args([command]))) - {"command", "inputs"}
-        assert [name for name in options if "--" + name.replace("_", "-") not in api] == []
+def read_pages(*names):
+    return "\n".join((ROOT / f"docs/{name}.md").read_text(encoding="utf-8") for name in names)
+
+
+def unmentioned(names, text):
+    """Return the names that the text's code, inline or in blocks, does not have as whole words."""
+    code = " ".join(re.findall(r"```.*?```|`[^`]+`", text, re.DOTALL))
+    words = set(re.findall(r"[\w-]+", code))
+    return [name for name in names if name not in words]
+
+
+def command_parsers():
+    """Return each command's parser by name. argparse has no public way to list them."""
+    actions = build_parser()._actions
+    return next(action.choices for action in actions if action.dest == "command")
+
+
+@pytest.mark.parametrize(
+    "module",
+    [skgenevar, skgenevar.io, skgenevar.plot, skgenevar.datasets],
+    ids=lambda module: module.__name__,
+)
+def test_the_reference_has_every_public_name(module):
+    assert unmentioned(module.__all__, read_pages("api")) == []
+
+
+@pytest.mark.parametrize("command", command_parsers())
+def test_the_reference_has_every_command_and_option(command):
+    actions = command_parsers()[command]._actions
+    options = [name for action in actions for name in action.option_strings]
+    long_options = [name for name in options if name.startswith("--") and name != "--help"]
+    assert long_options
+    assert unmentioned([command, *long_options], read_pages("command")) == []
+
+
+def test_only_a_whole_name_in_code_counts_as_a_mention():
+    text = "To read, use `io.read_arrays(path)` or `--fold-change 2`.\n```sh\nrun --out=a\n```"
+    names = ["read", "read_arrays", "--fold", "--fold-change", "change", "--out"]
+    assert unmentioned(names, text) == ["read", "--fold", "change"]
 
 
 def test_the_citation_and_the_changelog_are_of_this_release():
