@@ -36,4 +36,9 @@ plugins:
             show_bases: false
             show_root_heading: true
             show_source: false
-            filters: ["!^_", "!^of$", "!^in_words$"]
+            filters:
+              - "!^_"
+              # These serve the package itself.
+              - "!^(of|in_words|kind|origin)$"
+              - "!^(adopt_gene_fit|refit_cells|takes_spots|gene_spread|scored_prior_df)$"
+              - "!^(fitted_smoothness|chooses_smoothness)$"

@@ -50,3 +50,9 @@ def check_count(name: str, value: object, minimum: int) -> None:
     """Require an integer of at least `minimum`."""
     if not is_number(value) or not isinstance(value, int | np.integer) or value < minimum:
         raise ValueError(f"{name} must be an integer of at least {minimum}; got {show(value)}.")
+
+
+def check_boolean(name: str, value: object) -> None:
+    """Require True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {show(value)}.")

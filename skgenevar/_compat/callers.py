@@ -11,13 +11,15 @@ _PACKAGE_FOLDER = str(Path(__file__).parent.parent)
 def called_by_scikit_learn(subpackage: str) -> bool:
     """Return whether a function of `sklearn.<subpackage>` is among the callers.
 
-    Behaviour should not depend on the caller, so add no new use. Release 0.3.0 gave two results
+    Behaviour should not depend on the caller, so add no new use. Release 0.3.0 has three results
     that do, and programs may rely on them:
 
     - `experiment[[3, 5]]` picks genes by label if the labels are integers. scikit-learn indexes
       the folds of a search in the same way, but means positions.
     - `predict(experiment)` returns one value for each spot. `cross_val_predict` joins the folds
       by rows, so it gets genes × arrays instead.
+    - `GeneKFold().split(adata)` gives the positions of genes. scikit-learn would apply them to the
+      samples of the AnnData, so there it raises an error.
     """
     prefix = f"sklearn.{subpackage}"
     frame = inspect.currentframe()

@@ -19,6 +19,44 @@ FORMAT_VERSION = 4
 # Saved values are of many types, which only the key tells.
 SavedState: TypeAlias = dict[str, Any]
 
+# Each private class that 0.2.0 or 0.3.0 saved: its record in format 4, and its renamed fields.
+_OLD_RECORDS: dict[str, tuple[str, dict[str, str]]] = {
+    "Design": ("design", {"samples": "conditions"}),
+    "Term": ("term", {}),
+    "ArrayMeans": ("array_means", {}),
+    "LinearModel": (
+        "linear_model",
+        {"factors": "variance_factors", "loading": "subject_loading", "ratio": "subject_ratio"},
+    ),
+    "Variances": ("gene_variances", {"k": "subject_size"}),
+    "MeanSquare": ("mean_square", {}),
+    "Detection": (
+        "detection",
+        {
+            "loss": "dropout",
+            "excused": "excluded",
+            "silent": "joint_dropouts",
+            "blocks": "plexes",
+            "presence": "exact_test",
+        },
+    ),
+    "Counts": (
+        "detection_counts",
+        {"level": "expression", "tried": "n_trials", "seen": "n_observed"},
+    ),
+    "Presence": ("detection_rate_test", {"unit": "trial", "level": "expression"}),
+    "Reads": ("counts", {"sizes": "size_factors"}),
+    "CountLikelihood": (
+        "count_fit",
+        {
+            "reads": "counts",
+            "factors": "dispersion_factors",
+            "unit": "variance_scale",
+            "levels": "expression",
+        },
+    ),
+}
+
 
 def migrate(
     state: SavedState, class_names: Collection[str], parameter_names: Collection[str]
@@ -53,7 +91,7 @@ def _from_unversioned(
     if is_fitted_curve:
         attributes = _complete_curve(attributes, class_names)
     if "DifferentialExpression" in class_names and "results_" in attributes:
-        attributes = _convert_gene_test(attributes)
+        attributes = _convert_gene_test(attributes, parameters.get("missing"))
     return {"format_version": 4, "parameters": parameters, "frames": {}, "attributes": attributes}
 
 
@@ -70,15 +108,63 @@ def _complete_curve(attributes: SavedState, class_names: Collection[str]) -> Sav
     return defaults | attributes
 
 
-def _convert_gene_test(attributes: SavedState) -> SavedState:
-    """Replace the private objects of a gene test by dictionaries. 0.1.0 saved only the results."""
-    return {name: _fields_of(value) for name, value in attributes.items()}
+def _convert_gene_test(attributes: SavedState, missing: str | None) -> SavedState:
+    """Replace a gene test's private objects by the dictionaries of format 4.
+
+    Release 0.1.0 saved the results alone, and 0.2.0 saved no checks.
+    """
+    converted = dict(attributes)
+    if "_model" in attributes:
+        converted["_model"] = _convert_gene_model(attributes["_model"], missing)
+        converted["detection_"] = _convert_record(attributes["detection_"])
+    if "_checks" in attributes:
+        converted["_checks"] = tuple(_convert_check(*check) for check in attributes["_checks"])
+    return converted
 
 
-def _fields_of(value: object) -> object:
-    """Return an old private object as a dictionary of its fields, and so on for those."""
-    if isinstance(value, OldRecord):
-        return {name: _fields_of(field) for name, field in vars(value).items()}
-    if isinstance(value, tuple) and any(isinstance(each, OldRecord) for each in value):
-        return tuple(_fields_of(each) for each in value)
-    return value
+def _convert_gene_model(old: OldRecord, missing: str | None) -> SavedState:
+    """Convert the model. Its likelihood was told by which of its fields were set."""
+    fields = {name: _convert_record(value) for name, value in vars(old).items()}
+    if fields.get("counts") is not None:
+        likelihood = {"record": "negative_binomial", "fit": fields["counts"]}
+    elif missing == "informative":
+        likelihood = {"record": "censored", "detection": fields["detection"]}
+    else:
+        likelihood = {"record": "gaussian"}
+    n_arrays = fields.get("n_arrays")
+    return {
+        "record": "gene_model",
+        "design": fields["design"],
+        "genes": fields["gene"],
+        "intensity": fields["intensity"],
+        "n_arrays": vars(old)["means"].n_values if n_arrays is None else n_arrays,
+        "means": fields["means"],
+        "linear_model": fields["linear"],
+        "variances": fields["variances"],
+        "is_weighted": fields["weighted"],
+        "likelihood": likelihood,
+    }
+
+
+def _convert_record(value: object) -> object:
+    """Return an old private object, and those in its fields, as dictionaries of format 4."""
+    if isinstance(value, tuple):
+        return tuple(_convert_record(item) for item in value)
+    if not isinstance(value, OldRecord):
+        return value
+    record_name, new_field_names = _OLD_RECORDS[type(value).__name__]
+    converted: SavedState = {"record": record_name}
+    for name, field in vars(value).items():
+        converted[new_field_names.get(name, name)] = _convert_record(field)
+    return converted
+
+
+def _convert_check(name: str, figure: float, passed: bool, message: str) -> SavedState:
+    """Give a check its status. In 0.3.0 only its message showed that it had not been made."""
+    if not passed:
+        status = "failed"
+    elif message.startswith("Not checked"):
+        status = "not checked"
+    else:
+        status = "passed"
+    return {"record": "check", "name": name, "status": status, "figure": figure, "message": message}

@@ -1,1 +1,1 @@
-"""The gene test: table → array means → linear model → variance model → test → results."""
+"""The gene test. `estimator.py` is its public face, and `driver.py` has its steps in order."""

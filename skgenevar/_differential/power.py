@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,14 +11,14 @@ from scipy import stats
 from sklearn.base import BaseEstimator, clone
 
 from .._core.types import Floats
-from .._data.columns import read_columns
+from .._data.inputs import read_columns
 from .._data.table import encode
 from .._parameters import check_fraction
 from .._types import ColumnNames, ContrastLike, TableLike, TestName
 from .estimator import DifferentialExpression
 from .results import log_fold_limit
 
-_LEVELS = (0.05, 0.01, 0.005, 0.001)
+_SIGNIFICANCE_LEVELS = (0.05, 0.01, 0.005, 0.001)
 
 
 def significance_counts(
@@ -32,7 +31,7 @@ def significance_counts(
     estimator: BaseEstimator | None = None,
     tests: Sequence[TestName] = ("t", "z"),
     fold_changes: Sequence[float] = (1.5, 2, 4),
-    levels: Sequence[float] = _LEVELS,
+    levels: Sequence[float] = _SIGNIFICANCE_LEVELS,
 ) -> pd.DataFrame:
     """Count the genes that each test calls, by fold change and level (the paper's Table 6).
 
@@ -65,14 +64,11 @@ def significance_counts(
     )
     results = _run_tests(table, y, model, tests, levels)
     limits = [log_fold_limit(fold_change) for fold_change in fold_changes]
-    counts = {
-        (level, test): [
-            int(((found["p_value"] < level) & (found["log_fold_change"].abs() > limit)).sum())
-            for limit in limits
-        ]
-        for level in levels
-        for test, found in results.items()
-    }
+    counts = {}
+    for significance in levels:
+        for test, genes in results.items():
+            sizes = genes["log_fold_change"][genes["p_value"] < significance].abs()
+            counts[significance, test] = [int((sizes > limit).sum()) for limit in limits]
     frame = pd.DataFrame(counts, index=pd.Index(fold_changes, name="fold_change"))
     return frame.rename_axis(columns=["level", "test"])
 
@@ -85,9 +81,9 @@ def power_gain(
     covariates: ColumnNames | None = None,
     subject: str | None = None,
     estimator: BaseEstimator | None = None,
-    levels: Sequence[float] = _LEVELS,
+    levels: Sequence[float] = _SIGNIFICANCE_LEVELS,
 ) -> pd.DataFrame:
-    """The gain in power of the z-test over the t-test (the paper's Table 7).
+    """Return the gain in power of the z-test over the t-test (the paper's Table 7).
 
     Parameters
     ----------
@@ -113,35 +109,46 @@ def power_gain(
         contrast, covariates=covariates, subject=subject, estimator=estimator
     )
     results = _run_tests(table, y, model, ("t", "z"), levels)
-    both = results["t"]["p_value"].notna() & results["z"]["p_value"].notna()
-    t, z = results["t"][both], results["z"][both]
-    shift, df = z["statistic"].abs().to_numpy(), t["df"].to_numpy()
-    gains = [
-        {
-            "theoretical": (_z_power(shift, level) - _t_power(shift, df, level)).mean(),
-            "empirical": (z["p_value"] < level).mean() - (t["p_value"] < level).mean(),
-        }
-        for level in levels
-    ]
+    is_tested_by_both = results["t"]["p_value"].notna() & results["z"]["p_value"].notna()
+    by_t = results["t"][is_tested_by_both]
+    by_z = results["z"][is_tested_by_both]
+    noncentrality = by_z["statistic"].abs().to_numpy()
+    df = by_t["df"].to_numpy()
+    gains = []
+    for significance in levels:
+        z_power = _z_power(noncentrality, significance)
+        t_power = _t_power(noncentrality, df, significance)
+        called_by_z = (by_z["p_value"] < significance).mean()
+        called_by_t = (by_t["p_value"] < significance).mean()
+        gains.append(
+            {"theoretical": (z_power - t_power).mean(), "empirical": called_by_z - called_by_t}
+        )
     return pd.DataFrame(gains, index=pd.Index(levels, name="level"))
 
 
 def _run_tests(
-    table: Any, y: Any, model: DifferentialExpression, tests: Sequence[str], levels: Sequence[float]
+    table: TableLike,
+    y: ArrayLike | None,
+    model: DifferentialExpression,
+    tests: Sequence[str],
+    significance_levels: Sequence[float],
 ) -> dict[str, pd.DataFrame]:
-    for level in levels:
-        check_fraction("Each level", level)
+    """Return the results of each test. The table is encoded only once."""
+    for significance in significance_levels:
+        check_fraction("Each level", significance)
     encoded = encode(read_columns(table, y), intensity="optional")
     return {test: clone(model).set_params(test=test).fit(encoded).results_ for test in tests}
 
 
-def _z_power(shift: Floats, level: float) -> Floats:
-    critical = stats.norm.isf(level / 2)
-    return stats.norm.sf(critical - shift) + stats.norm.sf(critical + shift)
+def _z_power(noncentrality: Floats, significance: float) -> Floats:
+    """Return the power of a two-sided z-test whose statistic has this mean."""
+    critical = stats.norm.isf(significance / 2)
+    return stats.norm.sf(critical - noncentrality) + stats.norm.sf(critical + noncentrality)
 
 
-def _t_power(shift: Floats, df: Floats, level: float) -> Floats:
-    # t² is noncentral F, which covers both tails and stays stable at large shifts.
-    critical = stats.t.isf(level / 2, df) ** 2
+def _t_power(noncentrality: Floats, df: Floats, significance: float) -> Floats:
+    """Return the power of a two-sided t-test."""
+    # t² is noncentral F, which covers both tails and stays stable at a large noncentrality.
+    critical = stats.t.isf(significance / 2, df) ** 2
     with np.errstate(divide="ignore"):  # Older SciPy warns while giving the right value.
-        return stats.ncf.sf(critical, 1, df, np.clip(shift**2, 1e-8, 1e8))
+        return stats.ncf.sf(critical, 1, df, np.clip(noncentrality**2, 1e-8, 1e8))

@@ -1,4 +1,8 @@
-"""A fitted gene test as plain values and arrays, for the format that `_saving.py` describes."""
+"""A fitted gene test as plain values and arrays, for the format that `_saving.py` describes.
+
+Each record below is saved as a dictionary of its fields. So a class may be renamed or moved
+freely, but a change to its fields needs a step in `_compat/migrations.py`.
+"""
 
 from __future__ import annotations
 
@@ -8,78 +12,90 @@ import pandas as pd
 
 from .._compat.migrations import SavedState
 from .._core.linear.array_means import ArrayMeans
+from .._core.linear.estimates import GeneVariances
 from .._core.linear.linear_model import LinearModel
 from .._core.linear.prior import MeanSquare
-from .._core.linear.statistics import Variances
-from .._core.missing.detection import Counts, Detection
-from .._core.missing.presence import Presence
-from .._core.negative_binomial.likelihood import CountLikelihood
-from .._core.negative_binomial.reads import Reads
+from .._core.missing.detection import Detection, DetectionCounts
+from .._core.missing.exact_test import DetectionRateTest
+from .._core.negative_binomial.counts import Counts
+from .._core.negative_binomial.likelihood import CountFit
 from .._design.covariates import Term
 from .._design.design import Design
+from .checks import Check
+from .contrast_tests import ContrastTest
+from .families import LIKELIHOODS
 from .model import GeneModel
 from .results import results_frame
 
-# The fields of each record that are records themselves.
-_NESTED: dict[type, dict[str, type]] = {
-    GeneModel: {
-        "design": Design,
-        "means": ArrayMeans,
-        "linear": LinearModel,
-        "variances": Variances,
-        "detection": Detection,
-        "counts": CountLikelihood,
-    },
-    Design: {"terms": Term},
-    Variances: {"within": MeanSquare, "between": MeanSquare},
-    Detection: {"counts": Counts, "presence": Presence},
-    CountLikelihood: {"reads": Reads},
+# The name under which each record is saved. These names must not change.
+_RECORDS: dict[str, type] = {
+    "gene_model": GeneModel,
+    "design": Design,
+    "term": Term,
+    "array_means": ArrayMeans,
+    "linear_model": LinearModel,
+    "gene_variances": GeneVariances,
+    "mean_square": MeanSquare,
+    "detection": Detection,
+    "detection_counts": DetectionCounts,
+    "detection_rate_test": DetectionRateTest,
+    "counts": Counts,
+    "count_fit": CountFit,
+    "check": Check,
+    **LIKELIHOODS,
 }
+_NAMES = {record: name for name, record in _RECORDS.items()}
+_ATTRIBUTES_WITH_RECORDS = ("_model", "_checks", "detection_")
 
 
 def to_plain(attributes: SavedState) -> SavedState:
-    attributes.pop("_changes", None)
-    if "results_" in attributes:
-        frame = attributes["results_"]
-        columns = {name: frame[name].to_numpy() for name in frame}
-        attributes["results_"] = (frame.index.to_numpy(), columns)
-    for name in "_model", "detection_":
-        if name in attributes:
-            attributes[name] = _as_dictionary(attributes[name])
+    """Return the attributes of a `DifferentialExpression` without private classes or frames."""
+    # The test of the fitted contrast is a cache, which is rebuilt from the model when needed.
+    saved = {
+        name: value for name, value in attributes.items() if not isinstance(value, ContrastTest)
+    }
+    for name in _ATTRIBUTES_WITH_RECORDS:
+        if name in saved:
+            saved[name] = _encode(saved[name])
+    if "results_" in saved:
+        results = saved["results_"]
+        columns = {name: results[name].to_numpy() for name in results}
+        saved["results_"] = (results.index.to_numpy(), columns)
+    return saved
+
+
+def from_plain(saved: SavedState) -> SavedState:
+    """Rebuild what `to_plain` was given."""
+    attributes = dict(saved)
+    for name in _ATTRIBUTES_WITH_RECORDS:
+        if name in saved:
+            attributes[name] = _decode(saved[name])
+    if "results_" in saved:
+        index, columns = saved["results_"]
+        results = results_frame(index, columns, saved["contrast_"]).copy()
+        holds_all_pairs = isinstance(saved["contrast_"], str) and isinstance(index[0], tuple)
+        if holds_all_pairs:
+            results.index = pd.MultiIndex.from_tuples(index, names=["contrast", "gene"])
+            results.attrs = {}
+        attributes["results_"] = results
     return attributes
 
 
-def from_plain(attributes: SavedState) -> SavedState:
-    if "results_" not in attributes:
-        return attributes
-    genes, columns = attributes["results_"]
-    results = results_frame(genes, columns, attributes["contrast_"]).copy()
-    if isinstance(attributes["contrast_"], str) and isinstance(genes[0], tuple):
-        results.index = pd.MultiIndex.from_tuples(genes, names=["contrast", "gene"])
-        results.attrs = {}
-    attributes["results_"] = results
-    if "_model" in attributes:
-        attributes["_model"] = _as_record(GeneModel, attributes["_model"])
-        attributes["detection_"] = _as_record(Detection, attributes["detection_"])
-    return attributes
-
-
-def _as_dictionary(value: object) -> object:
+def _encode(value: object) -> object:
+    """Return a record as a dictionary of its fields, with its name under the key "record"."""
     if is_dataclass(value):
-        return {each.name: _as_dictionary(getattr(value, each.name)) for each in fields(value)}
+        encoded = {field.name: _encode(getattr(value, field.name)) for field in fields(value)}
+        return {"record": _NAMES[type(value)], **encoded}
     if isinstance(value, tuple):
-        return tuple(_as_dictionary(each) for each in value)
+        return tuple(_encode(item) for item in value)
     return value
 
 
-def _as_record(kind: type, saved: SavedState | tuple[SavedState, ...] | None) -> object:
-    if saved is None:
-        return None
-    if isinstance(saved, tuple):
-        return tuple(_as_record(kind, each) for each in saved)
-    nested = _NESTED.get(kind, {})
-    values = {}
-    for name, value in saved.items():
-        name = "conditions" if name == "samples" else name
-        values[name] = _as_record(nested[name], value) if name in nested else value
-    return kind(**values)
+def _decode(value: object) -> object:
+    """Invert `_encode`."""
+    if isinstance(value, dict):
+        decoded = {name: _decode(field) for name, field in value.items() if name != "record"}
+        return _RECORDS[value["record"]](**decoded)
+    if isinstance(value, tuple):
+        return tuple(_decode(item) for item in value)
+    return value

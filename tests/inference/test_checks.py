@@ -41,7 +41,7 @@ def with_changes(design=GROUPS, n_genes=2000, **options):
 
 def test_clean_data_pass_and_the_checks_are_saved():
     model = fit(with_changes(missing=0.05))
-    assert list(model.checks_) == ["figure", "passed", "message"]
+    assert list(model.checks_) == ["figure", "passed", "message", "status"]
     assert model.checks_["passed"].all()
     assert pickle.loads(pickle.dumps(model)).checks_.equals(model.checks_)
     assert joblib.load(

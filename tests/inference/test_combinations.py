@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import expit
 
 from skgenevar import DataWarning, DifferentialExpression
-from skgenevar._core.missing.presence import at_equal_odds, tilted
+from skgenevar._core.missing.exact_test import stratified_hypergeometric, with_odds_ratio
 from skgenevar._messages import quietly
 from skgenevar.io import from_wide
 
@@ -137,8 +137,9 @@ def test_weights_that_pooled_repeats_cannot_tell_are_equal_and_said_to_be():
 
 
 def test_the_exact_distribution_is_fishers():
-    chance = tilted(
-        at_equal_odds(np.array([[5, 3]]), np.array([4, 2]), np.array([6, 3])), np.log([2.0])
+    chance = with_odds_ratio(
+        stratified_hypergeometric(np.array([[5, 3]]), np.array([4, 2]), np.array([6, 3])),
+        np.log([2.0]),
     )
     first, second = stats.nchypergeom_fisher(10, 4, 5, 2), stats.nchypergeom_fisher(5, 2, 3, 2)
     assert_allclose(chance[0], np.convolve(first.pmf(range(5)), second.pmf(range(3))))

@@ -11,9 +11,9 @@ from scipy import optimize, stats
 
 import skgenevar as sg
 from skgenevar._core.linear.linear_model import LinearModel, orthonormal_basis
-from skgenevar._core.negative_binomial.likelihood import CountLikelihood
+from skgenevar._core.negative_binomial.counts import Counts
+from skgenevar._core.negative_binomial.likelihood import CountFit
 from skgenevar._core.negative_binomial.profile import count_profile, joint_deviance
-from skgenevar._core.negative_binomial.reads import Reads
 from skgenevar.io import Experiment
 from tests.count_data import counted, counts_for, dispersion
 from tests.helpers import DATA, arrays, needs_data
@@ -44,7 +44,7 @@ def test_the_estimate_and_the_deviance_are_those_of_the_negative_binomial():
     x, y = np.c_[np.ones(8), random.normal(size=8), IS_B], random.poisson(12, (3, 8)) * 1.0
     sizes, phi, basis = random.uniform(0.5, 2, 8), np.array([0.02, 0.2, 1.0]), orthonormal_basis(x)
     linear, row = LinearModel(basis, np.ones(8)), np.linalg.pinv(basis.T @ x)[2]
-    start = CountLikelihood(Reads(y, sizes), phi, np.ones(8), np.ones(3), np.full((3, 8), 3.0))
+    start = CountFit(Counts(y, sizes), phi, np.ones(8), np.ones(3), np.full((3, 8), 3.0))
     fitted = start.maximised(linear, 1e-6)
     profile = count_profile(fitted, linear, row, np.ones(3), [0.0])
     joint = joint_deviance(fitted, linear, row[None]).deviance

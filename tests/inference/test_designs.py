@@ -12,7 +12,7 @@ from sklearn.base import clone
 
 from skgenevar import DataWarning, DifferentialExpression, REMLGenewiseVariance, significance_counts
 from skgenevar._core.linear import array_means
-from skgenevar._differential import variances
+from skgenevar._differential import variance_models
 from skgenevar.io import from_wide
 
 from ..helpers import DATA, arrays, assert_size, designed, load, matrix, needs_data, one_colour
@@ -82,7 +82,7 @@ def test_further_contrasts_reuse_the_variances(monkeypatch):
     expected = clone(model).set_params(contrast="any").fit(table).results_
     saved = pickle.dumps(model.fit(table))
     assert b"pandas" not in saved
-    monkeypatch.delattr(variances, "fit_prior")
+    monkeypatch.delattr(variance_models, "fit_prior")
     assert_frame_equal(pickle.loads(saved).results_for("any"), expected)
 
 
@@ -117,7 +117,7 @@ def test_blocks_do_not_change_the_results(monkeypatch):
     table = table[(table["gene"] > 150) | (table["array"] != "s3")]
     model = DifferentialExpression("any", covariates="batch", subject="subject")
     expected = model.fit(table).results_
-    monkeypatch.setattr(array_means, "BLOCK_VALUES", 50)
+    monkeypatch.setattr(array_means, "CHUNK_VALUES", 50)
     assert_frame_equal(model.fit(table).results_, expected)
 
 

@@ -9,8 +9,9 @@ from sklearn.metrics import average_precision_score
 
 from skgenevar import DifferentialExpression
 from skgenevar._core.linear.profile import Profile
-from skgenevar._core.posterior.effects import Evidence, fit_effect_prior, summarise
+from skgenevar._core.posterior.bins import GeneLikelihoods
 from skgenevar._core.posterior.mixture import mixture_weights
+from skgenevar._core.posterior.shrinkage import fit_change_prior, summarise_posterior
 from skgenevar.datasets import make_microarray, make_proteomics
 
 from ..helpers import arrays, one_colour
@@ -21,13 +22,13 @@ def evidence(power, n_genes=3000, df=8.0):
     sd = np.exp(random.normal(0, 0.7, n_genes))
     effect = (random.random(n_genes) < 0.4) * random.normal(0.3, 1, n_genes) * sd**power
     change = effect + 0.2 * sd * random.standard_t(df, n_genes)
-    return Evidence(Profile.straight(change, 0.2 * sd), np.full(n_genes, df), sd)
+    return GeneLikelihoods(Profile.straight(change, 0.2 * sd), np.full(n_genes, df), sd)
 
 
 def test_the_summaries_are_those_of_a_fine_grid():
     genes = evidence(0.5)
-    prior = fit_effect_prior(genes)
-    found = summarise(genes.rows(slice(40)), prior, 0.3, 0.9)
+    prior = fit_change_prior(genes)
+    found = summarise_posterior(genes.select(slice(40)), prior, 0.3, 0.9)
     for row, change, sd in zip(found, genes.profile.estimate(), genes.relative_sd, strict=False):
         edges = prior.edges * sd**prior.power
         inside = edges[:-1, None] + np.diff(edges)[:, None] * (np.arange(400) + 0.5) / 400
@@ -50,7 +51,7 @@ def test_the_weights_are_a_fixed_point_of_em():
 
 @pytest.mark.parametrize("power", [0, 0.5, 1])
 def test_the_power_is_found(power):
-    assert fit_effect_prior(evidence(power)).power == power
+    assert fit_change_prior(evidence(power)).power == power
 
 
 def test_the_posterior_is_calibrated_and_closer_to_the_truth():

@@ -1,1 +1,1 @@
-"""Each gene's linear model, and its tests."""
+"""Each gene's linear model, its moderated variance, and its t and F tests."""

@@ -1,4 +1,4 @@
-"""How far arrays lie from each other."""
+"""Distances between arrays, from their residuals."""
 
 from __future__ import annotations
 
@@ -9,66 +9,92 @@ import numpy as np
 from ..arrays.ratios import medians
 from ..types import Bools, Floats, Ints
 
-# Covariates can leave two arrays' residuals so little freedom that their distance says nothing.
-_LEAST_FREEDOM = 0.25
+# Covariates can absorb most of the difference between two arrays. Their distance is used only if
+# the residuals keep more than this share of its variance.
+_MIN_SHARE_KEPT = 0.25
+# The log of the squared median of n absolute normal values has this variance, over n.
+_VARIANCE_OF_LOG_DISTANCE = 5.4
 
 
 class Neighbours(NamedTuple):
-    """For each array, with NaN where it has no neighbour. A distance is a squared median gap."""
+    """Each array's distances to its replicates, as (n_arrays,); NaN where it has none.
+
+    A distance is the squared median, over genes, of the absolute difference in residuals.
+    """
 
     nearest: Ints
-    to_nearest: Floats
-    to_middle: Floats  # The middle one of its neighbours; the nearer of two.
-    to_far: Floats  # The farther of those two.
-    error: float  # Of the log of a ratio of distances.
+    nearest_distance: Floats
+    lower_median_distance: Floats  # Over its replicates. Of two middle ones, this is the nearer.
+    upper_median_distance: Floats
+    log_std_error: float  # The standard error of the logarithm of a distance.
 
 
-def mean_squares(values: Floats) -> tuple[Floats, Floats]:
-    """For each two columns: their mean squared difference, and the rows that they share."""
-    seen = ~np.isnan(values)
-    filled, marks = np.where(seen, values, 0.0), seen.astype(float)
-    squares, shared = (filled * filled).T @ marks, marks.T @ marks
+def mean_squared_differences(values: Floats) -> tuple[Floats, Floats]:
+    """Compare every two columns of (n_genes, n_arrays) values that may be NaN.
+
+    Returns
+    -------
+    mean_squared_difference, n_shared_genes : (n_arrays, n_arrays)
+    """
+    is_observed = ~np.isnan(values)
+    filled = np.where(is_observed, values, 0.0)
+    observed = is_observed.astype(float)
+    squares = (filled * filled).T @ observed
+    n_shared = observed.T @ observed
     total = np.maximum(squares + squares.T - 2 * filled.T @ filled, 0)
-    return total / np.maximum(shared, 1), shared
+    return total / np.maximum(n_shared, 1), n_shared
 
 
-def standardised(residuals: Floats) -> Floats:
-    """Each gene that has any scatter, in its own unit, so that no wild one decides."""
+def standardise_genes(residuals: Floats) -> Floats:
+    """Scale each row to a mean square of 1, so that no gene dominates; drop the constant ones."""
     squares = np.nansum(residuals**2, axis=1)
-    used = squares > 1e-20 * squares.mean()
-    count = np.count_nonzero(~np.isnan(residuals), axis=1)
-    return residuals[used] / np.sqrt(squares[used] / count[used])[:, None]
+    varies = squares > 1e-20 * squares.mean()
+    n_values = np.count_nonzero(~np.isnan(residuals), axis=1)
+    return residuals[varies] / np.sqrt(squares[varies] / n_values[varies])[:, None]
 
 
-def neighbours(residuals: Floats, design: Floats, allowed: Bools, fewest_genes: int) -> Neighbours:
-    """Mean squares put each array's neighbours in order, and medians then measure three of them."""
-    own = np.arange(len(design))
+def find_neighbours(
+    residuals: Floats, design: Floats, are_replicates: Bools, min_genes: int
+) -> Neighbours:
+    """Order each array's replicates by mean squared difference, and measure three by the median.
+
+    Parameters
+    ----------
+    residuals : (n_genes, n_arrays), with NaN
+    design : (n_arrays, n_coefficients)
+        The orthonormal design that left them.
+    are_replicates : (n_arrays, n_arrays)
+    min_genes : int
+        Two arrays are compared only if they share this many genes.
+    """
+    arrays = np.arange(len(design))
     squares = np.nansum(residuals**2, axis=1)
     residuals = np.asfortranarray(residuals[squares > 1e-20 * squares.mean()])
-    if len(residuals) < fewest_genes:
-        unknown = np.full(len(own), np.nan)
-        return Neighbours(own, unknown, unknown, unknown, np.inf)
+    if len(residuals) < min_genes:
+        unknown = np.full(len(arrays), np.nan)
+        return Neighbours(arrays, unknown, unknown, unknown, np.inf)
     residuals = residuals - medians(residuals)
+
+    # With the hat matrix H, Var(eᵢ − eⱼ) / 2σ² = 1 − (Hᵢᵢ + Hⱼⱼ) / 2 + Hᵢⱼ.
     hat = design @ design.T
-    freedom = 1 - (np.diag(hat)[:, None] + np.diag(hat)) / 2 + hat
-    rough, shared = mean_squares(standardised(residuals))
-    allowed = (
-        allowed & (own[:, None] != own) & (shared >= fewest_genes) & (freedom > _LEAST_FREEDOM)
+    share_kept = 1 - (np.diag(hat)[:, None] + np.diag(hat)) / 2 + hat
+    mean_squares, n_shared = mean_squared_differences(standardise_genes(residuals))
+    is_compared = are_replicates & (arrays[:, None] != arrays)
+    is_compared &= (n_shared >= min_genes) & (share_kept > _MIN_SHARE_KEPT)
+    share_kept = np.maximum(share_kept, _MIN_SHARE_KEPT)
+
+    order = np.argsort(np.where(is_compared, mean_squares / share_kept, np.inf), axis=1)
+    n_compared = is_compared.sum(axis=1)
+
+    def distance_to(partner: Ints) -> Floats:
+        median_difference = medians(np.abs(residuals - residuals[:, partner]))
+        return np.where(n_compared > 0, median_difference**2 / share_kept[arrays, partner], np.nan)
+
+    n_genes = np.median(n_shared[is_compared]) if is_compared.any() else 1
+    return Neighbours(
+        nearest=order[:, 0],
+        nearest_distance=distance_to(order[:, 0]),
+        lower_median_distance=distance_to(order[arrays, np.maximum(n_compared - 1, 0) // 2]),
+        upper_median_distance=distance_to(order[arrays, n_compared // 2]),
+        log_std_error=float(np.sqrt(_VARIANCE_OF_LOG_DISTANCE / n_genes)),
     )
-    freedom = np.maximum(freedom, _LEAST_FREEDOM)
-    order, count = (
-        np.argsort(np.where(allowed, rough / freedom, np.inf), axis=1),
-        allowed.sum(axis=1),
-    )
-    partners = [order[own, rank] for rank in (0 * count, np.maximum(count - 1, 0) // 2, count // 2)]
-    nearest, middle, far = [
-        np.where(
-            count > 0,
-            medians(np.abs(residuals - residuals[:, other])) ** 2 / freedom[own, other],
-            np.nan,
-        )
-        for other in partners
-    ]
-    n_genes = np.median(shared[allowed]) if allowed.any() else 1
-    # The log of a squared median of n absolute normals has the variance 5.4 / n.
-    return Neighbours(partners[0], nearest, middle, far, float(np.sqrt(5.4 / n_genes)))

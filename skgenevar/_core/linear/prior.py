@@ -1,4 +1,9 @@
-"""What genes of equal intensity say about each other's variance."""
+"""Empirical Bayes moderation of the genes' variances (Smyth 2004).
+
+A gene's true variance is s₀² d₀ / χ²(d₀), where the prior variance s₀² is a smooth function of
+its intensity and of any variance covariates. Given a residual sum of squares on d degrees of
+freedom, its moderated variance is (d₀ s₀² + rss) / (d₀ + d), on d₀ + d degrees of freedom.
+"""
 
 from __future__ import annotations
 
@@ -8,85 +13,133 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from ..curves.gene_likelihood import GeneLikelihood
+from ..curves.likelihood import GeneLikelihood
 from ..curves.reml import RemlFit, fit_reml, spline_grid
 from ..curves.terms import variance_factor
 from ..smoothing.grid import Grid
 from ..threads import one_blas_thread
 from ..types import Bools, Floats
 
-# Each fitted parameter widens the prior by this much of 1/d₀, shared among the genes. The
-# figure comes from simulated nulls of 5 to 100 genes.
-_DOUBT_PER_PARAMETER = 1.25
-_PLENTY_OF_GENES = 1000
-_FEW_GENES = 30
-_CLEARLY_BETTER = stats.chi2.isf(0.001, 2)
+# The constants of `shrink_prior_df`. The first comes from simulated nulls of 5 to 100 genes.
+_ERROR_PER_PARAMETER = 1.25
+_GENES_FOR_AN_EXACT_PRIOR = 1000
+
+# Incomplete genes get a prior of their own if there are this many, and if the likelihood ratio
+# test of its two parameters has p < 0.001.
+_MIN_INCOMPLETE_GENES = 30
+_CRITICAL_DEVIANCE = stats.chi2.isf(0.001, 2)
 
 
-class Traits(NamedTuple):
-    """What a gene's prior variance depends on."""
+class PriorPredictors(NamedTuple):
+    """What the prior variance depends on. Each array has the shape (n_genes,)."""
 
     intensity: Floats
     covariates: tuple[Floats, ...] = ()
 
 
+Traits = PriorPredictors  # TEMPORARY
+
+
 @dataclass(frozen=True)
 class MeanSquare:
-    """Each gene's estimate of a variance, and the degrees of freedom behind it."""
+    """Each gene's estimate of a variance and its degrees of freedom, both (n_genes,)."""
 
     value: Floats
     df: Floats
 
     @classmethod
-    def moderated(cls, q: Floats, df: Floats, scale: Floats, prior_df: float) -> MeanSquare:
-        """The genes' own sums of squares, pooled with a prior."""
+    def moderated(
+        cls, rss: Floats, df: Floats, prior_variance: Floats, prior_df: float
+    ) -> MeanSquare:
+        """Return (d₀ s₀² + rss) / (d₀ + d), or NaN where there is no degree of freedom at all."""
         total_df = prior_df + df
         if prior_df == np.inf:
-            return cls(scale, total_df)
-        return cls((prior_df * scale + q) / np.where(total_df > 0, total_df, np.nan), total_df)
+            return cls(prior_variance, total_df)
+        divisor = np.where(total_df > 0, total_df, np.nan)
+        return cls((prior_df * prior_variance + rss) / divisor, total_df)
+
+    @classmethod
+    def unmoderated(cls, rss: Floats, df: Floats) -> MeanSquare:
+        """Return each gene's own rss / df."""
+        return cls.moderated(rss, df, np.zeros(len(rss)), 0.0)
+
+    def select(self, genes: Bools) -> MeanSquare:
+        """Return the marked genes."""
+        return MeanSquare(self.value[genes], self.df[genes])
 
 
 def fit_prior(
-    q: Floats, df: Floats, genes: Traits, prior_df: float | None
+    rss: Floats, df: Floats, predictors: PriorPredictors, prior_df: float | None
 ) -> tuple[Floats, RemlFit]:
-    """The prior's scale for each gene, and the fit. Equal intensities give a flat curve."""
-    # Means of the same intensities can differ by rounding, which is nothing to draw a curve on.
-    used, intensity = q > 0, genes.intensity.round(9)
-    grid = spline_grid(intensity[used], None)
-    covariates = [values[used] for values in genes.covariates]
-    likelihood = GeneLikelihood(q[used], df[used], intensity[used], grid, covariates=covariates)
-    # d₀ absorbs what a stiff curve misses, so the curve follows only clear bends.
+    """Fit the prior by maximum likelihood, under which rss / (d s₀²) is F(d, d₀).
+
+    Parameters
+    ----------
+    rss, df : (n_genes,)
+        Genes whose `rss` is 0 take no part in the fit.
+    predictors
+        If all intensities are equal, the curve is flat.
+    prior_df : float, or None to estimate d₀
+
+    Returns
+    -------
+    prior_variance : (n_genes,)
+    fit : the curve, d₀, and the effective number of parameters
+    """
+    is_used = rss > 0
+    # Means of equal intensities can differ by rounding error, which is no basis for a curve.
+    intensity = predictors.intensity.round(9)
+    grid = spline_grid(intensity[is_used], None)
+    covariates = [values[is_used] for values in predictors.covariates]
+    likelihood = GeneLikelihood(
+        rss[is_used], df[is_used], intensity[is_used], grid, covariates=covariates
+    )
+    # d₀ absorbs what a stiff curve misses, so BIC lets the curve follow only clear bends.
     with one_blas_thread():
         fit = fit_reml(likelihood, rho=0.0, prior_df=prior_df, smoothing="bic")
-    scale = Grid(fit.knots).interpolate(fit.variances, intensity)
-    return scale * variance_factor(fit.terms, genes.covariates), fit
+    prior_variance = Grid(fit.knots).interpolate(fit.variances, intensity)
+    return prior_variance * variance_factor(fit.terms, predictors.covariates), fit
 
 
-def allow_for_doubt(prior_df: float, n_parameters: float, n_genes: int) -> float:
-    """A smaller d₀, which covers the error of a prior that was learned from few genes."""
-    doubt = _DOUBT_PER_PARAMETER * n_parameters * (1 / n_genes - 1 / _PLENTY_OF_GENES)
-    return prior_df if doubt <= 0 else 1 / (1 / prior_df + doubt)
+def shrink_prior_df(prior_df: float, n_parameters: float, n_genes: int) -> float:
+    """Lower d₀ to allow for the error of a prior that was estimated from few genes.
+
+    For a curve of e effective parameters and N < 1000 genes, 1/d₀ rises by 1.25 e (1/N − 1/1000).
+    """
+    increase = _ERROR_PER_PARAMETER * n_parameters * (1 / n_genes - 1 / _GENES_FOR_AN_EXACT_PRIOR)
+    if increase <= 0:
+        return prior_df
+    return 1 / (1 / prior_df + increase)
 
 
 def moderate(
-    q: Floats, df: Floats, scale: Floats, prior_df: float, incomplete: Bools | None
+    rss: Floats, df: Floats, prior_variance: Floats, prior_df: float, incomplete: Bools | None
 ) -> MeanSquare:
-    """Pool with the prior; the `incomplete` genes get one of their own if it clearly fits better.
+    """Return the moderated variances. All arrays have the shape (n_genes,).
 
-    On real data, genes that lack values differ more in variance than the others do.
+    On real data, genes that lack values differ more in variance than the others do. So those
+    marked in `incomplete` get their own d₀ and a factor on s₀², if that clearly fits them better.
     """
-    pooled = MeanSquare.moderated(q, df, scale, prior_df)
-    if incomplete is None or np.count_nonzero(used := incomplete & (q > 0)) < _FEW_GENES:
-        return pooled
-    squares, own_df = q[used] / scale[used], df[used]
-    flat = np.zeros(len(squares))
-    factors, fit = fit_prior(squares, own_df, Traits(flat), None)
-    likelihood = GeneLikelihood(squares, own_df, flat, Grid(fit.knots))
-    as_shared = likelihood.evaluate(np.zeros(len(fit.knots)), 0.0, 1 / prior_df)
-    if not as_shared.deviance + 2 * fit.log_likelihood > _CLEARLY_BETTER:
-        return pooled
-    own_prior_df = allow_for_doubt(fit.prior_df, 1, len(squares))
-    own = MeanSquare.moderated(q, df, scale * factors[0], own_prior_df)
+    shared = MeanSquare.moderated(rss, df, prior_variance, prior_df)
+    if incomplete is None:
+        return shared
+    is_used = incomplete & (rss > 0)
+    n_used = int(np.count_nonzero(is_used))
+    if n_used < _MIN_INCOMPLETE_GENES:
+        return shared
+
+    relative_rss = rss[is_used] / prior_variance[is_used]
+    no_intensity = np.zeros(n_used)
+    factor, fit = fit_prior(relative_rss, df[is_used], PriorPredictors(no_intensity), None)
+    likelihood = GeneLikelihood(relative_rss, df[is_used], no_intensity, Grid(fit.knots))
+    under_shared_prior = likelihood.evaluate(np.zeros(len(fit.knots)), 0.0, 1 / prior_df)
+    fits_better = under_shared_prior.deviance + 2 * fit.log_likelihood > _CRITICAL_DEVIANCE
+    if not fits_better:
+        return shared
+
+    separate_prior_df = shrink_prior_df(fit.prior_df, 1, n_used)
+    separate = MeanSquare.moderated(rss, df, prior_variance * factor[0], separate_prior_df)
     return MeanSquare(
-        np.where(incomplete, own.value, pooled.value), np.where(incomplete, own.df, pooled.df)
+        np.where(incomplete, separate.value, shared.value),
+        np.where(incomplete, separate.df, shared.df),
     )

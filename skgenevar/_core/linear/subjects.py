@@ -1,4 +1,9 @@
-"""Arrays that come from one subject: the residuals within subjects, and those between them."""
+"""Splitting each gene's residuals into a stratum within subjects and one between them.
+
+This is the analysis of variance of a one-way random-effects model (Henderson's method III). With
+σ²_w the variance within subjects and σ²_s that of the subjects' effects, the mean square within
+subjects expects σ²_w, and that between them expects σ²_w + k σ²_s.
+"""
 
 from __future__ import annotations
 
@@ -9,81 +14,117 @@ from scipy.special import digamma
 
 from ..types import Floats
 from .array_means import ArrayMeans
-from .linear_model import LinearModel, orthonormal_basis, subject_matrix
+from .linear_model import LinearModel, orthonormal_basis
 
-_LARGEST_RATIO = 1e4
+_MAX_SUBJECT_RATIO = 1e4
 
 
 @dataclass(frozen=True)
 class Strata:
-    """One entry for each gene. The mean square between subjects expects σ²_w + k σ²_s."""
+    """The residual sums of squares and their degrees of freedom. Each field is (n_genes,).
 
-    q_within: Floats
+    `subject_size` is k. In a balanced design it is the number of arrays of each subject.
+    """
+
+    rss_within: Floats
     df_within: Floats
-    q_between: Floats
+    rss_between: Floats
     df_between: Floats
-    k: Floats
+    subject_size: Floats
 
-    def ratio(self) -> float:
-        """A typical gene's σ²_s / σ²_w. Logarithms keep a few wild genes from deciding it."""
-        used = (self.q_within > 0) & (self.q_between > 0)
-        if not used.any():
+    @classmethod
+    def without_subjects(cls, rss: Floats, df: Floats) -> Strata:
+        """Return the strata of independent arrays, whose residuals all count as within."""
+        zeros = np.zeros(len(rss))
+        return cls(rss, df, zeros, zeros, np.ones(len(rss)))
+
+    def subject_ratio(self) -> float:
+        """Estimate a typical gene's σ²_s / σ²_w.
+
+        It is (exp(mean of log(MS_between / MS_within)) − 1) / k. The logarithms keep a few genes
+        with extreme variances from deciding it.
+        """
+        has_both = (self.rss_within > 0) & (self.rss_between > 0)
+        if not has_both.any():
             return 0.0
-        between = _log_mean_square(self.q_between[used], self.df_between[used])
-        within = _log_mean_square(self.q_within[used], self.df_within[used])
-        ratio = np.expm1((between - within).mean()) / self.k[used].mean()
-        return float(np.clip(ratio, 0, _LARGEST_RATIO))
+        log_between = _log_variance(self.rss_between[has_both], self.df_between[has_both])
+        log_within = _log_variance(self.rss_within[has_both], self.df_within[has_both])
+        ratio = np.expm1((log_between - log_within).mean()) / self.subject_size[has_both].mean()
+        return float(np.clip(ratio, 0, _MAX_SUBJECT_RATIO))
 
 
 def split_residuals(means: ArrayMeans, model: LinearModel) -> Strata:
-    """Without subjects, all residuals count as within."""
+    """Return the strata of each gene.
+
+    The sum of squares within subjects is what remains when they are fixed effects. That between
+    them is what a fit without them leaves in addition.
+    """
     if model.subject is None:
-        nothing = np.zeros(len(means))
-        return Strata(*model.residuals(means), nothing, nothing, nothing + 1)
-    q_within, df_within = within_subjects(model).residuals(means)
-    q, df, exposure = np.zeros((3, len(means)))
-    for fit in replace(model, ratio=0.0).fit(means):
-        q[fit.genes], df[fit.genes] = fit.sum_of_squares(), fit.df()
-        exposure[fit.genes] = fit.subject_exposure()
-    df_between = df - df_within
-    told = df_between > 0
-    q_between = np.where(told & (q - q_within > 1e-12 * q), q - q_within, 0.0)
-    # A gene with nothing between subjects is tested on the prior, which is for the usual k.
-    k = np.full(len(means), exposure[told].sum() / df_between.sum() if told.any() else 1.0)
-    k[told] = exposure[told] / df_between[told]
-    return Strata(q_within, df_within, q_between, df_between, k)
+        return Strata.without_subjects(*model.residual_sums_of_squares(means))
+
+    rss_within, df_within = within_subjects(model).residual_sums_of_squares(means)
+    rss_total = np.zeros(len(means))
+    df_total = np.zeros(len(means))
+    subject_squares = np.zeros(len(means))
+    for fit in replace(model, subject_ratio=0.0).fit(means):
+        rss_total[fit.genes] = fit.rss()
+        df_total[fit.genes] = fit.df()
+        subject_squares[fit.genes] = fit.expected_subject_squares()
+
+    df_between = df_total - df_within
+    has_between = df_between > 0
+    difference = rss_total - rss_within
+    rss_between = np.where(has_between & (difference > 1e-12 * rss_total), difference, 0.0)
+
+    # A gene with no degree of freedom between subjects is tested on the prior, at the usual k.
+    usual_size = 1.0
+    if has_between.any():
+        usual_size = subject_squares[has_between].sum() / df_between.sum()
+    subject_size = np.full(len(means), usual_size)
+    subject_size[has_between] = subject_squares[has_between] / df_between[has_between]
+    return Strata(rss_within, df_within, rss_between, df_between, subject_size)
 
 
 def with_subject_columns(model: LinearModel) -> LinearModel:
-    """The model with a column for each subject's level, and so no correlation."""
-    return LinearModel(orthonormal_basis(np.hstack([model.design, _marks(model)])), model.factors)
-
-
-def subject_means(means: ArrayMeans, model: LinearModel) -> tuple[ArrayMeans, LinearModel]:
-    """The data and model with each subject's arrays averaged into one."""
-    assert model.subject is not None
-    assert model.loading is not None
-    averaged = replace(means, y=model.loading[means.array] * means.y).pooled(model.subject)
-    assert averaged.variance is not None
-    marks = _marks(model)
-    design = orthonormal_basis(marks.T @ model.design / np.bincount(model.subject)[:, None])
-    plain = LinearModel(design, np.ones(len(design)))
-    return averaged.weighed_by(averaged.variance + model.ratio)[0], plain
+    """Return the model with a column for each subject in its design, and so no correlation."""
+    design = orthonormal_basis(np.hstack([model.design, _dense_subject_matrix(model)]))
+    return LinearModel(design, model.variance_factors)
 
 
 def within_subjects(model: LinearModel) -> LinearModel:
-    """Columns that are constant within subjects would make every gene's equations singular."""
-    marks = _marks(model)
-    levels = marks.T @ model.design / (marks**2).sum(axis=0)[:, None]
-    return replace(model, design=orthonormal_basis(model.design - marks @ levels), ratio=np.inf)
+    """Return the model with fixed subjects, and only that part of the design which varies in them.
+
+    A column that is constant within subjects would make every gene's equations singular.
+    """
+    z = _dense_subject_matrix(model)
+    design_means = z.T @ model.design / (z**2).sum(axis=0)[:, None]
+    design = orthonormal_basis(model.design - z @ design_means)
+    return replace(model, design=design, subject_ratio=np.inf)
 
 
-def _marks(model: LinearModel) -> Floats:
-    matrix = subject_matrix(model, np.arange(len(model.design)))
-    assert matrix is not None
-    return matrix.toarray()
+def subject_means(means: ArrayMeans, model: LinearModel) -> tuple[ArrayMeans, LinearModel]:
+    """Return the data and the model with each subject's arrays averaged into one.
+
+    A subject's mean has the relative variance 1 / Σ weight + σ²_s / σ²_w.
+    """
+    assert model.subject is not None
+    assert model.subject_loading is not None
+    aligned = replace(means, y=model.subject_loading[means.array] * means.y)
+    averaged = aligned.pooled(model.subject)
+    assert averaged.variance is not None
+    averaged, _ = averaged.with_variances(averaged.variance + model.subject_ratio)
+
+    z = _dense_subject_matrix(model)
+    design = orthonormal_basis(z.T @ model.design / np.bincount(model.subject)[:, None])
+    return averaged, LinearModel.ordinary(design)
 
 
-def _log_mean_square(q: Floats, df: Floats) -> Floats:
-    """An unbiased estimate of log σ²."""
-    return np.log(q / 2) - digamma(df / 2)
+def _dense_subject_matrix(model: LinearModel) -> Floats:
+    z = model.subject_matrix()
+    assert z is not None
+    return z.toarray()
+
+
+def _log_variance(rss: Floats, df: Floats) -> Floats:
+    """Return log(rss / 2) − ψ(df / 2), which is unbiased for log σ² if rss is σ² χ²(df)."""
+    return np.log(rss / 2) - digamma(df / 2)

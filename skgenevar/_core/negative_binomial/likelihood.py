@@ -1,7 +1,11 @@
-"""The negative binomial likelihood, as a sequence of weighted least squares problems.
+"""The negative binomial likelihood, maximised by iteratively reweighted least squares.
 
-A level is the log2 of an expected count at a size factor of 1. Subjects' effects are penalised
-as in the linear model, which makes this penalised quasi-likelihood.
+`expression` is always η, the log2 of an expected count at a size factor of 1, as
+(n_genes, n_arrays). Subjects' effects are penalised as in the linear model, which makes this
+penalised quasi-likelihood (Breslow and Clayton 1993).
+
+Each gene's deviance is multiplied by its variance scale. That puts its weights near 1, so that one
+ratio of the subjects' variance to the arrays' serves all genes, as it does for Gaussian values.
 """
 
 from __future__ import annotations
@@ -12,178 +16,253 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linear.array_means import BLOCK_VALUES, ArrayMeans, Block
-from ..linear.linear_model import BlockFit, LinearModel
+from ..linear.array_means import CHUNK_VALUES, ArrayMeans, Chunk
+from ..linear.linear_model import ChunkFit, LinearModel
 from ..types import Bools, Floats, Ints
-from .reads import Reads
+from .counts import Counts
 
 LN2 = float(np.log(2))
-# This many reads are added to each gene, so that a group of zeros has a finite level.
-_TRACE = 0.01
-# Of a group of zeros, at the change that is quoted. That lies inside its 95% interval.
-CHANCE_AT_A_BOUND = 0.2
-_LEAST_WEIGHT, _LEAST_POWER, _READS_FOR_A_POWER = 1e-6, 0.1, 3.0
-_LONGEST_STEP, _MOST_STEPS = 1.5, 60
+
+# This many reads are shared out over each gene's arrays, so that an all-zero group has a finite
+# expression.
+_PSEUDOCOUNT = 0.01
+# An all-zero group is reported with the fold change at which it has this probability. That lies
+# inside its 95% interval.
+ZERO_GROUP_PROBABILITY = 0.2
+
+# The limits of the power in `with_bounded_influence`.
+_MIN_POWER = 0.1
+_READS_FOR_POWER_ONE = 3.0
+
+_MIN_WEIGHT = 1e-6
+_MAX_STEP = 1.5  # Of Newton's method, in the natural logarithm of an expected count.
+_MAX_ITERATIONS = 60
 
 
-class CountBlock(NamedTuple):
-    """Each field has a row for each gene. Its expected counts are exp(offset + rate × level)."""
+class CountChunk(NamedTuple):
+    """Some genes' counts y, with the means μ = exp(offset + slope × η).
+
+    The methods work in place where they can, which saves a third of the time.
+
+    Attributes
+    ----------
+    y, offset : (n_genes, n_arrays)
+    slope : (n_genes, 1)
+        log 2, times the gene's power if its influence is bounded.
+    dispersion, precision : (n_genes, n_arrays or 1)
+        φ, and each count's weight times its gene's variance scale.
+    """
 
     y: Floats
     offset: Floats
-    rate: Floats
+    slope: Floats
     dispersion: Floats
-    precision: Floats  # In the gene's unit.
+    precision: Floats
 
-    def rows(self, chosen: Bools | Ints) -> CountBlock:
-        return CountBlock(*(each[chosen] for each in self))
+    def select(self, genes: Bools | Ints) -> CountChunk:
+        """Return these genes."""
+        return CountChunk(*(field[genes] for field in self))
 
-    # Working in place saves a third of the time here.
+    def expected_counts(self, expression: Floats) -> Floats:
+        """Return μ."""
+        log_mean = self._log_mean(expression)
+        return np.exp(log_mean, out=log_mean)
 
-    def _log_expected(self, levels: Floats) -> Floats:
-        logs = self.rate * levels
-        logs += self.offset
-        return np.clip(logs, -200, 200, out=logs)
+    def working_problem(self, expression: Floats, *, observed_information: bool = False) -> Chunk:
+        """Return the weighted least squares problem that approximates the likelihood near η.
 
-    def expected(self, levels: Floats) -> Floats:
-        logs = self._log_expected(levels)
-        return np.exp(logs, out=logs)
+        With b the slope and p the precision, the score for η is u = p b (y − μ) / (1 + φμ), and the
+        expected information is w = p b² μ / (1 + φμ). The observed information is
+        w (1 + φy) / (1 + φμ). The working values are η + u / w, with the weights w.
+        """
+        mean = self.expected_counts(expression)
+        variance_over_mean = self.dispersion * mean
+        variance_over_mean += 1
+        score_per_read = self.precision * self.slope / variance_over_mean
 
-    def working(self, levels: Floats, *, observed: bool = False) -> Block:
-        """The linear problem about these levels, by the expected or the observed information."""
-        mean = self.expected(levels)
-        excess = self.dispersion * mean
-        excess += 1
-        slope = self.precision * self.rate / excess
-        weight = slope * mean
-        weight *= self.rate
-        if observed:
+        weight = score_per_read * mean
+        weight *= self.slope
+        if observed_information:
             weight *= 1 + self.dispersion * self.y
-            weight /= excess
-        np.maximum(weight, _LEAST_WEIGHT, out=weight)
-        y = np.subtract(self.y, mean, out=mean)
-        y *= slope
-        y /= weight
-        y += levels
+            weight /= variance_over_mean
+        np.maximum(weight, _MIN_WEIGHT, out=weight)
+
+        working = np.subtract(self.y, mean, out=mean)
+        working *= score_per_read
+        working /= weight
+        working += expression
         if not self.precision.all():
             weight *= self.precision > 0
-        return Block(np.arange(len(y)), np.arange(y.shape[1]), y, weight)
+        return Chunk(np.arange(len(working)), np.arange(working.shape[1]), working, weight)
 
-    def cost(self, levels: Floats) -> Floats:
-        """The deviance, but for terms that the levels do not change."""
-        logs = self._log_expected(levels)
-        terms = np.log(1 + self.dispersion * np.exp(logs))
-        terms *= self.y + 1 / self.dispersion
-        terms -= self.y * logs
-        return 2 * np.einsum("ga,ga->g", np.broadcast_to(self.precision, terms.shape), terms)
-
-    def deviance(self, levels: Floats) -> Floats:
-        y, mean, size = self.y, self.expected(levels), 1 / self.dispersion
+    def deviance(self, expression: Floats) -> Floats:
+        """Return each gene's 2 Σ p (y log(y / μ) − (y + 1/φ) log((y + 1/φ) / (μ + 1/φ)))."""
+        y = self.y
+        mean = self.expected_counts(expression)
+        size = 1 / self.dispersion
         terms = y * np.log(y / mean) - (y + size) * np.log1p((y - mean) / (size + mean) + 1e-15)
         return 2 * (self.precision * terms).sum(axis=1)
 
+    def deviance_kernel(self, expression: Floats) -> Floats:
+        """Return the deviance up to a constant: 2 Σ p ((y + 1/φ) log(1 + φμ) − y log μ)."""
+        log_mean = self._log_mean(expression)
+        terms = np.log(1 + self.dispersion * np.exp(log_mean))
+        terms *= self.y + 1 / self.dispersion
+        terms -= self.y * log_mean
+        return 2 * np.einsum("ga,ga->g", np.broadcast_to(self.precision, terms.shape), terms)
+
     def maximise(
-        self, model: LinearModel, levels: Floats, tolerance: float, fixed: Floats | None = None
+        self, model: LinearModel, start: Floats, tolerance: float, fixed_part: Floats | None = None
     ) -> tuple[Floats, Floats]:
-        """Newton's method: the levels, and the subjects' penalty. `fixed` is held in them."""
-        levels, penalty = levels.copy(), np.zeros(len(levels))
-        open_, block = np.arange(len(levels)), self
-        for _ in range(_MOST_STEPS):
-            now = levels[open_]
-            problem = block.working(now, observed=True)
-            free = problem if fixed is None else replace(problem, y=problem.y - fixed[open_])
-            error, penalty[open_] = BlockFit(free, model).errors()
-            step = problem.y - error - now
-            length = np.abs(step).max(axis=1) * block.rate[:, 0]
-            step /= np.maximum(length / _LONGEST_STEP, 1)[:, None]
-            levels[open_] = now + step
-            if not (moving := length > tolerance).any():
+        """Fit η = fixed_part + Xβ + Zu by Newton's method.
+
+        A gene stops once no log μ moves by more than `tolerance`.
+
+        Returns
+        -------
+        expression : (n_genes, n_arrays)
+        penalty : (n_genes,)
+            What the subjects' effects add to the deviance.
+        """
+        expression = start.copy()
+        penalty = np.zeros(len(expression))
+        active_genes = np.arange(len(expression))
+        active_chunk = self
+        for _ in range(_MAX_ITERATIONS):
+            current = expression[active_genes]
+            problem = active_chunk.working_problem(current, observed_information=True)
+            free_problem = problem
+            if fixed_part is not None:
+                free_problem = replace(problem, y=problem.y - fixed_part[active_genes])
+            residuals, penalty[active_genes] = ChunkFit(free_problem, model).residuals_and_penalty()
+
+            step = problem.y - residuals - current
+            step_length = np.abs(step).max(axis=1) * active_chunk.slope[:, 0]
+            step /= np.maximum(step_length / _MAX_STEP, 1)[:, None]
+            expression[active_genes] = current + step
+
+            is_moving = step_length > tolerance
+            if not is_moving.any():
                 break
-            open_, block = open_[moving], block.rows(moving)
-        return levels, penalty
+            active_genes = active_genes[is_moving]
+            active_chunk = active_chunk.select(is_moving)
+        return expression, penalty
+
+    def _log_mean(self, expression: Floats) -> Floats:
+        log_mean = self.slope * expression
+        log_mean += self.offset
+        return np.clip(log_mean, -200, 200, out=log_mean)
 
 
 @dataclass(frozen=True)
-class CountLikelihood:
-    """The counts and their variances. It holds plain arrays, so that it can be saved."""
+class CountFit:
+    """The counts of all genes, with their dispersions and their fitted expression.
 
-    reads: Reads
-    dispersion: Floats  # Of each gene.
-    factors: Floats  # On the dispersion, of each array.
-    unit: Floats  # Of each gene's squares, in log2.
-    levels: Floats  # Genes × arrays, as last fitted.
-    power: Floats | None = None  # See `with_bounded_influence`.
-    anchor: Floats | None = None  # The level at which the power leaves the variance as it is.
+    Attributes
+    ----------
+    counts : Counts
+    dispersion : (n_genes,)
+    dispersion_factors : (n_arrays,)
+        Each array's factor on the dispersion.
+    variance_scale : (n_genes,)
+        About the variance of the log2 of one of the gene's counts.
+    expression : (n_genes, n_arrays)
+    power, anchor : (n_genes,), optional
+        See `with_bounded_influence`.
+    """
 
-    def blocks(self, model: LinearModel) -> Iterator[tuple[slice, CountBlock]]:
-        n_arrays, n_columns = model.design.shape
-        room = n_columns * (n_columns if model.subject is None else n_arrays)
-        step = max(min(BLOCK_VALUES // n_arrays, 8 * BLOCK_VALUES // max(room, 1)), 8)
-        for start in range(0, len(self.reads), step):
-            yield slice(start, start + step), self._block(slice(start, start + step))
+    counts: Counts
+    dispersion: Floats
+    dispersion_factors: Floats
+    variance_scale: Floats
+    expression: Floats
+    power: Floats | None = None
+    anchor: Floats | None = None
 
-    def maximised(self, model: LinearModel, tolerance: float) -> CountLikelihood:
-        levels = np.empty(self.levels.shape)
-        for genes, block in self.blocks(model):
-            levels[genes] = block.maximise(model, self.levels[genes], tolerance)[0]
-        return replace(self, levels=levels)
+    def chunks(self, model: LinearModel) -> Iterator[tuple[slice, CountChunk]]:
+        """Yield the genes in chunks that are small enough for the processor's cache."""
+        n_genes = min(CHUNK_VALUES // len(model.design), 8 * CHUNK_VALUES // model.equation_size)
+        n_genes = max(n_genes, 8)
+        for start in range(0, len(self.counts), n_genes):
+            genes = slice(start, start + n_genes)
+            yield genes, self._chunk(genes)
 
-    def expected(self) -> Floats:
-        return self.reads.sizes * np.exp2(self.levels)
+    def maximised(self, model: LinearModel, tolerance: float) -> CountFit:
+        """Return the fit at the maximum of the likelihood, starting from this expression."""
+        expression = np.empty(self.expression.shape)
+        for genes, chunk in self.chunks(model):
+            expression[genes], _ = chunk.maximise(model, self.expression[genes], tolerance)
+        return replace(self, expression=expression)
 
-    def vanishing(self) -> Bools:
-        """The zeros that the design fits exactly, as it does where a whole group has no read."""
-        return self.levels < np.log2(10 * _TRACE / self.reads.sizes.sum())
+    def expected_counts(self) -> Floats:
+        """Return μ = size factor × 2^η, as (n_genes, n_arrays)."""
+        return self.counts.size_factors * np.exp2(self.expression)
 
-    def with_bounded_influence(self) -> CountLikelihood:
-        """Where counts are large throughout, take a small power of them, which is nearly their log.
+    def fitted_zeros(self) -> Bools:
+        """Mark the zeros that the design fits exactly, as it does in an all-zero group."""
+        return self.expression < np.log2(10 * _PSEUDOCOUNT / self.counts.size_factors.sum())
 
-        A single high count then sways its group's level less. The power is the share of the
-        variance that is Poisson's, on the gene's lowest array, so small counts stay as they are.
+    def with_bounded_influence(self) -> CountFit:
+        """Limit the influence of a single high count, by raising each gene's counts to a power.
+
+        The power is λ = max(1 / (1 + φm), 3 / m), between 0.1 and 1, where m is the gene's least
+        expected count. Large counts are thus nearly logged, and small ones stay as they are.
+        The anchor is the gene's least expression, at which the power leaves the variance unchanged.
         """
-        fewest = self.expected().min(axis=1)
-        power = np.maximum(1 / (1 + self.dispersion * fewest), _READS_FOR_A_POWER / fewest)
-        return replace(self, power=np.clip(power, _LEAST_POWER, 1), anchor=self.levels.min(axis=1))
+        least_mean = self.expected_counts().min(axis=1)
+        poisson_share = 1 / (1 + self.dispersion * least_mean)
+        power = np.clip(np.maximum(poisson_share, _READS_FOR_POWER_ONE / least_mean), _MIN_POWER, 1)
+        return replace(self, power=power, anchor=self.expression.min(axis=1))
 
     def coefficients(self, model: LinearModel) -> Floats:
-        """With a group of zeros at the level where so few reads begin to be likely."""
-        vanishing, found = self.vanishing(), np.empty((len(self.unit), model.design.shape[1]))
-        bound = np.log2(
-            -np.log(CHANCE_AT_A_BOUND) / np.maximum(vanishing @ self.reads.sizes, 1e-300)
-        )
-        bound = np.minimum(bound, self.levels.max(axis=1) - 0.1)
-        for genes, block in self.blocks(model):
-            problem = block.working(self.levels[genes])
-            y = np.where(vanishing[genes], bound[genes, None], problem.y)
-            found[genes] = BlockFit(replace(problem, y=y), model).coefficients
-        return found
+        """Return β̂ as (n_genes, n_coefficients), with each all-zero group put at its bound.
 
-    def working_means(self, model: LinearModel) -> ArrayMeans:
-        """Values whose weighted least squares fit is this one, with the same information."""
-        y, weight = np.empty((2, *self.levels.shape))
-        for genes, block in self.blocks(model):
-            problem = block.working(self.levels[genes])
-            y[genes], weight[genes] = problem.y, problem.weight
-        return as_means(y, weight)
+        The bound is the expression at which the group's Poisson probability of no read, exp(−Σμ),
+        is `ZERO_GROUP_PROBABILITY`. It stays below the gene's highest expression.
+        """
+        is_fitted_zero = self.fitted_zeros()
+        depth_of_zeros = np.maximum(is_fitted_zero @ self.counts.size_factors, 1e-300)
+        bound = np.log2(-np.log(ZERO_GROUP_PROBABILITY) / depth_of_zeros)
+        bound = np.minimum(bound, self.expression.max(axis=1) - 0.1)
 
-    def _block(self, genes: slice) -> CountBlock:
-        reads = self.reads.rows(genes)
-        factors = self.factors if np.ptp(self.factors) else self.factors[:1]
-        sizes, dispersion = reads.sizes, self.dispersion[genes, None] * factors
-        y, offset = reads.counts + _TRACE * sizes / sizes.sum(), np.log(sizes)
-        precision = self.unit[genes, None] * (1.0 if reads.weights is None else reads.weights)
+        coefficients = np.empty((len(self.counts), model.design.shape[1]))
+        for genes, chunk in self.chunks(model):
+            problem = chunk.working_problem(self.expression[genes])
+            y = np.where(is_fitted_zero[genes], bound[genes, None], problem.y)
+            coefficients[genes] = ChunkFit(replace(problem, y=y), model).coefficients
+        return coefficients
+
+    def working_values(self, model: LinearModel) -> ArrayMeans:
+        """Return the values whose weighted least squares fit has this estimate and information."""
+        y = np.empty(self.expression.shape)
+        weight = np.empty(self.expression.shape)
+        for genes, chunk in self.chunks(model):
+            problem = chunk.working_problem(self.expression[genes])
+            y[genes] = problem.y
+            weight[genes] = problem.weight
+        return ArrayMeans.from_dense(y, weight)
+
+    def _chunk(self, genes: slice) -> CountChunk:
+        """Return these genes with the pseudocount added, and raised to their power if any."""
+        counts = self.counts.select(genes)
+        size_factors = counts.size_factors
+        y = counts.counts + _PSEUDOCOUNT * size_factors / size_factors.sum()
+        offset = np.log(size_factors)
+
+        factors = self.dispersion_factors
+        if np.ptp(factors) == 0:
+            factors = factors[:1]  # One column is enough, and quicker.
+        dispersion = self.dispersion[genes, None] * factors
+        weights = 1.0 if counts.weights is None else counts.weights
+        precision = self.variance_scale[genes, None] * weights
+
         power: Floats = np.ones((len(y), 1))
         if self.power is not None and self.anchor is not None:
-            power, anchor = self.power[genes, None], LN2 * self.anchor[genes, None]
-            # The scale is such that Poisson's law still gives the transformed counts' variance.
-            shift = (1 - power) * anchor - 2 * np.log(power)
-            y = np.exp(offset + shift + power * (np.log(y + (1 - power) / 2) - offset))
-            offset, dispersion = offset + shift, dispersion * power**2
-        return CountBlock(y, np.broadcast_to(offset, y.shape), LN2 * power, dispersion, precision)
-
-
-def as_means(y: Floats, weight: Floats) -> ArrayMeans:
-    """From genes × arrays, without the values of weight 0."""
-    used, n_arrays = weight > 0, y.shape[1]
-    array = np.broadcast_to(np.arange(n_arrays, dtype=np.int32), y.shape)
-    return ArrayMeans(y[used], array[used], used.sum(axis=1), n_arrays, 1 / weight[used])
+            power = self.power[genes, None]
+            # The transformed counts are rescaled so that at the anchor their variance is again
+            # μ + φμ², now with λ²φ for φ.
+            log_rescaling = (1 - power) * (LN2 * self.anchor[genes, None]) - 2 * np.log(power)
+            y = np.exp(offset + log_rescaling + power * (np.log(y + (1 - power) / 2) - offset))
+            offset = offset + log_rescaling
+            dispersion = dispersion * power**2
+        return CountChunk(y, np.broadcast_to(offset, y.shape), LN2 * power, dispersion, precision)

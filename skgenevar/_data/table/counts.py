@@ -6,15 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._core.linear.linear_model import LinearModel, orthonormal_basis
-from ..._core.negative_binomial.fit import CLOSELY, fit_dispersions, sample_of
-from ..._core.negative_binomial.likelihood import LN2
+from ..._core.negative_binomial.fit import dispersion_working_values
 from ..._core.negative_binomial.reads import FEWEST_READS, Reads
 from ..._core.types import Ints
 from .table import Table
-
-# A smaller expected count says next to nothing of the dispersion.
-_LEAST_EXPECTED = 0.5
 
 
 def counted_genes(table: Table) -> tuple[Ints, Reads]:
@@ -36,13 +31,7 @@ def with_dispersion_as_variance(table: Table) -> Table:
     φ / (1/μ + φ) by a first fit of φ, which leaves the variance φ at a weight of 1.
     """
     genes, reads = counted_genes(table)
-    design = orthonormal_basis(table.design.array_matrix())
-    model = LinearModel(design, np.ones(len(design)))
-    fitted = fit_dispersions(sample_of(reads), model).fit_levels(reads, CLOSELY)
-    expected = fitted.expected()
-    share = 1 / (1 + 1 / (expected * fitted.dispersion[:, None]))
-    weight = share * (expected >= _LEAST_EXPECTED) * (1 if reads.weights is None else reads.weights)
-    y = LN2 * fitted.levels + reads.counts / expected - 1
+    y, weight = dispersion_working_values(reads, table.design.array_matrix())
 
     cells = table.cells.select(np.isin(table.cells.gene, genes))
     cells = cells.select(weight[np.searchsorted(genes, cells.gene), cells.array] > 0)

@@ -1,49 +1,87 @@
-"""Checks of a gene test's answer, with a file for each. They are no steps of the fit."""
+"""Checks of a gene test's answer, with a file for each. They change no result."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
+from ..._vocabulary import nouns
 from .answer import Answer, Check
-from .calls import check_calls
 from .channels import check_channels
-from .copies import check_copies, check_technical_replicates
-from .logs import check_logs
-from .missing import check_missing
-from .noisy import check_noise
-from .omitted import check_omitted
-from .scale import check_scale
-from .subjects import check_subjects
-from .swapped import check_swaps
+from .copied_array import check_copied_array
+from .log2_values import check_log2_values
+from .missing_values import check_missing_values
+from .noisy_array import check_noisy_array
+from .omitted_columns import check_omitted_columns
+from .one_scale import check_one_scale
+from .share_called import check_share_called
+from .subject_labels import check_subject_labels
+from .swapped_array import check_swapped_array
+from .technical_replicates import check_technical_replicates
 
-__all__ = ["Answer", "Check", "run_checks"]
+__all__ = ["Answer", "Check", "check_title", "run_checks"]
 
-# Each check, and the earlier ones whose fault would mislead it. One fault gets one warning.
-_CHECKS: dict[str, tuple[Callable[[Answer], Check], tuple[str, ...]]] = {
-    "log2 values": (check_logs, ()),
-    "channels": (check_channels, ()),
-    "one scale": (check_scale, ("log2 values",)),
-    "copied array": (check_copies, ("log2 values",)),
-    "omitted columns": (check_omitted, ("copied array",)),
-    "swapped array": (check_swaps, ("log2 values", "channels", "omitted columns", "copied array")),
-    "noisy array": (check_noise, ("log2 values", "channels", "copied array", "swapped array")),
-    "technical replicates": (
+
+class _Step(NamedTuple):
+    """A check, and the earlier checks whose failure would mislead it."""
+
+    name: str
+    run: Callable[[Answer], Check]
+    requires: tuple[str, ...] = ()
+
+
+_STEPS = (
+    _Step("log2 values", check_log2_values),
+    _Step("channels", check_channels),
+    _Step("one scale", check_one_scale, ("log2 values",)),
+    _Step("copied array", check_copied_array, ("log2 values",)),
+    _Step("omitted columns", check_omitted_columns, ("copied array",)),
+    _Step(
+        "swapped array",
+        check_swapped_array,
+        ("log2 values", "channels", "omitted columns", "copied array"),
+    ),
+    _Step(
+        "noisy array",
+        check_noisy_array,
+        ("log2 values", "channels", "copied array", "swapped array"),
+    ),
+    _Step(
+        "technical replicates",
         check_technical_replicates,
         ("log2 values", "channels", "omitted columns", "copied array", "noisy array"),
     ),
-    "subject labels": (check_subjects, ("log2 values", "copied array", "noisy array")),
-    "share called": (check_calls, ("one scale", "copied array", "technical replicates")),
-    "missing values": (check_missing, ()),
+    _Step("subject labels", check_subject_labels, ("log2 values", "copied array", "noisy array")),
+    _Step(
+        "share called", check_share_called, ("one scale", "copied array", "technical replicates")
+    ),
+    _Step("missing values", check_missing_values),
+)
+
+# Programs look a check up by its name, so only what people read is put in their own nouns.
+_TITLES = {
+    "copied array": "copied {sample}",
+    "swapped array": "swapped {sample}",
+    "noisy array": "noisy {sample}",
 }
 
 
-def run_checks(answer: Answer) -> dict[str, Check]:
-    done: dict[str, Check] = {}
-    for name, (check, misleading) in _CHECKS.items():
-        failed = [other for other in misleading if not done[other].passed]
-        done[name] = (
-            Check.skipped(f"first mend what the {failed[0]} check found")
-            if failed
-            else check(answer)
-        )
-    return done
+def check_title(name: str) -> str:
+    """Return a check's name as it is shown in a message or a report."""
+    return nouns.fill(_TITLES.get(name, name))
+
+
+def run_checks(answer: Answer) -> tuple[Check, ...]:
+    """Run the checks in order, skipping those that a failure would mislead. A fault warns once."""
+    checks: dict[str, Check] = {}
+    for step in _STEPS:
+        failed = [name for name in step.requires if checks[name].failed]
+        if step.name in answer.family.skipped_checks:
+            check = Check.not_made(answer.family.skipped_checks[step.name])
+        elif failed:
+            check = Check.not_made(f"first mend what the {check_title(failed[0])} check found")
+        else:
+            check = step.run(answer)
+        checks[step.name] = replace(check, name=step.name)
+    return tuple(checks.values())

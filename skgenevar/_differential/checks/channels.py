@@ -1,13 +1,14 @@
-"""Log-ratios with no reference, and dye swaps that the design does not show."""
+"""The check for log-ratios with no reference, and for dye swaps that the design does not show."""
 
 import numpy as np
 
-from ..._data.table.doubts import doubt_of_channels
+from ..._data.table.plausibility import warning_about_channels
 from .answer import Answer, Check
 
 
 def check_channels(answer: Answer) -> Check:
-    doubt = doubt_of_channels(answer.table, answer.columns.columns)
-    return Check(
-        np.nan, doubt is None, doubt or "The values are signals or ratios, as the design says."
-    )
+    """Fail if the values do not fit the number and the order of channels in the design."""
+    message = warning_about_channels(answer.table, answer.columns.columns)
+    if message:
+        return Check.failing(np.nan, message)
+    return Check.passing(np.nan, "The values are signals or ratios, as the design says.")

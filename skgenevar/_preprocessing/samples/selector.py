@@ -18,10 +18,10 @@ from ..._data.experiment import experiment_of
 from ..._data.parts import Parts
 from ..._data.table import encode
 from ..._design.contrasts import ANY, read_contrast
-from ..._differential.likelihoods import changes_of, fit_test
-from ..._differential.missing import MissingValues
+from ..._differential.driver import fit_gene_model
+from ..._differential.families import choose_family
 from ..._differential.units import Units
-from ..._differential.variances import ModeratedVariance
+from ..._differential.variance_models import ModeratedVariance
 from ..._messages import warn
 from ..._parameters import check_count, check_fraction
 from ..._saving import SavedEstimator, public
@@ -158,12 +158,10 @@ def _test(
     slopes = [] if numbers is None else ["target"]
     table = encode(read_columns(experiment_of(parts))).with_covariates(slopes, slopes=slopes)
     contrast = read_contrast("target" if slopes else ANY, table.design)
-    units, variances = Units.arrays(table, None, None), ModeratedVariance(table, None)
-    model = fit_test(table, units, contrast, variances, "auto", MissingValues()).model
-    tests, (f, p_value) = (
-        changes_of(model, contrast).tests(0.95, 0.0),
-        np.full((2, n_genes), np.nan),
-    )
-    f[model.gene] = tests.statistic if contrast.joint else tests.statistic**2
-    p_value[model.gene] = tests.p_value
+    family = choose_family(table.kind)(table, Units.of_arrays(table), ModeratedVariance(table))
+    model = fit_gene_model(family, contrast).model
+    tests = model.test(contrast).statistics(confidence=0.95, threshold=0.0)
+    f, p_value = np.full((2, n_genes), np.nan)
+    f[model.genes] = tests.statistic if contrast.joint else tests.statistic**2
+    p_value[model.genes] = tests.p_value
     return f, p_value

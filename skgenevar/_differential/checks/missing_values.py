@@ -1,0 +1,49 @@
+"""The check for missing values that follow the intensity, and are ignored."""
+
+from __future__ import annotations
+
+from ..._core.missing.detection import missing_rates_by_intensity
+from ..._core.segments import Segments
+from ..._messages import listing, option
+from ..._vocabulary import nouns
+from ..families.base import observed_means
+from .answer import Answer, Check
+
+_MAX_PLEXES_NAMED = 4
+
+
+def check_missing_values(answer: Answer) -> Check:
+    """Fail if dim genes are missing more often, and the test ignores that. Name any plexes.
+
+    The figure is the share of the values that are missing.
+    """
+    table = answer.table
+    means = observed_means(table, answer.log_values.by_array)
+    share = 1 - len(means.y) / (len(means) * means.n_arrays_in_use())
+
+    plexes = answer.family.plexes()
+    if plexes:
+        labels = answer.fit.units.labels
+        names = "; ".join(listing(labels[plex], 3) for plex in plexes[:_MAX_PLEXES_NAMED])
+        return Check.passing(
+            share,
+            f"{len(plexes)} set(s) of {nouns.samples} lack {nouns.genes} together, as a TMT plex "
+            f"does ({names}). That is one event, so a {nouns.gene} that a whole group lacks in "
+            "this way is not tested.",
+        )
+
+    if share > 0 and table.kind.is_one_colour and not answer.family.models_missing_values:
+        intensity = answer.fit.model.intensity
+        if not table.has_intensity:
+            intensity = Segments(means.n_values).mean(means.y)
+        rates = missing_rates_by_intensity(means, intensity)
+        if rates is not None:
+            dim, bright = rates
+            return Check.failing(
+                share,
+                f"Missing values follow the intensity: {dim:.0%} are missing in the dimmest third "
+                f"of the {nouns.genes}, and {bright:.0%} in the brightest. Ignoring them "
+                f"understates changes, and skips {nouns.genes} that one group lacks. To read them "
+                f"as low values, pass {option('missing', 'informative')}.",
+            )
+    return Check.passing(share, f"{share:.0%} of the values are missing.")
