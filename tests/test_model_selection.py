@@ -1,4 +1,5 @@
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -83,6 +84,17 @@ def test_a_split_that_tears_cells_names_gene_k_fold(table):
         cross_val_score(CorrelatedGenewiseVariance(), table, cv=torn, error_score="raise")
 
 
+def test_anndata_is_split_by_gene_but_not_under_scikit_learn():
+    anndata = pytest.importorskip("anndata")
+    # With more samples than genes, positions of genes would pass for those of samples.
+    adata = anndata.AnnData(np.random.default_rng(0).normal(10, 1, (12, 6)))
+    assert [test.tolist() for _, test in GeneKFold(2).split(adata)] == [[0, 2, 4], [1, 3, 5]]
+    with pytest.raises(ValueError, match=r"Experiment\(adata\)"):
+        bandwidth_search(GenewiseVarianceRegressor(), cv=2).fit(adata)
+    with pytest.raises(ValueError, match=r"Experiment\(adata\)"):
+        cross_val_score(GenewiseVarianceRegressor(), adata, cv=GeneKFold(2))
+
+
 def test_a_pipeline_gives_the_same_with_y_inside_or_apart(table):
     table["log_ratio"] += 0.5 * table["intensity"]
     steps = make_pipeline(*map(clone, TRANSFORMERS[::-1]), CorrelatedGenewiseVariance())
@@ -147,11 +159,20 @@ def test_unfitted_and_failed_fits_say_so(table):
 @pytest.mark.parametrize(
     "options", [{}, {"n_jobs": 2}, {"scoring": {"full": full_score}, "refit": False}]
 )
-def test_the_default_cv_on_torn_genes_stops_with_one_message(table, options):
+def test_the_default_cv_on_torn_genes_says_why_nothing_is_scored(table, options):
     torn = table[table["array"] == 0].sort_values("replicate")
     search = GridSearchCV(GenewiseVarianceRegressor(), {"bandwidth": [1, 2, 4]}, **options)
-    with pytest.raises(ValueError, match=r"^No gene has .* cv=GeneKFold\(\)\.$"):
+    message = r"No gene has .* cv=GeneKFold\(\)\."
+
+    with pytest.warns(UserWarning, match="Scoring failed|non-finite") as caught:
         search.fit(torn)
+    name = "full" if "scoring" in options else "score"
+    assert np.isnan(search.cv_results_[f"mean_test_{name}"]).all()
+    if "n_jobs" not in options:  # A worker process gives its warnings itself.
+        assert re.search(f"ValueError: {message}", str(caught[0].message))
+
+    with pytest.raises(ValueError, match=f"^{message}$"):
+        search.set_params(error_score="raise").fit(torn)
 
 
 @pytest.mark.parametrize("step", TRANSFORMERS[:2], ids=repr)
