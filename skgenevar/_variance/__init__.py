@@ -1,1 +1,14 @@
-"""Estimators of the variance curve: thin scikit-learn classes over the numerical core."""
+"""The estimators of the variance curve: scikit-learn classes over `_core.curves`.
+
+base             `VarianceEstimator`, with `fit`, `predict` and `score`. Start here.
+kernel_base      what the estimators that use local linear regression share
+kernel           `GenewiseVarianceRegressor`
+correlated       `CorrelatedGenewiseVariance`
+naive, simex     the estimators that the paper compares itself with
+reml             `REMLGenewiseVariance`
+tables           the table as an estimator sees it, and the errors if it has no replicates
+rho              the parameters `rho` and `correlation`, checked against the data
+bands            confidence bands
+model_selection  cross-validation that keeps genes whole
+unwrap           finding the estimator inside a pipeline or a search
+"""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,25 +13,40 @@ from sklearn.utils import check_random_state
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import has_fit_parameter
 
-from .._core.cells import deal_genes
-from .._core.curves.asymptotics import curve_variance
+from .._core.cells import Cells, deal_genes
+from .._core.curves.kernel.asymptotics import curve_variance, two_curve_variance
 from .._core.smoothing.blend import Smoothness, local_widths
 from .._core.smoothing.grid import Grid
-from .._core.smoothing.kernels import KERNELS
+from .._core.smoothing.kernels import KERNELS, Kernel
 from .._core.smoothing.local_linear import density
-from .._core.types import Bools, Floats
-from .._data.columns import intensities_of
+from .._core.types import Bools, Floats, Ints
+from .._data.inputs import intensities_of
 from .._data.table import Table
 from .._parameters import check_choice, check_count, check_fraction
 from .._types import Seed, TableLike
-from .base import VarianceEstimator, chose_smoothness, refit, smoothness_of
+from .._vocabulary import nouns
+from .base import VarianceEstimator
 from .kernel_base import GenewiseEstimator
 from .tables import table_for
 from .unwrap import check_estimator, warn_if_weights_are_forgotten
 
+# The jackknife needs this many replicated genes, and this many groups.
 MIN_GENES = 5
-# Shares of a chosen width. A curve that was smoothed twice has less bias to begin with.
-_UNDERSMOOTHING, _AFTER_TWICING = 0.45, 0.7
+
+# A width that the data chose leaves a bias that the jackknife cannot see, so the band is drawn
+# around a fit at this share of it. A curve that was smoothed twice has less bias to begin with.
+_UNDERSMOOTHING = 0.45
+_UNDERSMOOTHING_AFTER_TWICING = 0.7
+# A margin in log σ² is cut off here, so that its exponential stays finite.
+_MAX_LOG_MARGIN = 50
+
+
+class _Fit(NamedTuple):
+    """A clone of the user's variance estimator, fitted to the table."""
+
+    estimator: VarianceEstimator
+    table: Table
+    is_tuned: bool  # Whether the data chose its smoothness, by its own rule or by a search.
 
 
 def confidence_band(
@@ -47,7 +62,7 @@ def confidence_band(
     n_jobs: int | None = None,
     random_state: Seed = 0,
 ) -> tuple[Floats, Floats]:
-    """A pointwise confidence band for the curve that the estimator predicts.
+    """Return a pointwise confidence band for the curve that the estimator predicts.
 
     A smoothness that the data chose trades some bias for a steadier curve. The default band
     is then drawn around a fit that smooths less, and widened to leave the curve a margin.
@@ -94,30 +109,34 @@ def confidence_band(
     check_count("n_groups", n_groups, MIN_GENES)
     warn_if_weights_are_forgotten(estimator, sample_weight)
     x = intensities_of(at)
-    fitted, encoded, tuned = _fit(estimator, table, y, sample_weight)
-    curve = centre = fitted.predict(x)
-    error: Floats
+    fitted, encoded, is_tuned = _fit_clone(estimator, table, y, sample_weight)
+    curve = fitted.predict(x)
+
+    # The standard error is that of log σ², which keeps the band positive and suits its skew.
+    centre = curve
+    standard_error: Floats
     if method == "asymptotic":
-        error, df = np.sqrt(_theorem_variance(fitted, encoded, x)) / curve, np.inf
+        standard_error = np.sqrt(_theorem_variance(fitted, encoded, x)) / curve
+        df = np.inf
     else:
-        if tuned:
-            twiced = isinstance(fitted, GenewiseEstimator) and chose_smoothness(fitted)
-            fitted = refit(
-                fitted, encoded, encoded.cells, _AFTER_TWICING if twiced else _UNDERSMOOTHING
-            )
+        if is_tuned:
+            fitted = _undersmoothed(fitted, encoded)
             centre = fitted.predict(x)
-        error, df = _jackknife_error(fitted, encoded, x, n_groups, n_jobs, random_state)
-    # The error is relative, which keeps the band positive and fits a variance's skew.
-    factor = np.exp(np.minimum(stats.t.ppf((1 + level) / 2, df) * error, 50))
-    # The curve keeps half of that margin on either side, for its own, smaller error.
-    room = np.sqrt(factor)
-    return np.minimum(centre / factor, curve / room), np.maximum(centre * factor, curve * room)
+        standard_error, df = _jackknife_error(fitted, encoded, x, n_groups, n_jobs, random_state)
+
+    log_margin = stats.t.ppf((1 + level) / 2, df) * standard_error
+    factor = np.exp(np.minimum(log_margin, _MAX_LOG_MARGIN))
+    # The curve itself keeps half of that margin on either side, for its own, smaller error.
+    half_factor = np.sqrt(factor)
+    lower = np.minimum(centre / factor, curve / half_factor)
+    upper = np.maximum(centre * factor, curve * half_factor)
+    return lower, upper
 
 
 def asymptotic_variance(
     estimator: BaseEstimator, table: TableLike, at: TableLike, *, y: ArrayLike | None = None
 ) -> Floats:
-    """The variance of the fitted curve by the paper's Theorems 1 and 3 and the delta method.
+    """Return the fitted curve's variance, by the paper's Theorems 1 and 3 and the delta method.
 
     The theorems assume normal errors, independent intensities, three or more replicates, and
     points over a bandwidth from the ends. They describe `GenewiseVarianceRegressor` and
@@ -143,31 +162,45 @@ def asymptotic_variance(
     >>> (variance**0.5).round(3)
     array([0.004])
     """
-    fitted, encoded, _ = _fit(estimator, table, y)
-    return _theorem_variance(fitted, encoded, intensities_of(at))
+    fit = _fit_clone(estimator, table, y, sample_weight=None)
+    return _theorem_variance(fit.estimator, fit.table, intensities_of(at))
 
 
-def _fit(
-    estimator: Any, table: Any, y: Any, weights: ArrayLike | None = None
-) -> tuple[VarianceEstimator, Table, bool]:
-    """The fitted variance estimator, its table, and whether the data chose its smoothness."""
-    if hasattr(estimator, "refit") and hasattr(estimator, "estimator"):
+def _fit_clone(
+    estimator: BaseEstimator, table: TableLike, y: ArrayLike | None, sample_weight: ArrayLike | None
+) -> _Fit:
+    """Fit a clone of a variance estimator, or of the one that ends a pipeline or wins a search."""
+    is_search = hasattr(estimator, "refit") and hasattr(estimator, "estimator")
+    if is_search:
         search = estimator
         if not hasattr(search, "best_params_"):
-            if weights is not None:
+            if sample_weight is not None:
                 raise ValueError("Fit the search with its sample_weight first, and pass it fitted.")
-            search = clone(estimator).fit(table, y)
+            search = clone(search).fit(table, y)
         best = clone(search.estimator).set_params(**search.best_params_)
-        return *_fit(best, table, y, weights)[:2], True
+        return _fit_clone(best, table, y, sample_weight)._replace(is_tuned=True)
+
     if isinstance(estimator, Pipeline):
-        for step in (step for _, step in estimator.steps[:-1] if step not in (None, "passthrough")):
-            takes_weights = weights is not None and has_fit_parameter(step, "sample_weight")
-            options = {"sample_weight": weights} if takes_weights else {}
+        for _, step in estimator.steps[:-1]:
+            if step in (None, "passthrough"):
+                continue
+            options = {}
+            if sample_weight is not None and has_fit_parameter(step, "sample_weight"):
+                options["sample_weight"] = sample_weight
             table = clone(step).fit_transform(table, y, **options)
-        return _fit(estimator[-1], table, y, weights)
-    encoded = table_for(clone(check_estimator(estimator)), table, y, weights)
-    fitted = clone(estimator).fit(encoded)
-    return fitted, encoded, chose_smoothness(fitted)
+        return _fit_clone(estimator[-1], table, y, sample_weight)
+
+    model = clone(check_estimator(estimator))
+    encoded = table_for(model, table, y, sample_weight)
+    model.fit(encoded)
+    return _Fit(model, encoded, is_tuned=model.chooses_smoothness())
+
+
+def _undersmoothed(fitted: VarianceEstimator, table: Table) -> VarianceEstimator:
+    """Return a fit to the same table in a narrower window."""
+    uses_twicing = isinstance(fitted, GenewiseEstimator) and fitted.chooses_smoothness()
+    width = _UNDERSMOOTHING_AFTER_TWICING if uses_twicing else _UNDERSMOOTHING
+    return fitted.refit_cells(table, table.cells, width)
 
 
 def _jackknife_error(
@@ -176,70 +209,97 @@ def _jackknife_error(
     x: Floats,
     n_groups: int,
     n_jobs: int | None,
-    random_state: Any,
-) -> tuple[Floats, Any]:
-    """The standard error of log σ̂²(x), and its degrees of freedom."""
+    random_state: Seed,
+) -> tuple[Floats, float]:
+    """Return the standard error of log σ̂²(x), and its degrees of freedom.
+
+    Each of G groups of genes is left out in turn. With f the refitted log curves, the squared
+    standard error is (G − 1)/G Σ (f − f̄)², on G − 1 degrees of freedom.
+    """
     if fitted.n_genes_ < MIN_GENES:
         raise ValueError(
-            f"The jackknife needs {MIN_GENES} replicated genes, but the table has "
-            f"{fitted.n_genes_}. Add genes, or pass method='asymptotic'."
+            f"The jackknife needs {MIN_GENES} replicated {nouns.genes}, but the table has "
+            f"{fitted.n_genes_}. Add {nouns.genes}, or pass method='asymptotic'."
         )
-    cells, n_groups = table.cells, min(n_groups, fitted.n_genes_)
-    # Replicated genes are dealt apart from the rest, so that every group gets its share.
-    genes = cells.genes()
-    replicated = genes.repeat(genes.sum(cells.spots.sizes) > genes.sizes)
-    random, group = check_random_state(random_state), np.empty(len(cells), dtype=np.int32)
-    for kind in np.unique(replicated):
-        group[replicated == kind] = deal_genes(cells.select(replicated == kind), n_groups, random)
-    curves = Parallel(n_jobs=n_jobs)(
-        delayed(_log_curve)(fitted, table, group != left_out, x) for left_out in range(n_groups)
+    n_groups = min(n_groups, fitted.n_genes_)
+    group = _jackknife_groups(table.cells, n_groups, check_random_state(random_state))
+    log_curves = Parallel(n_jobs=n_jobs)(
+        delayed(_refitted_log_curve)(fitted, table, group != left_out, x)
+        for left_out in range(n_groups)
     )
-    return np.sqrt((n_groups - 1) * np.var(curves, axis=0)), n_groups - 1
+    return np.sqrt((n_groups - 1) * np.var(log_curves, axis=0)), n_groups - 1
 
 
-def _log_curve(fitted: VarianceEstimator, table: Table, keep: Bools, x: Floats) -> Floats:
-    return np.log(refit(fitted, table, table.cells.select(keep)).curve_.variance(x))
+def _jackknife_groups(cells: Cells, n_groups: int, random: np.random.RandomState) -> Ints:
+    """Return each cell's group, (n_cells,).
+
+    Genes with replicate spots are dealt apart from the rest, so that every group gets its share.
+    """
+    genes = cells.genes()
+    has_replicate_spots = genes.repeat(genes.sum(cells.spots.sizes) > genes.sizes)
+    group = np.empty(len(cells), dtype=np.int32)
+    for in_subset in (~has_replicate_spots, has_replicate_spots):
+        if in_subset.any():
+            group[in_subset] = deal_genes(cells.select(in_subset), n_groups, random)
+    return group
 
 
-def _theorem_variance(fitted: VarianceEstimator, table: Table, x: Floats) -> Floats:
-    uncovered = {
-        "a finite prior_df": fitted.prior_df_ < np.inf,
-        "a matrix for rho": fitted.curve_.correlations is not None,
-        "sample_weight": table.cells.weighted,
-    }
-    is_covered = isinstance(fitted, GenewiseEstimator)
-    if not is_covered or any(uncovered.values()):
-        what = next(filter(uncovered.get, uncovered)) if is_covered else type(fitted).__name__
-        raise ValueError(
-            f"The theorems do not cover {what}. Use confidence_band with method='jackknife'."
-        )
-    assert isinstance(fitted, GenewiseEstimator)
+def _refitted_log_curve(fitted: VarianceEstimator, table: Table, keep: Bools, x: Floats) -> Floats:
+    refitted = fitted.refit_cells(table, table.cells.select(keep))
+    return np.log(refitted.curve_.variance(x))
+
+
+def _theorem_variance(estimator: VarianceEstimator, table: Table, x: Floats) -> Floats:
+    """Return the asymptotic variance of σ̂²(x), at the median number of replicates."""
+    fitted = _require_covered_by_theorems(estimator, table)
     cells = fitted.curve_.replicate_cells(table.adjusted_cells()).replicated()
     size = int(np.median(cells.spots.sizes))
     if size < 3:
         raise ValueError(
-            "The theorems need three or more replicates, and most genes here have two. Use "
-            "confidence_band with method='jackknife'."
+            f"The theorems need three or more replicates, and most {nouns.genes} here have two. "
+            "Use confidence_band with method='jackknife'."
         )
-    curve, roughness = fitted.curve_, KERNELS[fitted.kernel].roughness()
-    within, between = smoothness_of(fitted)
-    share = _window_share(cells.x, within, x) / roughness
-    if not curve.rho_varies:
-        moments = fitted.rho_, fitted.sigma1_, fitted.sigma2_
-        sd = np.sqrt(fitted.predict(x))
-        return curve_variance(sd, share, len(cells.x) / size, size, *moments)
-    # σ² = m + (1 − 1/I) w, and each of the two is a local mean of independent sample variances.
+    kernel = KERNELS[fitted.kernel]
+    within_smoothness, between_smoothness = fitted.fitted_smoothness()
+    within_share = _window_share(cells.x, kernel, within_smoothness, x)
+    variance = fitted.predict(x)
+
+    if not fitted.curve_.rho_varies:
+        n_cells = len(cells.x) / size
+        sd = np.sqrt(variance)
+        return curve_variance(
+            sd, within_share, n_cells, size, fitted.rho_, fitted.sigma1_, fitted.sigma2_
+        )
     means = cells.across_arrays().replicated()
-    own = fitted.predict(x) * (1 - fitted.predict_rho(x))
-    of_mean = fitted.predict(x) - (1 - 1 / size) * own
-    between_share = _window_share(means.x, between, x) / roughness
-    within_error = 2 * own**2 / (cells.df * share)
-    between_error = 2 * of_mean**2 / (means.df * between_share)
-    return between_error + (1 - 1 / size) ** 2 * within_error
+    between_share = _window_share(means.x, kernel, between_smoothness, x)
+    return two_curve_variance(
+        variance,
+        fitted.predict_rho(x),
+        size,
+        df_within=cells.df * within_share,
+        df_between=means.df * between_share,
+    )
 
 
-def _window_share(intensities: Floats, smoothness: Smoothness, x: Floats) -> Floats:
-    """h f(x), with the bandwidth that holds at x."""
+def _require_covered_by_theorems(fitted: VarianceEstimator, table: Table) -> GenewiseEstimator:
+    """Return the estimator, or raise an error that names what the theorems do not cover."""
+    if not isinstance(fitted, GenewiseEstimator):
+        uncovered = type(fitted).__name__
+    elif fitted.prior_df_ < np.inf:
+        uncovered = "a finite prior_df"
+    elif fitted.curve_.correlations is not None:
+        uncovered = "a matrix for rho"
+    elif table.cells.weighted:
+        uncovered = "sample_weight"
+    else:
+        return fitted
+    raise ValueError(
+        f"The theorems do not cover {uncovered}. Use confidence_band with method='jackknife'."
+    )
+
+
+def _window_share(intensities: Floats, kernel: Kernel, smoothness: Smoothness, x: Floats) -> Floats:
+    """Return h f(x) / d_K, where h is the bandwidth at x and f the density of the intensities."""
     grid = Grid.covering(intensities)
-    widths = local_widths(grid, grid.locate(intensities).bin()[0], smoothness)
-    return grid.interpolate(widths, x) * density(intensities, x)
+    widths = local_widths(grid, grid.locate(intensities).bin_sums(), smoothness)
+    return grid.interpolate(widths, x) * density(intensities, x) / kernel.roughness()

@@ -1,51 +1,78 @@
-"""The steps of fitting that all variance estimators share."""
+"""The base classes of the variance estimators."""
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from functools import partial
+from typing import ClassVar, TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
+from sklearn.base import RegressorMixin, clone
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
+from .._base import TableEstimator
+from .._compat.callers import called_by_scikit_learn
 from .._core.cells import Cells
 from .._core.curves.curve import Averaging, Curve
+from .._core.curves.spread import Spread
+from .._core.curves.terms import VarianceTerm
+from .._core.curves.varying_rho import SmoothnessPair
 from .._core.smoothing.blend import Smoothness
+from .._core.smoothing.grid import Grid
 from .._core.threads import one_blas_thread
-from .._data.table import Table, choose_replicates
-from .._data.table.doubts import doubt_of_channels
+from .._core.types import Floats
+from .._data.inputs import is_matrix, read_columns
+from .._data.summary import LARGEST_LOG2, quantiles_of
+from .._data.table import Columns, Table, choose_replicates
+from .._data.table.plausibility import warning_about_channels
 from .._data.table.probes import with_probes_settled
-from .._data.table.values import quantiles_of
-from .._messages import quietly, warn
-from .._parameters import check_choice
-from .._types import TableLike
-from .advice import one_place
-from .bounds import RULES
-from .queries import CurveQueries
-from .tables import intensity_use, prepare_table
+from .._messages import is_number, listing, quietly, show, warn
+from .._parameters import Constraint, check_fraction, check_parameters
+from .._types import ColumnNames, OutOfBounds, PriorDf, Replicates, TableLike
+from .._vocabulary import nouns
+from .tables import (
+    intensity_use,
+    nothing_to_score_message,
+    prepare_table,
+    replicate_noun,
+    require_varying_intensity,
+    table_for,
+)
 
 Self = TypeVar("Self", bound="VarianceEstimator")
 
-
-class Settled(NamedTuple):
-    """The smoothness of the curves within and between arrays. None leaves it to the data."""
-
-    within: Smoothness | None  # Under one ρ, that of the only curve.
-    between: Smoothness | None
-    with_spread: bool = True  # Whether more than the curve itself is wanted.
+REPLICATES = ("auto", "spots", "arrays")
+OUT_OF_BOUNDS = ("clip", "nan", "raise")
 
 
-class VarianceEstimator(CurveQueries):
-    """A curve σ²(x) through `knots_` and `variances_`, fitted to replicated spots."""
+class VarianceEstimator(RegressorMixin, TableEstimator):
+    """A curve σ²(x) through `knots_` and `variances_`, fitted to replicated spots.
+
+    A subclass has the parameters `covariates`, `replicates` and `out_of_bounds`, lists its
+    `_constraints`, and implements `_given_smoothness` and `_fit_cells`. Its fitted state must be
+    plain numbers and arrays, since that is what a saved model holds.
+    """
 
     # Weights describe the data, so under metadata routing they need not be asked for.
     __metadata_request__fit: ClassVar = {"sample_weight": True}
+    __metadata_request__score: ClassVar = {"sample_weight": True}
 
-    covariates: Any
-    replicates: str
-    follows_level = False  # Whether x is a gene's level, and not its intensity.
-    # A window's width is this root of the amount of smoothing.
-    _WIDTH_POWER = 1
+    _constraints: ClassVar[Mapping[str, Constraint]]
+    # `Smoothness.amount` goes as this power of the window's width.
+    _WIDTH_POWER: ClassVar[int] = 1
+    # Whether the curve's x is a gene's true expression, and not an intensity.
+    follows_level = False
+
+    covariates: ColumnNames | None
+    replicates: Replicates
+    out_of_bounds: OutOfBounds
+
+    n_genes_: int
+    df_: int
+    _averaging: tuple[float, ...] | None
 
     def fit(
         self: Self, X: TableLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
@@ -66,102 +93,366 @@ class VarianceEstimator(CurveQueries):
         self
         """
         table = self._encode(X, y, sample_weight, intensity_use(self))
+        check_parameters(self, self._constraints)
         if self.replicates != "spots":
-            table = with_probes_settled(table, may_summarise=not self._takes_spots())
+            table = with_probes_settled(table, may_summarise=not self.takes_spots())
         self.summarised_ = table.n_probes is not None
-        self._fit_table(prepare_table(self, table))
-        # A table that comes encoded has been looked at by whoever encoded it.
-        columns = (
-            table.array_columns
-            if not isinstance(X, Table) and not table.design.conditions
-            else None
-        )
-        if columns and (doubt := doubt_of_channels(table, columns.columns)):
-            warn(doubt)
+
+        given = self._given_smoothness()
+        self._fit_table(prepare_table(self, table), SmoothnessPair(given, given), with_spread=True)
+
+        # Whoever passes an encoded table has given its warnings already.
+        if not isinstance(X, Table):
+            _warn_about_channels(table)
         return self
 
-    def _fit_cells(self, cells: Cells, table: Table, smoothness: Settled) -> None:
-        """Fit the curve, and pass it to `_store_curve`."""
-        raise NotImplementedError
+    def predict(self, X: TableLike) -> Floats:
+        """Return the variance σ²(x) at each intensity, for a spot of weight 1.
+
+        After a fit to counts, it is the dispersion φ(x), at the log2 of a mean count.
+
+        Parameters
+        ----------
+        X : table, or array of shape (n,) or (n, 1)
+            Intensities on the log2 scale. A table may hold variance covariates too. After a fit
+            to matrices, a matrix with as many replicates gives a matrix.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            Positive and finite, and NaN where the intensity is missing. Beyond the fitted
+            range, `out_of_bounds` decides.
+        """
+        check_is_fitted(self)
+        return self._predict_curve(self.variances_, X, self._variance_terms())
+
+    def predict_rho(self, X: TableLike) -> Floats:
+        """Return the correlation ρ(x) between replicate spots of each intensity.
+
+        Parameters
+        ----------
+        X : table, or array of shape (n,) or (n, 1)
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            `rho_` throughout, unless `correlation_` is "intensity". Missing and outlying
+            intensities are treated as in `predict`.
+        """
+        check_is_fitted(self)
+        return self._predict_curve(self.curve_.rho_at_knots(), X, terms={})
+
+    def score(
+        self, X: TableLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """Return the log-likelihood of within-cell contrasts, per degree of freedom.
+
+        It needs no gene means, so it applies to held-out genes, and it compares across
+        estimators that have the same `replicates_`. Greater is better. It is Gaussian, or
+        Student's for a kernel estimator with a finite `prior_df_`. It cannot see the scatter
+        between arrays, and so hardly sees ρ: `full_score` does.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As for `fit`.
+
+        Returns
+        -------
+        float
+
+        Raises
+        ------
+        ValueError
+            If no gene has replicates in X.
+        """
+        check_is_fitted(self)
+        return self._score_table(table_for(self, X, y, sample_weight))
+
+    @property
+    def curve_(self) -> Curve:
+        """The fitted curve, in the form that the rest of the package takes."""
+        # A saved model holds plain arrays and numbers, so the value is put together on demand.
+        return Curve(
+            self.knots_,
+            self.variances_,
+            self.rho_,
+            rhos=self.rhos_ if self.correlation_ == "intensity" else None,
+            averaging=None if self._averaging is None else Averaging(*self._averaging),
+            terms=tuple(self._variance_terms().values()),
+            correlations=getattr(self, "correlations_", None),
+            prior_df=self.prior_df_,
+        )
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "variances_")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = False
+        # The prediction is a variance, so R² against y means nothing.
+        tags.regressor_tags.poor_score = True
+        return tags
+
+    # Methods for the rest of the package. A filter in mkdocs.yml keeps them out of the manual.
+
+    def takes_spots(self) -> bool:
+        """Return whether the parameters make a gene's rows on one array its replicates."""
+        return self.replicates == "spots" or (self.replicates == "auto" and self._prefers_spots())
+
+    def chooses_smoothness(self) -> bool:
+        """Return whether the data set the smoothness, and not a parameter."""
+        return self._given_smoothness() is None
+
+    def fitted_smoothness(self) -> tuple[Smoothness, Smoothness]:
+        """Return the smoothness within cells and between arrays. Under one ρ the two are equal."""
+        within, between = self._smoothness
+        return Smoothness(*within), Smoothness(*between)
+
+    def gene_spread(self) -> Spread | None:
+        """Return how genes of equal intensity differ in variance, if the fit has learned that."""
+        return None
+
+    def scored_prior_df(self) -> float:
+        """Return the d₀ of the likelihood that `score` and `full_score` use."""
+        return self.prior_df_
+
+    def refit_cells(
+        self: Self, table: Table, cells: Cells, width: float = 1.0, **params: object
+    ) -> Self:
+        """Return a clone that is fitted to some of a table's cells, with this fit's choices.
+
+        The clone keeps the kind of replicates, the model of ρ and the smoothness. It fits the
+        curve alone, and gives no warnings, since the fit to the whole table has given them.
+
+        Parameters
+        ----------
+        width : float
+            A factor on the width of the smoothing window.
+        **params
+            Parameters to change. Those that this estimator lacks are ignored.
+        """
+        choices = {
+            "replicates": self.replicates_,
+            "correlation": self.correlation_,
+            "per_array": False,
+            **params,
+        }
+        names = self.get_params()
+        model = clone(self)
+        model.set_params(**{name: value for name, value in choices.items() if name in names})
+
+        factor = width**self._WIDTH_POWER
+        within, between = self.fitted_smoothness()
+        smoothness = SmoothnessPair(
+            Smoothness(within.amount * factor, within.blend),
+            Smoothness(between.amount * factor, between.blend),
+        )
+        with quietly():
+            subset = prepare_table(self, table).with_cells(cells)
+            model._fit_table(subset, smoothness, with_spread=False)
+        return model
+
+    # What a subclass must implement.
 
     def _given_smoothness(self) -> Smoothness | None:
-        """Check the parameters of smoothing. None means that the data are to choose."""
+        """Return the smoothness that the parameters give, or None if the data are to choose."""
         raise NotImplementedError
 
+    def _fit_cells(
+        self, cells: Cells, table: Table, smoothness: SmoothnessPair, with_spread: bool
+    ) -> None:
+        """Fit the curve, pass it to `_store_curve`, and set `n_genes_` and `df_`.
+
+        The members of `cells` are the replicates: spots, or means on arrays. Without
+        `with_spread`, only the curve itself is needed.
+        """
+        raise NotImplementedError
+
+    # What a subclass may override.
+
     def _cells_to_fit(self, table: Table) -> Cells:
+        """Return the table's cells, by default with the covariates' effects taken out."""
         return replace(table.adjusted_cells(), variance_covariates=())
 
     def _prefers_spots(self) -> bool:
-        """Whether a parameter is set that means something only for replicate spots."""
+        """Return whether a parameter is set that means something only for replicate spots."""
         return False
 
-    def _takes_spots(self) -> bool:
-        """Whether the parameters ask for a gene's rows on an array to be its replicates."""
-        return self.replicates == "spots" or (self.replicates == "auto" and self._prefers_spots())
+    def _x_to_predict_at(self, columns: Columns) -> Floats:
+        """Return the curve's x for each row that `predict` was given."""
+        return columns.intensity()
 
-    def takes_spots(self) -> bool:
-        return self._takes_spots()
+    def _variance_terms(self) -> dict[Hashable, VarianceTerm]:
+        """Return the fitted term of each variance covariate."""
+        return {}
 
-    def refit_cells(
-        self, table: Table, cells: Cells, width: float = 1.0, **params: Any
-    ) -> VarianceEstimator:
-        return refit(self, table, cells, width, **params)
+    def _score_table(self, table: Table) -> float:
+        """Return `score` for a prepared table."""
+        curve = self.curve_
+        cells = curve.replicate_cells(table.adjusted_cells()).replicated()
+        if len(cells) == 0:
+            cause = f"No {nouns.gene} has two replicate {replicate_noun(self.replicates_)} here"
+            raise ValueError(nothing_to_score_message(cause))
+        return curve.within_log_likelihood(cells, self.scored_prior_df()) / cells.df
 
-    def _store_curve(self, curve: Curve, *smoothness: Smoothness) -> None:
-        self.knots_, self.variances_, self.prior_df_ = curve.knots, curve.variances, curve.prior_df
-        self.rho_, self.rhos_ = curve.rho, curve.rho_at_knots()
-        self.correlation_ = "intensity" if curve.rho_varies else "constant"
-        self._smoothness = tuple(smoothness[0]), tuple(smoothness[-1])
+    # The shared steps.
 
-    def _fit_table(self: Self, table: Table, settled: Settled | None = None) -> Self:
-        check_choice("out_of_bounds", self.out_of_bounds, RULES)
-        given = self._given_smoothness()
-        if table.cells.x.min() == table.cells.x.max():
-            raise ValueError(one_place(table.cells.x[0], self.follows_level))
+    def _fit_table(self, table: Table, smoothness: SmoothnessPair, with_spread: bool) -> None:
+        """Choose the replicates, record what the prepared table is like, and fit its cells."""
+        require_varying_intensity(table.cells, is_expression=self.follows_level)
         self.replicates_ = choose_replicates(
             table.cells, self.replicates, prefer_spots=self._prefers_spots()
         )
         self._count_rows(table)
-        self.weighted_ = table.cells.weighted and not table.is_dispersion
-        self.scale_ = "counts" if table.is_dispersion else "log2"
+        # The working values of counts have weights, but those are not the user's.
+        self.weighted_ = table.cells.weighted and not table.kind.is_dispersion
+        self.scale_ = "counts" if table.kind.is_dispersion else "log2"
         self.quantiles_ = quantiles_of(table.cells.x)
-        by_array = self.replicates_ == "arrays"
-        self._averaging = tuple(Averaging.learn(table.cells)) if by_array else None
-        averaging = self._array_averaging()
+
+        self._averaging = None
         cells = self._cells_to_fit(table)
-        cells = averaging.across_arrays(cells) if averaging else cells
+        if self.replicates_ == "arrays":
+            averaging = Averaging.learn(table.cells)
+            self._averaging = tuple(averaging)
+            cells = averaging.across_arrays(cells)
         with one_blas_thread():
-            self._fit_cells(cells, table, settled or Settled(given, given))
-        return self
+            self._fit_cells(cells, table, smoothness, with_spread)
+
+    def _store_curve(
+        self, curve: Curve, within: Smoothness, between: Smoothness | None = None
+    ) -> None:
+        """Keep a fitted curve and its smoothness, of which there are two under ρ(x)."""
+        self.knots_ = curve.knots
+        self.variances_ = curve.variances
+        self.prior_df_ = curve.prior_df
+        self.rho_ = curve.rho
+        self.rhos_ = curve.rho_at_knots()
+        self.correlation_ = "intensity" if curve.rho_varies else "constant"
+        self._smoothness = (tuple(within), tuple(between or within))
+
+    def _predict_curve(
+        self, values: Floats, X: TableLike, terms: Mapping[Hashable, VarianceTerm]
+    ) -> Floats:
+        """Interpolate values at `knots_` for the rows of X, and apply these terms' factors."""
+        # Only the genes and replicates of a fitted matrix matter. X may have arrays or not.
+        fitted_shape = self._fitted_shape[:2] if self._fitted_shape else self._fitted_shape
+        columns = read_columns(X, fitted_shape=fitted_shape)
+        result = self._interpolate(values, self._x_to_predict_at(columns))
+        for name, term in terms.items():
+            covariate = columns.numbers_called(name)
+            if covariate is not None:
+                result *= np.exp(term.read(covariate))
+        if is_matrix(X) and called_by_scikit_learn("model_selection"):
+            # cross_val_predict joins the folds by the rows that were split, which are genes.
+            return result.reshape(columns.n_features, -1).T
+        return result.reshape(columns.shape or -1)
+
+    def _interpolate(self, values: Floats, x: Floats) -> Floats:
+        """Interpolate values at `knots_`, and apply `out_of_bounds` beyond the knots."""
+        lowest = self.knots_[0]
+        highest = self.knots_[-1]
+        if highest <= LARGEST_LOG2 and 2 * np.count_nonzero(x > LARGEST_LOG2) > len(x):
+            warn(
+                f"The intensities reach {np.nanmax(x):.6g}, which looks unlogged: the curve is for "
+                f"log2 intensities, from {lowest:.3g} to {highest:.3g}. Take log2 first."
+            )
+        result = Grid(self.knots_).interpolate(values, x)
+        if self.out_of_bounds == "clip":
+            return result
+        is_outside = (x < lowest) | (x > highest)
+        if self.out_of_bounds == "raise" and is_outside.any():
+            raise ValueError(
+                f"The intensity {x[is_outside][0]:g} is outside the fitted range, {lowest:g} to "
+                f"{highest:g}. Pass out_of_bounds='clip' to use the nearer end of the curve."
+            )
+        result[is_outside] = np.nan
+        return result
 
 
-def refit(
-    fitted: VarianceEstimator, table: Table, cells: Cells, width: float = 1.0, **params: Any
-) -> VarianceEstimator:
-    """A fit to these cells with the choices that `fitted` made, at a multiple of its width."""
-    choices: dict[str, Any] = {"replicates": fitted.replicates_, "correlation": fitted.correlation_}
-    choices |= {"per_array": False, **params}
-    known = fitted.get_params()
-    model = clone(fitted).set_params(**{name: choices[name] for name in choices if name in known})
-    within, between = (
-        Smoothness(amount * width**fitted._WIDTH_POWER, blend)
-        for amount, blend in smoothness_of(fitted)
-    )
-    # The fit to the whole table has already said what there is to say about the data.
-    with quietly():
-        table = prepare_table(fitted, table)
-        return model._fit_table(table.with_cells(cells), Settled(within, between, False))
+class QuantileVarianceEstimator(VarianceEstimator):
+    """A variance estimator that also learns how genes of equal intensity differ in variance.
+
+    A subclass has the parameter `prior_df`, and passes what it learns to `_store_spread`.
+    """
+
+    prior_df: PriorDf
+
+    def predict_quantile(self, X: TableLike, q: float | ArrayLike) -> Floats:
+        """Return the variance that a share q of the genes at each intensity lie below.
+
+        These are the genes' true variances, which scatter less than their sample variances. The
+        spread is learned from the data unless `prior_df` is a finite number.
+
+        Parameters
+        ----------
+        X : table, or array of shape (n,) or (n, 1)
+            As for `predict`.
+        q : float between 0 and 1, or a list of them
+
+        Returns
+        -------
+        ndarray of shape (n,), or (n, len(q)) for a list
+        """
+        check_is_fitted(self)
+        shares = np.ravel(np.asarray(q, dtype=object)).tolist()
+        # An empty list is checked as it is, and so refused.
+        for share in shares or [q]:
+            check_fraction("q", share)
+        spread = self.gene_spread()
+        if spread is None:
+            raise ValueError(
+                f"This model was saved without the spread of its {nouns.genes}. Fit it again."
+            )
+        terms = self._variance_terms()
+        quantiles = [self._predict_curve(spread.quantile(share), X, terms) for share in shares]
+        return np.stack(quantiles, axis=-1) if np.ndim(q) else quantiles[0]
+
+    def gene_spread(self) -> Spread | None:
+        """Return the fitted spread, or None for a model that an early release saved."""
+        if not hasattr(self, "mean_variances_"):
+            return None
+        typical, prior_df = self._spread
+        return Spread(self.knots_, self.mean_variances_, typical, prior_df)
+
+    def _given_prior_df(self) -> float | None:
+        """Return `prior_df` as a number, or None if it is to be learned."""
+        return None if isinstance(self.prior_df, str) else float(self.prior_df)
+
+    def _store_spread(self, spread: Spread) -> None:
+        """Keep the spread. Under ρ(x), `spread_df_` is that of the scatter between arrays."""
+        self.mean_variances_ = spread.mean
+        self.typical_variances_ = spread.typical.sum(axis=0)
+        self.spread_df_ = float(spread.prior_df[-1])
+        self._spread = (spread.typical, spread.prior_df)
 
 
-def takes_spots(estimator: object) -> bool:
-    return isinstance(estimator, VarianceEstimator) and estimator._takes_spots()
+def positive_or(*rules: str, finite: bool = False) -> Constraint:
+    """Return the constraint that a value is a positive number, or names one of these rules."""
+    return partial(_check_positive_or_rule, rules=rules, finite=finite)
 
 
-def smoothness_of(fitted: VarianceEstimator) -> list[Smoothness]:
-    """That of the curves within and between arrays, which are one curve under one ρ."""
-    return [Smoothness(*pair) for pair in fitted._smoothness]
+def _check_positive_or_rule(name: str, value: object, rules: tuple[str, ...], finite: bool) -> None:
+    """Require one of the rules' names or a positive number, which with `finite` is not infinity."""
+    if isinstance(value, str) and value in rules:
+        return
+    if not is_number(value) or not value > 0 or (finite and value == np.inf):
+        raise ValueError(
+            f"{name} must be {listing(rules)} or a positive number; got {show(value)}."
+        )
 
 
-def chose_smoothness(fitted: VarianceEstimator) -> bool:
-    """Whether the data set the fit's smoothness, rather than a parameter."""
-    return fitted._given_smoothness() is None
+def _warn_about_channels(table: Table) -> None:
+    """Give any warning about channels or dye swaps, if the table names no conditions."""
+    if table.design.conditions or not table.array_columns:
+        return
+    message = warning_about_channels(table, table.array_columns.columns)
+    if message:
+        warn(message)
+
+
+refit = VarianceEstimator.refit_cells  # TEMPORARY
+
+
+def takes_spots(estimator: object) -> bool:  # TEMPORARY
+    return isinstance(estimator, VarianceEstimator) and estimator.takes_spots()  # TEMPORARY

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -11,16 +11,22 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.cells import Cells
 from .._core.curves.correlations import Rho
-from .._core.curves.kernel_curve import KernelSettings, LogScale, PlainScale, fit_two_kernel_curves
-from .._core.curves.kernel_fit import KernelFit
+from .._core.curves.kernel.fitters import Fitter, KernelSettings, fit_two_kernel_curves
+from .._core.curves.kernel.iteration import KernelFit
 from .._core.curves.moments import scatter
-from .._core.curves.varying_rho import NoScatterError, rejects_constant_rho, spread_of_spots
+from .._core.curves.varying_rho import (
+    NoScatterError,
+    SmoothnessPair,
+    intensities_are_alike,
+    spread_of_spots,
+)
 from .._core.smoothing.blend import Smoothness
 from .._core.smoothing.grid import Grid
-from .._data.columns import intensities_of
+from .._core.smoothing.kernels import KERNELS
+from .._data.inputs import intensities_of
 from .._data.table import Table
 from .._messages import listing, warn
-from .._parameters import check_choice
+from .._parameters import one_of
 from .._saving import public
 from .._types import (
     Aggregate,
@@ -33,22 +39,28 @@ from .._types import (
     RhoLike,
     TableLike,
 )
-from .advice import spent_on_covariates, the_likelihood
-from .base import Settled
-from .correlation import (
+from .._vocabulary import nouns
+from .base import OUT_OF_BOUNDS, REPLICATES, positive_or
+from .kernel_base import AGGREGATES, GenewiseEstimator
+from .rho import (
+    CORRELATIONS,
     Correlation,
-    RhoArguments,
-    check_marginal,
-    copied_arrays,
-    rho_needs_arrays,
-    warn_if_no_root,
+    RhoModel,
+    copied_arrays_message,
+    needs_spots,
+    resolve_rho,
+    rho_needs_arrays_message,
     warn_if_rho_at_bound,
 )
-from .kernel_base import GenewiseEstimator
+from .tables import covariates_hint, likelihood_estimator_name
+
+# With independent intensities and ρ up to 0.8, noise alone leaves the marginal correction without
+# a root at a smaller share of the spots than this.
+_MAX_CHANCE_SHARE_WITHOUT_ROOT = 0.25
 
 
 @public
-class CorrelatedGenewiseVariance(RhoArguments, GenewiseEstimator):
+class CorrelatedGenewiseVariance(GenewiseEstimator):
     """The variance curve of spots that share a correlation ρ within an array.
 
     With ``s_i = σ(X_i)``, ``S = Σ s_i`` and ``Q = Σ s_i²`` over a cell of I spots, a squared
@@ -112,6 +124,18 @@ class CorrelatedGenewiseVariance(RhoArguments, GenewiseEstimator):
     0.6
     """
 
+    # `rho` is checked against the data, by `resolve_rho`.
+    _constraints: ClassVar = {
+        "bandwidth": positive_or("auto", finite=True),
+        "kernel": one_of(KERNELS),
+        "correlation": one_of(CORRELATIONS),
+        "correction": one_of(("observed", "marginal")),
+        "aggregate": one_of(AGGREGATES),
+        "prior_df": positive_or("auto"),
+        "replicates": one_of(REPLICATES),
+        "out_of_bounds": one_of(OUT_OF_BOUNDS),
+    }
+
     def __init__(
         self,
         *,
@@ -140,7 +164,7 @@ class CorrelatedGenewiseVariance(RhoArguments, GenewiseEstimator):
         self.out_of_bounds = out_of_bounds
 
     def predict_arrays(self, X: TableLike) -> pd.DataFrame:
-        """Each array's own variance curve; needs ``per_array=True``.
+        """Return each array's own variance curve. It needs ``per_array=True``.
 
         Parameters
         ----------
@@ -152,71 +176,137 @@ class CorrelatedGenewiseVariance(RhoArguments, GenewiseEstimator):
         """
         check_is_fitted(self)
         if not hasattr(self, "array_variances_"):
-            raise ValueError("The arrays' own curves were not kept. Fit with per_array=True.")
+            raise ValueError(
+                f"The {nouns.samples}' own curves were not kept. Fit with per_array=True."
+            )
         x = intensities_of(X)
-        curves = np.column_stack([self._predict_line(row, x, {}) for row in self.array_variances_])
-        return pd.DataFrame(curves, columns=pd.Index(self.arrays_, name="array"))
+        curves = [self._predict_curve(values, x, terms={}) for values in self.array_variances_]
+        return pd.DataFrame(np.column_stack(curves), columns=pd.Index(self.arrays_, name="array"))
 
     def _prefers_spots(self) -> bool:
-        return super()._prefers_spots() or self.per_array
+        return needs_spots(self.rho, self.correlation) or self.per_array
 
-    def _fit_cells(self, cells: Cells, table: Table, smoothness: Settled) -> None:
-        cells = self._replicated(cells, table)
-        (given, correlation), sums = self._resolve_rho(cells, table), scatter(cells)
-        check_choice("correction", self.correction, ("observed", "marginal"))
-        if marginal := self.correction == "marginal":
-            check_marginal(given, correlation, cells)
-        rho = sums if given is None else given
+    def _fit_cells(
+        self, cells: Cells, table: Table, smoothness: SmoothnessPair, with_spread: bool
+    ) -> None:
+        """Fit one curve with one ρ, or two curves if ρ follows the intensity."""
+        cells = self._select_replicated(cells, table)
+        model = resolve_rho(self.rho, self.correlation, cells, table, self.replicates_)
+        if isinstance(model.known, np.ndarray):
+            self.correlations_ = model.known
+            self.replicate_labels_ = model.replicate_labels
+        is_marginal = self.correction == "marginal"
+        if is_marginal:
+            _check_marginal(model, cells)
+
+        # The fit takes a known ρ, or the sums of squares to estimate it from.
+        sums = scatter(cells)
+        rho = sums if model.known is None else model.known
         if rho is None:
-            loops = f" For a loop design, use {the_likelihood()}." if len(table.arrays) > 2 else ""
-            raise ValueError(rho_needs_arrays() + loops + spent_on_covariates(table))
+            raise ValueError(_cannot_estimate_rho_message(table))
         if self.per_array and self.replicates_ == "arrays":
-            raise ValueError("per_array=True needs replicate spots within arrays. Leave it out.")
+            raise ValueError(
+                f"per_array=True needs replicate {nouns.spots} within {nouns.samples}. Leave it "
+                "out."
+            )
         self.rho0_ = np.nan if sums is None else sums.rho()
 
-        settings = self._settings(marginal=marginal, with_spread=smoothness.with_spread)
-        smoother, guess = self._smoother(settings, cells, rho), None
-        is_open = correlation == "auto" and not marginal and self.aggregate == "pooled"
-        if is_open and rejects_constant_rho(*smoother.rough_squares()):
-            correlation, guess = "intensity", smoother.rough_curve
-        if correlation == "intensity":
-            fit = self._fit_two_curves(self._smoother(settings, cells, 0.0, guess), smoothness)
+        settings = self._settings(with_spread=with_spread, marginal=is_marginal)
+        fitter = self._fitter(settings, cells, rho)
+        tests_rho = model.correlation == "auto" and not is_marginal and self.aggregate == "pooled"
+        is_rejected = tests_rho and fitter.rejects_constant_rho()
+        if is_rejected or model.correlation == "intensity":
+            guess = fitter.pilot_curve if is_rejected else None
+            fitter = self._fitter(settings, cells, rho=0.0, guess=guess)
+            fit = self._fit_two_curves(fitter, smoothness)
         else:
-            self._store(fit := smoother.fit(smoothness.within))
-        if given is None:
+            fit = fitter.fit(smoothness.within)
+            self._store_fit(fit)
+
+        if model.known is None:
             warn_if_rho_at_bound(self.rho_, cells)
-        warn_if_no_root(fit.no_root_share, cells)
+        _warn_if_no_root(fit.no_root_share, cells)
         if self.per_array:
             self._fit_arrays(replace(settings, with_spread=False), cells, table, fit.smoothness)
 
-    def _fit_two_curves(self, smoother: PlainScale | LogScale, smoothness: Settled) -> KernelFit:
-        """Store the sum of the two curves, and return the one within cells."""
+    def _fit_two_curves(self, fitter: Fitter, smoothness: SmoothnessPair) -> KernelFit:
+        """Fit and keep σ²(x) and ρ(x), and return the fit within cells."""
         try:
-            curve, (within, between) = fit_two_kernel_curves(smoother, smoothness[:2])
+            curve, within, between = fit_two_kernel_curves(fitter, smoothness)
         except NoScatterError:
-            raise ValueError(copied_arrays()) from None
-        cells = smoother.binned.cells
+            raise ValueError(copied_arrays_message()) from None
+        cells = fitter.binned.cells
         self._store_curve(curve, within.smoothness, between.smoothness)
         if within.spread is not None and between.spread is not None:
             self._store_spread(spread_of_spots(cells, within.spread, between.spread))
         variance = curve.variance(cells.x)
-        self.sigma1_, self.sigma2_ = float(np.sqrt(variance).mean()), float(variance.mean())
-        self._report(within, between)
+        self.sigma1_ = float(np.sqrt(variance).mean())
+        self.sigma2_ = float(variance.mean())
+        self._store_diagnostics([within, between])
         return within
 
     def _fit_arrays(
         self, settings: KernelSettings, cells: Cells, table: Table, smoothness: Smoothness
     ) -> None:
-        # Under ρ(x), an array's own spots tell (1 − ρ)σ² and nothing else.
+        """Fit and keep a curve for each array alone, at the shared ρ and smoothness."""
+        # Under ρ(x), an array's spots tell only w = (1 − ρ)σ², which is their curve at ρ = 0.
         rho = 0.0 if self.correlation_ == "intensity" else self.rho_
         known: Rho = getattr(self, "correlations_", rho)
         curves = np.full((len(table.arrays), len(self.knots_)), np.nan)
-        for code in range(len(table.arrays)):
-            own = cells.select(cells.array == code)
-            if own.residuals().any():
-                fit = self._smoother(settings, own, known).fit(smoothness)
-                curves[code] = Grid(fit.knots).interpolate(fit.variances, self.knots_)
-        empty = np.isnan(curves[:, 0])
-        if empty.any():
-            warn(f"Array(s) {listing(table.arrays[empty])} have no replicates; their curve is NaN.")
-        self.arrays_, self.array_variances_ = table.arrays, curves * (1 - rho) / (1 - self.rhos_)
+        for array in range(len(table.arrays)):
+            array_cells = cells.select(cells.array == array)
+            if array_cells.residuals().any():
+                fit = self._fitter(settings, array_cells, known).fit(smoothness)
+                curves[array] = Grid(fit.knots).interpolate(fit.variances, self.knots_)
+
+        has_no_curve = np.isnan(curves[:, 0])
+        if has_no_curve.any():
+            warn(
+                f"{nouns.sample.capitalize()}(s) {listing(table.arrays[has_no_curve])} have no "
+                "replicates; their curve is NaN."
+            )
+        self.arrays_ = table.arrays
+        self.array_variances_ = curves * (1 - rho) / (1 - self.rhos_)
+
+
+def _cannot_estimate_rho_message(table: Table) -> str:
+    """Return the message for a table that repeats no comparison, with the cures that may apply."""
+    message = rho_needs_arrays_message()
+    if len(table.arrays) > 2:
+        message += f" For a loop design, use {likelihood_estimator_name()}."
+    return message + covariates_hint(table)
+
+
+def _check_marginal(model: RhoModel, cells: Cells) -> None:
+    """Raise an error if the marginal correction cannot go with this ρ or these weights."""
+    if model.correlation == "intensity":
+        conflict = "correlation='intensity'"
+    elif isinstance(model.known, np.ndarray):
+        conflict = "a matrix for rho"
+    elif cells.weighted:
+        conflict = "sample_weight"
+    else:
+        return
+    raise ValueError(
+        f"The marginal correction has one rho and one weight for all {nouns.spots}, so it cannot "
+        f"go with {conflict}. Leave one of them out."
+    )
+
+
+def _warn_if_no_root(share: float, cells: Cells) -> None:
+    """Warn if the marginal correction fails at more spots than chance explains."""
+    if share == 0:
+        return
+    if intensities_are_alike(cells):
+        cause = (
+            f"It assumes that a {nouns.gene}'s {nouns.spots} have independent intensities, and "
+            "here they are similar"
+        )
+    elif share > _MAX_CHANCE_SHARE_WITHOUT_ROOT:
+        cause = f"That happens where rho is high, or the {nouns.spots} are few"
+    else:
+        return
+    warn(
+        f"The marginal correction has no real root at {100 * share:.2g}% of the {nouns.spots}, "
+        f"where the curve is held at its least value. {cause}; use correction='observed'."
+    )

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import numpy as np
 
 from .._core.cells import Cells
+from .._core.curves.varying_rho import SmoothnessPair
+from .._core.smoothing.kernels import KERNELS
 from .._data.table import Table
+from .._parameters import one_of
 from .._saving import public
 from .._types import Aggregate, Bandwidth, ColumnNames, KernelName, OutOfBounds, PriorDf, Replicates
-from .base import Settled
-from .kernel_base import GenewiseEstimator
+from .base import OUT_OF_BOUNDS, REPLICATES, positive_or
+from .kernel_base import AGGREGATES, GenewiseEstimator
 
 
 @public
@@ -18,7 +23,7 @@ class GenewiseVarianceRegressor(GenewiseEstimator):
 
     For a cell of I ≥ 3 spots with squared residuals r, the statistics
     ``Z_i = (I (I − 1) r_i − Σ r) / ((I − 1)(I − 2))`` have mean σ²(X_i) whatever the gene's
-    level. At a given bandwidth the curve is their local linear regression on intensity. Cells of
+    mean. At a given bandwidth the curve is their local linear regression on intensity. Cells of
     two spots, or of unequal weights, give ``σ²(X_i) r_i / E[r_i]`` instead, iterated with it.
 
     By default it is fitted in a steadier way: first a typical gene's curve, on the log scale and
@@ -94,6 +99,15 @@ class GenewiseVarianceRegressor(GenewiseEstimator):
     (array([0.38, 0.15]), array([0.39, 0.15]))
     """
 
+    _constraints: ClassVar = {
+        "bandwidth": positive_or("auto", finite=True),
+        "kernel": one_of(KERNELS),
+        "aggregate": one_of(AGGREGATES),
+        "prior_df": positive_or("auto"),
+        "replicates": one_of(REPLICATES),
+        "out_of_bounds": one_of(OUT_OF_BOUNDS),
+    }
+
     def __init__(
         self,
         *,
@@ -113,7 +127,10 @@ class GenewiseVarianceRegressor(GenewiseEstimator):
         self.replicates = replicates
         self.out_of_bounds = out_of_bounds
 
-    def _fit_cells(self, cells: Cells, table: Table, smoothness: Settled) -> None:
-        settings = self._settings(use_z=True, with_spread=smoothness.with_spread)
-        smoother = self._smoother(settings, self._replicated(cells, table), 0.0)
-        self._store(smoother.fit(smoothness.within))
+    def _fit_cells(
+        self, cells: Cells, table: Table, smoothness: SmoothnessPair, with_spread: bool
+    ) -> None:
+        """Fit one curve at ρ = 0."""
+        cells = self._select_replicated(cells, table)
+        settings = self._settings(with_spread=with_spread, use_z=True)
+        self._store_fit(self._fitter(settings, cells, rho=0.0).fit(smoothness.within))

@@ -12,22 +12,22 @@ from sklearn.utils import check_random_state
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from .._compat.callers import called_by_scikit_learn
-from .._core.types import Ints
+from .._core.types import Ints, Labels
 from .._data.annotated_data import is_anndata
-from .._data.columns import as_experiment, is_matrix
-from .._data.experiment import parts_of
+from .._data.experiment import gene_codes
+from .._data.inputs import as_experiment, is_matrix
 from .._data.table import Columns
 from .._data.table.wide import gene_labels, is_long_table, wide_shape
 from .._messages import listing
 from .._parameters import check_count
 from .._saving import public
 from .._types import Seed, TableLike
-from .folds import unscorable
-from .queries import scored_prior_df
-from .tables import table_for
+from .._vocabulary import nouns
+from .tables import nothing_to_score_message, table_for
 from .unwrap import last_step
 
-_BANDWIDTHS = (0.125, 0.18, 0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0)
+# Each is about √2 times the one before.
+_DEFAULT_BANDWIDTHS = (0.125, 0.18, 0.25, 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8, 4.0, 5.6, 8.0)
 
 
 @public
@@ -72,37 +72,49 @@ class GeneKFold(BaseCrossValidator):
         y: ArrayLike | None = None,
         groups: ArrayLike | None = None,
     ) -> int:
-        """The number of folds."""
+        """Return the number of folds."""
         return self.n_splits
 
     def split(
         self, X: TableLike, y: ArrayLike | None = None, groups: ArrayLike | None = None
     ) -> Iterator[tuple[Ints, Ints]]:
         """Yield the training and test rows of each fold. A matrix's rows are its genes."""
-        gene: Ints
-        if is_matrix(X):
-            if is_anndata(X) and called_by_scikit_learn("model_selection"):
-                raise ValueError(
-                    "scikit-learn splits AnnData by its samples, and GeneKFold holds out genes. "
-                    "Pass skgenevar.io.Experiment(adata), whose rows are genes."
-                )
-            gene, genes = parts_of(as_experiment(X)).gene_codes
-        elif (shape := wide_shape(y)) and not is_long_table(X):
-            gene, genes = np.arange(shape[0]), gene_labels(shape[0], y, X).to_numpy()
-        else:
-            gene, genes = Columns(X).codes("gene")
-        if len(genes) < self.n_splits:
+        # A splitter is not told what its indices are for. scikit-learn would apply these, which
+        # are positions of genes, to AnnData's samples, and might do so without any error.
+        if is_anndata(X) and called_by_scikit_learn("model_selection"):
             raise ValueError(
-                f"n_splits={self.n_splits} needs as many genes, but the table has {len(genes)}. "
+                "scikit-learn splits AnnData by its samples, and GeneKFold holds out genes. "
+                "Pass skgenevar.io.Experiment(adata), whose rows are genes."
+            )
+        gene_of_row, labels = _genes_of_rows(X, y)
+        if len(labels) < self.n_splits:
+            raise ValueError(
+                f"n_splits={self.n_splits} needs as many genes, but the table has {len(labels)}. "
                 "Use fewer folds."
             )
-        order = np.argsort(genes.astype(str) if genes.dtype == object else genes, kind="stable")
+
+        sortable_labels = labels.astype(str) if labels.dtype == object else labels
+        dealing_order = np.argsort(sortable_labels, kind="stable")
         if self.shuffle:
-            order = check_random_state(self.random_state).permutation(order)
-        fold = np.argsort(order)[gene] % self.n_splits
-        fold[gene < 0] = np.arange((gene < 0).sum()) % self.n_splits
+            dealing_order = check_random_state(self.random_state).permutation(dealing_order)
+        turn_of_gene = np.argsort(dealing_order)
+        fold = turn_of_gene[gene_of_row] % self.n_splits
+        has_no_gene = gene_of_row < 0
+        fold[has_no_gene] = np.arange(has_no_gene.sum()) % self.n_splits
+
         for held_out in range(self.n_splits):
             yield np.flatnonzero(fold != held_out), np.flatnonzero(fold == held_out)
+
+
+def _genes_of_rows(X: TableLike, y: ArrayLike | None) -> tuple[Ints, Labels]:
+    """Return the code of each row's gene, which is −1 if it has none, and the genes' labels."""
+    if is_matrix(X):
+        return gene_codes(as_experiment(X))
+    shape = wide_shape(y)
+    if shape and not is_long_table(X):
+        n_genes = shape[0]
+        return np.arange(n_genes), gene_labels(n_genes, y, X).to_numpy()
+    return Columns(X).codes("gene")
 
 
 def bandwidth_search(
@@ -112,7 +124,7 @@ def bandwidth_search(
     cv: int | BaseCrossValidator = 5,
     n_jobs: int | None = None,
 ) -> GridSearchCV:
-    """An unfitted grid search over an estimator's bandwidth, with genes kept whole.
+    """Return an unfitted grid search over an estimator's bandwidth, with genes kept whole.
 
     Parameters
     ----------
@@ -135,7 +147,9 @@ def bandwidth_search(
     >>> bandwidth_search(GenewiseVarianceRegressor(), [0.1, 2, 20]).fit(table).best_params_
     {'bandwidth': 2}
     """
-    if isinstance(estimator, type) or not callable(getattr(type(estimator), "get_params", None)):
+    # The method is looked up on the type, since a table could have a column of that name.
+    has_parameters = callable(getattr(type(estimator), "get_params", None))
+    if isinstance(estimator, type) or not has_parameters:
         raise ValueError(
             f"bandwidth_search takes an estimator, not {type(estimator).__name__}. Pass the table "
             "to its fit: bandwidth_search(CorrelatedGenewiseVariance()).fit(table)."
@@ -147,16 +161,16 @@ def bandwidth_search(
             f"{listing(names) or 'none'}. Pass a kernel estimator, or set up GridSearchCV "
             "yourself with cv=GeneKFold()."
         )
-    return GridSearchCV(
-        estimator,
-        {names[0]: list(_BANDWIDTHS if bandwidths is None else bandwidths)},
-        cv=GeneKFold(int(cv)) if isinstance(cv, int | np.integer) else cv,
-        n_jobs=n_jobs,
-        error_score="raise",
-    )
+    if bandwidths is None:
+        bandwidths = _DEFAULT_BANDWIDTHS
+    if isinstance(cv, int | np.integer):
+        cv = GeneKFold(int(cv))
+    grid = {names[0]: list(bandwidths)}
+    return GridSearchCV(estimator, grid, cv=cv, n_jobs=n_jobs, error_score="raise")
 
 
 def bandwidth_parameters(names: Iterable[str]) -> list[str]:
+    """Return those parameter names that are "bandwidth", or that of a pipeline's step."""
     return [name for name in names if name.rpartition("__")[2] == "bandwidth"]
 
 
@@ -167,7 +181,7 @@ def full_score(
     y: ArrayLike | None = None,
     sample_weight: ArrayLike | None = None,
 ) -> float:
-    """The log-likelihood of all residual contrasts, per degree of freedom.
+    """Return the log-likelihood of all residual contrasts, per degree of freedom.
 
     An estimator's own `score` sees the scatter within cells. This one also sees that between
     arrays, so it can judge `correlation` and `rho`. Genes' means are projected out, so it
@@ -184,6 +198,11 @@ def full_score(
     float
         Greater is better. Pass the function itself as ``scoring=``.
 
+    Raises
+    ------
+    ValueError
+        If no gene has replicates in X.
+
     Examples
     --------
     >>> from sklearn.model_selection import GridSearchCV
@@ -194,15 +213,17 @@ def full_score(
     >>> GridSearchCV(model, grid, scoring=full_score, cv=GeneKFold()).fit(table).best_params_
     {'rho': 0.6}
     """
-    final, prepared = last_step(estimator, X)
-    table, curve = table_for(final, prepared, y, sample_weight), final.curve_
-    scatter = curve.gene_scatter(curve.replicate_cells(table.model_cells()), table.model_matrix())
-    if scatter.df == 0:
-        return unscorable("No gene has replicates here")
-    return scatter.log_likelihood(scored_prior_df(final)) / scatter.df
+    fitted, transformed = last_step(estimator, X)
+    table = table_for(fitted, transformed, y, sample_weight)
+    curve = fitted.curve_
+    genes = curve.gene_scatter(curve.replicate_cells(table.model_cells()), table.model_matrix())
+    if genes.df == 0:
+        raise ValueError(nothing_to_score_message(f"No {nouns.gene} has replicates here"))
+    return genes.log_likelihood(fitted.scored_prior_df()) / genes.df
 
 
 def _request_weights() -> MetadataRequest:
+    """Return the request of `full_score` for `sample_weight`."""
     request = MetadataRequest(owner="full_score")
     request.score.add_request(param="sample_weight", alias=True)
     return request

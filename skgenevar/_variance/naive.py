@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from .._core.cells import Cells
-from .._core.curves.curve import Curve
-from .._core.curves.naive import fit_naive
+from .._core.curves.kernel.naive import fit_naive
+from .._core.curves.varying_rho import SmoothnessPair
 from .._core.smoothing.kernels import KERNELS
 from .._data.table import Table
-from .._parameters import check_choice
+from .._parameters import one_of
 from .._saving import public
 from .._types import Bandwidth, ColumnNames, KernelName, OutOfBounds, Replicates
-from .base import Settled
+from .base import OUT_OF_BOUNDS, REPLICATES, positive_or
 from .kernel_base import KernelEstimator
 
 
@@ -45,6 +45,14 @@ class NaiveVarianceRegressor(KernelEstimator):
     True
     """
 
+    _constraints: ClassVar = {
+        "method": one_of(("residual", "gene_mean")),
+        "bandwidth": positive_or("auto", finite=True),
+        "kernel": one_of(KERNELS),
+        "replicates": one_of(REPLICATES),
+        "out_of_bounds": one_of(OUT_OF_BOUNDS),
+    }
+
     def __init__(
         self,
         *,
@@ -62,12 +70,15 @@ class NaiveVarianceRegressor(KernelEstimator):
         self.replicates = replicates
         self.out_of_bounds = out_of_bounds
 
-    def _fit_cells(self, cells: Cells, table: Table, smoothness: Settled) -> None:
-        check_choice("method", self.method, ("residual", "gene_mean"))
-        self._replicated(cells, table)
+    def _fit_cells(
+        self, cells: Cells, table: Table, smoothness: SmoothnessPair, with_spread: bool
+    ) -> None:
+        """Fit the curve that `method` names."""
+        self._select_replicated(cells, table)
         if self.method == "residual":
-            self.n_unreplicated_, self.n_genes_, self.df_ = 0, len(cells.genes()), len(cells.x)
-        knots, variances, chosen, self.bandwidth_ = fit_naive(
-            cells, self.method, KERNELS[self.kernel], smoothness.within
-        )
-        self._store_curve(Curve(knots, variances, 0.0), chosen)
+            # This method fits no gene means, so every spot counts, replicated or not.
+            self.n_unreplicated_ = 0
+            self.n_genes_ = len(cells.genes())
+            self.df_ = len(cells.x)
+        fit = fit_naive(cells, self.method, KERNELS[self.kernel], smoothness.within)
+        self._store_uncorrelated(fit)

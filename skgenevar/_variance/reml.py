@@ -2,45 +2,62 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from collections.abc import Hashable
+from typing import ClassVar, Literal
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._core.cells import Cells
 from .._core.curves.correlations import mean_rho
-from .._core.curves.curve import Curve
+from .._core.curves.curve import Averaging, Curve
 from .._core.curves.gene_means import residual_genes
-from .._core.curves.reml import RemlFit, likelihood_of
-from .._core.curves.reml_curve import RemlSettings, curve_of, fit_two_splines, guess_rho
-from .._core.curves.spread import Spread
+from .._core.curves.likelihood import Likelihood
+from .._core.curves.reml import RemlFit, fit_reml, fit_two_splines, guess_rho, likelihood_of
 from .._core.curves.terms import VarianceTerm
-from .._core.curves.varying_rho import NoScatterError, rejects_constant_rho, spread_of_spots
+from .._core.curves.varying_rho import (
+    NoScatterError,
+    SmoothnessPair,
+    rejects_constant_rho,
+    spread_of_spots,
+)
 from .._core.segments import Segments
 from .._core.smoothing.blend import Smoothness
 from .._core.types import Floats
+from .._data.summary import quantiles_of
 from .._data.table import Table
-from .._data.table.values import quantiles_of
 from .._messages import option, warn
+from .._parameters import one_of
 from .._saving import public
 from .._types import ColumnNames, OutOfBounds, PriorDf, Replicates, RhoLike
-from .advice import ALL_EQUAL, no_replicates, require_replicated, spent_on_covariates
-from .base import Settled, VarianceEstimator
-from .correlation import (
+from .base import OUT_OF_BOUNDS, REPLICATES, QuantileVarianceEstimator, positive_or
+from .rho import (
+    CORRELATIONS,
     Correlation,
-    RhoArguments,
-    copied_arrays,
-    given_prior_df,
-    positive_or_rule,
-    rho_needs_arrays,
+    RhoModel,
+    copied_arrays_message,
+    needs_spots,
+    resolve_rho,
+    rho_needs_arrays_message,
     warn_if_rho_at_bound,
 )
-from .queries import QuantileQueries
-from .tables import variance_covariates_of
+from .tables import (
+    all_equal_message,
+    covariates_hint,
+    no_replicates_message,
+    require_replicated,
+    variance_covariates_of,
+)
+
+
+def _check_smoothing(name: str, value: object) -> None:
+    positive_or("auto", "bic")(name, value)
+    if value == np.inf:
+        raise ValueError(f"{name} must be finite; 10 already gives a straight line.")
 
 
 @public
-class REMLGenewiseVariance(RhoArguments, QuantileQueries, VarianceEstimator):
+class REMLGenewiseVariance(QuantileVarianceEstimator):
     """The variance curve and ρ by restricted maximum likelihood.
 
     log σ²(x) is a penalised cubic spline. Each gene's means are projected out under the
@@ -101,8 +118,18 @@ class REMLGenewiseVariance(RhoArguments, QuantileQueries, VarianceEstimator):
     (0.4, 5)
     """
 
+    # `rho` is checked against the data, by `resolve_rho`.
+    _constraints: ClassVar = {
+        "correlation": one_of(CORRELATIONS),
+        "prior_df": positive_or("auto"),
+        "smoothing": _check_smoothing,
+        "replicates": one_of(REPLICATES),
+        "out_of_bounds": one_of(OUT_OF_BOUNDS),
+    }
+    # A cubic smoothing spline acts like a kernel whose width is the fourth root of its penalty.
     _WIDTH_POWER = 4
-    variance_terms_: dict[Any, Any]
+
+    variance_terms_: dict[Hashable, tuple[Floats, Floats, float]]
 
     def __init__(
         self,
@@ -128,62 +155,160 @@ class REMLGenewiseVariance(RhoArguments, QuantileQueries, VarianceEstimator):
     def adopt_gene_fit(
         self, fit: RemlFit, table: Table, q: Floats, df: Floats, intensities: Floats
     ) -> REMLGenewiseVariance:
-        return reml_from_genes(self, fit, table, q, df, intensities)
+        """Take on a curve that was fitted to the genes' sums of squares, and return self.
 
-    def _variance_terms(self) -> dict[Any, VarianceTerm]:
-        return {name: VarianceTerm(*term) for name, term in self.variance_terms_.items()}
+        The gene test fits its prior that way, and shows it to the user as this estimator. The
+        method is for the package's own use, and is kept out of the manual.
 
-    def _given_smoothness(self) -> Smoothness | None:
-        smoothing = positive_or_rule("smoothing", self.smoothing, ("auto", "bic"))
-        if smoothing == np.inf:
-            raise ValueError("smoothing must be finite; 10 already gives a straight line.")
-        return None if isinstance(smoothing, str) else Smoothness(smoothing)
+        Parameters
+        ----------
+        fit : RemlFit
+            Of a `GeneLikelihood`, whose replicates are arrays.
+        table : Table
+            The data behind it.
+        q, df : (n_genes,)
+            Each gene's residual sum of squares and degrees of freedom. The fit has left out the
+            genes with q = 0.
+        intensities : (n_values,)
+            Those of the spots or the genes, for `quantiles_`.
+        """
+        is_counts = table.reads is not None
+        self.scale_ = "counts" if is_counts else "log2"
+        self.replicates_ = "arrays"
+        # ρ = 1 gives the mean of any number of spots the variance of one.
+        self._averaging = tuple(Averaging(rho=1.0, usual_size=1.0))
+        self.summarised_ = table.n_probes is not None
+        self.weighted_ = table.spots.weighted
+        self.quantiles_ = quantiles_of(intensities)
 
-    def _cells_to_fit(self, table: Table) -> Cells:
-        return table.model_cells()
+        self._count_rows(table)
+        self.n_genes_ = int((q > 0).sum())
+        self.df_ = int(df[q > 0].sum())
+        self.n_constant_genes_ = int(((q == 0) & (df > 0)).sum())
+        n_values = df + 1 if is_counts else table.spots.by_gene.means.n_values
+        self.n_unreplicated_ = int(n_values[df == 0].sum())
 
-    def _scored_prior_df(self) -> float:
+        self._store_one_spline(fit, with_spread=True)
+        return self
+
+    def scored_prior_df(self) -> float:
+        """Return infinity, since this estimator is always scored by the Gaussian likelihood."""
         return np.inf
 
-    def _fit_cells(self, cells: Cells, table: Table, smoothness: Settled) -> None:
+    def _given_smoothness(self) -> Smoothness | None:
+        return None if isinstance(self.smoothing, str) else Smoothness(float(self.smoothing))
+
+    def _prefers_spots(self) -> bool:
+        return needs_spots(self.rho, self.correlation)
+
+    def _cells_to_fit(self, table: Table) -> Cells:
+        """Return the cells as they are, since the likelihood projects covariates out itself."""
+        return table.model_cells()
+
+    def _variance_terms(self) -> dict[Hashable, VarianceTerm]:
+        return {name: VarianceTerm(*term) for name, term in self.variance_terms_.items()}
+
+    def _fit_cells(
+        self, cells: Cells, table: Table, smoothness: SmoothnessPair, with_spread: bool
+    ) -> None:
+        """Fit one spline with one ρ, or two splines if ρ follows the intensity."""
         design = table.model_matrix()
-        cells = self._informative(cells, table, design)
-        known, correlation = self._resolve_rho(cells, table)
-        likelihood = likelihood_of(cells, design, known, smoothness.within)
-        rho = None if known is None else mean_rho(known)
-        if rho is None and likelihood.df == cells.df:
-            raise ValueError(rho_needs_arrays() + spent_on_covariates(table))
-        self.df_, varies = likelihood.df, correlation == "intensity"
-        settings = RemlSettings(given_prior_df(self.prior_df), str(self.smoothing))
-        terms: tuple[VarianceTerm, ...] = ()
-        if not varies or cells.variance_covariates:
-            guess = guess_rho(cells) if rho is None else rho
-            fit = settings.maximise(likelihood, smoothness.within, rho, guess)
-            curve, fits, terms = curve_of(fit), [fit], fit.terms
-            self.log_likelihood_ = fit.log_likelihood
-            varies |= correlation == "auto" and rejects_constant_rho(cells, fit.gene_squares())
-        if varies:
-            try:
-                curve, fits = fit_two_splines(cells, design, settings, smoothness[:2], terms)
-            except NoScatterError:
-                raise ValueError(copied_arrays()) from None
-            scatter = curve.gene_scatter(cells, design)
-            self.log_likelihood_ = scatter.log_likelihood(curve.prior_df)
-        spread = None
-        if smoothness.with_spread:
-            spreads = [fit.spread() for fit in fits]
-            spread = spread_of_spots(cells, *spreads) if curve.rho_varies else spreads[0]
-        self._store(curve, fits, spread)
-        if rho is None:
+        cells = self._select_informative(cells, table, design)
+        model = resolve_rho(self.rho, self.correlation, cells, table, self.replicates_)
+        if isinstance(model.known, np.ndarray):
+            self.correlations_ = model.known
+            self.replicate_labels_ = model.replicate_labels
+
+        likelihood = likelihood_of(cells, design, model.known, smoothness.within)
+        has_df_between_arrays = likelihood.df != cells.df
+        if model.known is None and not has_df_between_arrays:
+            raise ValueError(rho_needs_arrays_message() + covariates_hint(table))
+        self.df_ = likelihood.df
+
+        if model.correlation == "intensity" and not cells.variance_covariates:
+            self._fit_two_splines(cells, design, smoothness, (), with_spread)
+        else:
+            # The fit with one ρ is also what tests that model, and what gives the terms of ρ(x).
+            fit = self._fit_one_spline(likelihood, cells, model, smoothness.within)
+            rho_varies = model.correlation == "intensity"
+            if model.correlation == "auto":
+                rho_varies = rejects_constant_rho(cells, fit.gene_squares())
+            if rho_varies:
+                self._fit_two_splines(cells, design, smoothness, fit.terms, with_spread)
+            else:
+                self._store_one_spline(fit, with_spread)
+
+        if model.known is None:
             warn_if_rho_at_bound(self.rho_, cells)
 
-    def _store(self, curve: Curve, fits: list[RemlFit], spread: Spread | None) -> None:
-        self._store_curve(curve, *(fit.smoothness for fit in fits))
-        if spread is not None:
-            self._store_spread(spread)
-        self.variance_terms_ = dict(
-            zip(variance_covariates_of(self), map(tuple, curve.terms), strict=False)
+    def _select_informative(self, cells: Cells, table: Table, design: Floats) -> Cells:
+        """Return the cells of the genes that have residual scatter, and count the others."""
+        if self.replicates_ == "spots":
+            require_replicated(cells, table, self.replicates_)
+        has_df, has_scatter = residual_genes(cells, design)
+        if not has_df.any():
+            raise ValueError(no_replicates_message(table, self.replicates_))
+        if not has_scatter[has_df].any():
+            raise ValueError(all_equal_message())
+        informative = cells.select(has_df & has_scatter)
+        self.n_unreplicated_ = int(cells.spots.sizes[~has_df].sum())
+        self.n_constant_genes_ = len(Segments.of_runs(cells.gene[has_df & ~has_scatter]))
+        self.n_genes_ = len(informative.genes())
+        return informative
+
+    def _fit_one_spline(
+        self, likelihood: Likelihood, cells: Cells, model: RhoModel, smoothness: Smoothness | None
+    ) -> RemlFit:
+        """Return the fit with one ρ."""
+        rho = None if model.known is None else mean_rho(model.known)
+        return fit_reml(
+            likelihood,
+            rho=rho,
+            prior_df=self._given_prior_df(),
+            smoothing=smoothness or str(self.smoothing),
+            rho_guess=guess_rho(cells) if rho is None else rho,
         )
+
+    def _store_one_spline(self, fit: RemlFit, with_spread: bool) -> None:
+        """Keep a fit with one ρ."""
+        self.log_likelihood_ = fit.log_likelihood
+        if with_spread:
+            self._store_spread(fit.spread())
+        self._store_splines(fit.curve, [fit])
+
+    def _fit_two_splines(
+        self,
+        cells: Cells,
+        design: Floats,
+        smoothness: SmoothnessPair,
+        terms: tuple[VarianceTerm, ...],
+        with_spread: bool,
+    ) -> None:
+        """Fit and keep σ²(x) and ρ(x), with the variance covariates' terms taken as known."""
+        try:
+            curve, within, between = fit_two_splines(
+                cells,
+                design,
+                prior_df=self._given_prior_df(),
+                smoothness=smoothness,
+                rule=str(self.smoothing),
+                terms=terms,
+            )
+        except NoScatterError:
+            raise ValueError(copied_arrays_message()) from None
+        self.log_likelihood_ = curve.gene_scatter(cells, design).log_likelihood(curve.prior_df)
+        if with_spread:
+            self._store_spread(spread_of_spots(cells, within.spread(), between.spread()))
+        self._store_splines(curve, [within, between])
+
+    def _store_splines(self, curve: Curve, fits: list[RemlFit]) -> None:
+        """Keep a curve that one or two fits gave, and warn if either did not converge."""
+        self._store_curve(curve, fits[0].smoothness, fits[-1].smoothness)
+        names = variance_covariates_of(self)
+        self.variance_terms_ = {
+            name: (term.knots, term.log_factors, term.median)
+            for name, term in zip(names, curve.terms, strict=False)
+        }
         self.smoothing_ = fits[-1].smoothness.amount
         self.effective_df_ = sum(fit.effective_df for fit in fits)
         self.n_iter_ = sum(fit.n_iter for fit in fits)
@@ -195,47 +320,15 @@ class REMLGenewiseVariance(RhoArguments, QuantileQueries, VarianceEstimator):
                 ConvergenceWarning,
             )
 
-    def _informative(self, cells: Cells, table: Table, design: Floats) -> Cells:
-        """The cells of genes that have residual scatter."""
-        if self.replicates_ == "spots":
-            require_replicated(cells, table, self.replicates_)
-        has_df, varies = residual_genes(cells, design)
-        if not has_df.any():
-            raise ValueError(no_replicates(table, self.replicates_))
-        if not varies[has_df].any():
-            raise ValueError(ALL_EQUAL)
-        self.n_unreplicated_ = int(cells.spots.sizes[~has_df].sum())
-        self.n_constant_genes_ = len(Segments.of_runs(cells.gene[has_df & ~varies]))
-        cells = cells.select(has_df & varies)
-        self.n_genes_ = len(cells.genes())
-        return cells
-
     def _score_table(self, table: Table) -> float:
-        cells = self.curve_.replicate_cells(table.cells)
-        if cells.df == 0 and self.replicates_ == "arrays":
-            # A loop that repeats no comparison has contrasts only around the loop.
-            scatter = self.curve_.gene_scatter(
-                self.curve_.replicate_cells(table.model_cells()), table.model_matrix()
-            )
-            if scatter.df:
-                return scatter.log_likelihood() / scatter.df
+        """Return the score. A loop that repeats no comparison is scored around the loop."""
+        curve = self.curve_
+        if self.replicates_ == "arrays" and curve.replicate_cells(table.cells).df == 0:
+            cells = curve.replicate_cells(table.model_cells())
+            genes = curve.gene_scatter(cells, table.model_matrix())
+            if genes.df:
+                return genes.log_likelihood() / genes.df
         return super()._score_table(table)
 
 
-def reml_from_genes(
-    estimator: REMLGenewiseVariance, fit: RemlFit, table: Table, q: Floats, df: Floats, x: Floats
-) -> REMLGenewiseVariance:
-    """Fill in the estimator from a fit to the genes' sums of squares. `x` is where spots lie."""
-    estimator.scale_ = "log2" if table.reads is None else "counts"
-    estimator.replicates_, estimator._averaging = "arrays", (1.0, 1.0)
-    estimator.summarised_ = table.n_probes is not None
-    estimator.weighted_ = table.spots.weighted
-    estimator.n_missing_, estimator.n_controls_ = table.n_missing, table.n_controls
-    estimator.n_genes_, estimator.df_ = int((q > 0).sum()), int(df[q > 0].sum())
-    estimator.n_constant_genes_ = int(((q == 0) & (df > 0)).sum())
-    n_values = table.spots.by_gene.means.n_values if table.reads is None else df + 1
-    estimator.n_unreplicated_ = int(n_values[df == 0].sum())
-    estimator.quantiles_ = quantiles_of(x)
-    estimator.log_likelihood_ = fit.log_likelihood
-    estimator._store(curve_of(fit), [fit], fit.spread())
-    return estimator
+reml_from_genes = REMLGenewiseVariance.adopt_gene_fit  # TEMPORARY

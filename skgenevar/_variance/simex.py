@@ -1,24 +1,29 @@
-"""The SIMEX estimators that the paper compares itself with."""
+"""The SIMEX estimators that the paper compares itself with.
+
+What the public names call a gene's "level" is its expression: its mean log-ratio in a comparison.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from .._core.cells import Cells
-from .._core.curves.curve import Curve
-from .._core.curves.simex import DEGREES, fit_simex
+from .._core.curves.kernel.simex import EXTRAPOLANT_DEGREES, fit_simex
+from .._core.curves.varying_rho import SmoothnessPair
 from .._core.smoothing.kernels import KERNELS
 from .._core.types import Floats
 from .._data.table import Columns, Table, encode
 from .._messages import quietly, warn
-from .._parameters import check_choice
+from .._parameters import one_of
 from .._saving import public
 from .._types import Bandwidth, ColumnNames, KernelName, OutOfBounds, Replicates
-from .base import Settled
+from .._vocabulary import nouns
+from .base import OUT_OF_BOUNDS, REPLICATES, positive_or
 from .kernel_base import KernelEstimator
+from .tables import replicate_noun
 
 
 @public
@@ -65,6 +70,15 @@ class SIMEXVarianceRegressor(KernelEstimator):
 
     follows_level = True
 
+    _constraints: ClassVar = {
+        "method": one_of(("direct", "permutation")),
+        "extrapolant": one_of(EXTRAPOLANT_DEGREES),
+        "bandwidth": positive_or("auto", finite=True),
+        "kernel": one_of(KERNELS),
+        "replicates": one_of(REPLICATES),
+        "out_of_bounds": one_of(OUT_OF_BOUNDS),
+    }
+
     def __init__(
         self,
         method: Literal["direct", "permutation"] = "direct",
@@ -84,42 +98,47 @@ class SIMEXVarianceRegressor(KernelEstimator):
         self.replicates = replicates
         self.out_of_bounds = out_of_bounds
 
-    def _places(self, columns: Columns) -> Floats:
-        if "gene" in columns and columns.has_log_ratios():
-            with quietly():
-                table = encode(columns, intensity="ignored").at_levels()
-            levels = np.full(len(columns), np.nan)
-            levels[table.spots.rows] = table.cells.x
-            return levels
-        if (given := columns.numbers_called("level")) is not None:
-            return given
-        if "gene" in columns:
-            warn(
-                "The table has no log-ratios to tell its genes' levels, so 'intensity' is read as "
-                "the level, which holds for one-colour data only. Pass the levels themselves."
-            )
-        return columns.intensity()
-
     def _cells_to_fit(self, table: Table) -> Cells:
+        """Return the cells with the signs that most arrays of their comparison have."""
         cells = super()._cells_to_fit(table)
-        return replace(
-            cells, y=cells.y * cells.spots.repeat(table.design.orientation()[cells.array])
-        )
+        sign = cells.spots.repeat(table.design.orientation()[cells.array])
+        return replace(cells, y=cells.y * sign)
 
-    def _fit_cells(self, cells: Cells, table: Table, smoothness: Settled) -> None:
-        check_choice("method", self.method, ("direct", "permutation"))
-        check_choice("extrapolant", self.extrapolant, DEGREES)
-        used = self._replicated(cells, table)
+    def _fit_cells(
+        self, cells: Cells, table: Table, smoothness: SmoothnessPair, with_spread: bool
+    ) -> None:
+        """Fit the curve to the cells that have enough replicates for `method`."""
+        used = self._select_replicated(cells, table)
         if self.method == "permutation":
             used = used.select(used.spots.sizes > 2)
             if len(used) == 0:
                 raise ValueError(
-                    f"method='permutation' needs three replicate {self.replicates_}, and no gene "
-                    "has more than two. Pass method='direct'."
+                    "method='permutation' needs three replicate "
+                    f"{replicate_noun(self.replicates_)}, and no {nouns.gene} has more than two. "
+                    "Pass method='direct'."
                 )
             self.n_unreplicated_ = len(cells.x) - len(used.x)
-            self.n_genes_, self.df_ = len(used.genes()), used.df
-        knots, variances, chosen, self.bandwidth_ = fit_simex(
-            used, self.method, DEGREES[self.extrapolant], KERNELS[self.kernel], smoothness.within
-        )
-        self._store_curve(Curve(knots, variances, 0.0), chosen)
+            self.n_genes_ = len(used.genes())
+            self.df_ = used.df
+        degree = EXTRAPOLANT_DEGREES[self.extrapolant]
+        fit = fit_simex(used, self.method, degree, KERNELS[self.kernel], smoothness.within)
+        self._store_uncorrelated(fit)
+
+    def _x_to_predict_at(self, columns: Columns) -> Floats:
+        """Return each row's expression: its gene's mean, its 'level', or else its intensity."""
+        if "gene" in columns and columns.has_log_ratios():
+            with quietly():
+                table = encode(columns, intensity="ignored").with_expression_as_intensity()
+            expression = np.full(len(columns), np.nan)
+            expression[table.spots.rows] = table.cells.x
+            return expression
+        given = columns.numbers_called("level")
+        if given is not None:
+            return given
+        if "gene" in columns:
+            warn(
+                f"The table has no log-ratios to tell its {nouns.genes}' levels, so 'intensity' is "
+                "read as the level, which holds for one-colour data only. Pass the levels "
+                "themselves."
+            )
+        return columns.intensity()

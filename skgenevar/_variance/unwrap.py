@@ -1,16 +1,16 @@
-"""From whatever a user passes as an estimator to the variance estimator and its table."""
-
-from typing import Any
+"""Finding the variance estimator inside the pipeline or search that a user passes."""
 
 from numpy.typing import ArrayLike
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from .._messages import warn
+from .._types import TableLike
 from .base import VarianceEstimator
 
 
-def check_estimator(estimator: Any) -> VarianceEstimator:
+def check_estimator(estimator: object) -> VarianceEstimator:
+    """Return the argument, or raise an error if it is not a variance estimator."""
     if not isinstance(estimator, VarianceEstimator):
         raise ValueError(
             "estimator must be one of skgenevar's variance estimators, such as "
@@ -20,24 +20,11 @@ def check_estimator(estimator: Any) -> VarianceEstimator:
     return estimator
 
 
-def last_step(estimator: Any, table: Any) -> tuple[VarianceEstimator, Any]:
-    """The fitted variance estimator inside pipelines and searches, and the table as it sees it."""
-    final, prepared = innermost(estimator, table)
-    return check_estimator(final), prepared
+def innermost(estimator: object, table: TableLike | None) -> tuple[object, TableLike | None]:
+    """Return the fitted estimator inside any searches and pipelines, and the table that it sees.
 
-
-def warn_if_weights_are_forgotten(estimator: Any, sample_weight: ArrayLike | None) -> None:
-    estimator = getattr(estimator, "best_estimator_", estimator)
-    if isinstance(estimator, Pipeline):
-        warn_if_weights_are_forgotten(estimator[-1], sample_weight)
-    elif sample_weight is None and getattr(estimator, "weighted_", False):
-        warn(
-            "The curve was fitted with sample_weight, which it does not keep, so what is worked "
-            "out from the table now is unweighted. Pass sample_weight here too."
-        )
-
-
-def innermost(estimator: Any, table: Any) -> tuple[object, Any]:
+    That table has been through the pipelines' earlier steps.
+    """
     if hasattr(estimator, "best_estimator_"):
         return innermost(estimator.best_estimator_, table)
     if isinstance(estimator, Pipeline):
@@ -47,3 +34,21 @@ def innermost(estimator: Any, table: Any) -> tuple[object, Any]:
     if hasattr(estimator, "fit"):
         check_is_fitted(estimator)
     return estimator, table
+
+
+def last_step(estimator: object, table: TableLike) -> tuple[VarianceEstimator, TableLike]:
+    """Return what `innermost` does, where that must be a variance estimator."""
+    final, transformed = innermost(estimator, table)
+    return check_estimator(final), transformed
+
+
+def warn_if_weights_are_forgotten(estimator: object, sample_weight: ArrayLike | None) -> None:
+    """Warn if the curve was fitted with weights, and none are given now."""
+    estimator = getattr(estimator, "best_estimator_", estimator)
+    if isinstance(estimator, Pipeline):
+        warn_if_weights_are_forgotten(estimator[-1], sample_weight)
+    elif sample_weight is None and getattr(estimator, "weighted_", False):
+        warn(
+            "The curve was fitted with sample_weight, which it does not keep, so what is worked "
+            "out from the table now is unweighted. Pass sample_weight here too."
+        )

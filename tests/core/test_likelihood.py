@@ -31,16 +31,16 @@ def test_value_matches_dense_matrices(design, rho, prior_df):
 
 
 @pytest.mark.parametrize("design", DESIGNS)
-@pytest.mark.parametrize(("rho", "dispersion"), [(0.0, 0.3), (0.6, 0.0), (-0.3, 0.01)])
-def test_gradient_matches_finite_differences(design, rho, dispersion):
+@pytest.mark.parametrize(("rho", "inverse_df"), [(0.0, 0.3), (0.6, 0.0), (-0.3, 0.01)])
+def test_gradient_matches_finite_differences(design, rho, inverse_df):
     _, _, curve, likelihood = unbalanced(design)
-    point = np.r_[curve, rho, dispersion]
+    point = np.r_[curve, rho, inverse_df]
 
     def deviance(at):
         return likelihood.evaluate(at[:-2], at[-2], at[-1]).deviance
 
-    steps = 1e-5 * np.eye(len(point))[: len(point) - (dispersion == 0)]
+    steps = 1e-5 * np.eye(len(point))[: len(point) - (inverse_df == 0)]
     numeric = [(deviance(point + step) - deviance(point - step)) / 2e-5 for step in steps]
-    found = likelihood.evaluate(curve, rho, dispersion)
-    analytic = np.r_[found.d_curve, found.d_rho, found.d_dispersion][: len(steps)]
+    found = likelihood.evaluate(curve, rho, inverse_df)
+    analytic = np.r_[found.d_curve, found.d_rho, found.d_inverse_df][: len(steps)]
     assert_allclose(analytic, numeric, rtol=1e-5, atol=1e-5)

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skgenevar._core.arrays.scatter_tests import absolute_sum_variance
-from skgenevar._core.curves.asymptotics import z_moments
+from skgenevar._core.curves.kernel.asymptotics import z_moments
 from skgenevar._core.curves.moments import expected_squares
 from skgenevar._data.table import Columns, encode
 

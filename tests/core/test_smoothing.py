@@ -6,7 +6,7 @@ from skgenevar._core.curves.fixed_point import solve_fixed_point
 from skgenevar._core.segments import Segments
 from skgenevar._core.smoothing.grid import Grid
 from skgenevar._core.smoothing.kernels import KERNELS
-from skgenevar._core.smoothing.smoother import LocalLinear, density, neighbour_distances
+from skgenevar._core.smoothing.local_linear import LocalLinear, density, neighbour_distances
 from skgenevar.datasets import Truth, make_microarray
 
 
@@ -28,7 +28,7 @@ def test_interpolation_matches_numpy(outliers):
     at = np.r_[x, random.uniform(-400, 400, 40_000), np.nan, 1e308]
     assert grid.span < 10
     assert_allclose(grid.interpolate(values, at), np.interp(at, grid.knots, values), rtol=1e-9)
-    assert_allclose(grid.locate(x).bin()[0] @ grid.knots, x.sum())
+    assert_allclose(grid.locate(x).bin_sums() @ grid.knots, x.sum())
 
 
 def test_neighbour_distances_match_sorting():

@@ -64,7 +64,7 @@ def test_moving_intensities_moves_the_curve(model, table):
     assert_allclose(found, expected, rtol=1e-6)
 
 
-def test_batches_do_not_change_the_fit(model, table, monkeypatch):
+def test_chunks_do_not_change_the_fit(model, table, monkeypatch):
     table = table.sample(frac=0.7, random_state=0)
     expected = model.fit(table).predict(GRID)
     monkeypatch.setattr(cells, "CHUNK_SPOTS", 100)

@@ -35,8 +35,8 @@ def test_the_prior_maximises_the_f_likelihood(prior_df):
         return -stats.f.logpdf(q / df, df, np.exp(point[1]), scale=np.exp(point[0])).sum()
 
     best = np.exp(optimize.minimize(deviance, [1, 1], method="Nelder-Mead").x)
-    found = fit_gene_prior(q, df, Prior(), learn_dispersion=True)
-    assert_allclose([found.level, found.df], best, rtol=0.005)
+    found = fit_gene_prior(q, df, Prior(), learn_df=True)
+    assert_allclose([found.variance_scale, found.df], best, rtol=0.005)
 
 
 @pytest.mark.parametrize(

@@ -42,8 +42,8 @@ def test_the_curve_holds_in_the_heap_and_in_the_tail(model):
 def test_the_reported_bandwidth_is_the_windows_reach_at_the_median():
     x = 6 + np.random.default_rng(0).gamma(2, 1, 100_000)
     grid, smoothness = Grid.covering(x, 2048), Smoothness(0.8, 0.9)
-    counts = grid.locate(x).bin()[0]
-    spike = grid.locate(np.median(x, keepdims=True)).bin()[0]
+    counts = grid.locate(x).bin_sums()
+    spike = grid.locate(np.median(x, keepdims=True)).bin_sums()
     felt = Smoother(grid, counts, KERNELS["tricube"], smoothness).line(spike) > 0
     reach = np.ptp(grid.knots[felt]) / 2
     assert median_width(grid, counts, smoothness) == pytest.approx(reach, rel=0.1)

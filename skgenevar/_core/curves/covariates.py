@@ -11,23 +11,37 @@ from .gene_means import GeneMeans
 
 
 def remove_covariates(cells: Cells, comparison: Ints, covariates: Floats) -> Cells:
-    """Shift each cell so that its comparison's scatter is the residual scatter of the full model.
+    """Shift each cell so that the scatter in its comparison is that of the full model's residuals.
 
-    The residuals are stretched to make up for the degrees of freedom that the covariates took.
-    `comparison` and `covariates` have a row for each array.
+    The reduced model has a mean for each comparison, and the full model has the covariates too.
+    A cell's mean residual under the reduced model is replaced by that under the full one, times
+    √(df_reduced / df_full) to make up for the degrees of freedom that the covariates took.
+
+    Parameters
+    ----------
+    comparison : (n_arrays,)
+    covariates : (n_arrays, n_covariates)
     """
     n_comparisons = int(comparison.max()) + 1
-    design = orthonormal_basis(np.hstack([np.eye(n_comparisons)[comparison], covariates]))
-    values, groups = [], []
-    for batch in cells.chunks():
-        by_array = replace(batch, comparison=batch.array)
-        full, plain = GeneMeans(by_array, design), GeneMeans(batch, np.eye(n_comparisons))
-        df_full, df_plain = full.genes.sizes - full.rank, full.genes.sizes - plain.rank
-        stretch = full.genes.repeat(np.sqrt(df_plain / np.maximum(df_full, 1)))
-        wanted = stretch * replace(batch, y=full.residuals(by_array)).means()
-        shift = wanted - replace(batch, y=plain.residuals(batch)).means()
-        values.append(batch.y + batch.spots.repeat(shift))
-        # A gene with no residuals left has no replicate arrays.
-        used_up = full.genes.repeat(df_full == 0)
-        groups.append(np.where(used_up, n_comparisons + batch.array, batch.comparison))
-    return replace(cells, y=np.concatenate(values), comparison=np.concatenate(groups))
+    reduced_design = np.eye(n_comparisons)
+    full_design = orthonormal_basis(np.hstack([reduced_design[comparison], covariates]))
+    new_y = []
+    new_comparison = []
+    for chunk in cells.chunks():
+        genes = chunk.genes()
+        by_array = replace(chunk, comparison=chunk.array)
+        full = GeneMeans(by_array, full_design)
+        reduced = GeneMeans(chunk, reduced_design)
+        df_full = genes.sizes - full.rank
+        df_reduced = genes.sizes - reduced.rank
+
+        stretch = genes.repeat(np.sqrt(df_reduced / np.maximum(df_full, 1)))
+        full_residuals = replace(chunk, y=full.residuals(by_array)).means()
+        reduced_residuals = replace(chunk, y=reduced.residuals(chunk)).means()
+        shift = stretch * full_residuals - reduced_residuals
+        new_y.append(chunk.y + chunk.spots.repeat(shift))
+
+        # A gene with no residuals left has no replicate arrays, so each is its own comparison.
+        is_saturated = genes.repeat(df_full == 0)
+        new_comparison.append(np.where(is_saturated, n_comparisons + chunk.array, chunk.comparison))
+    return replace(cells, y=np.concatenate(new_y), comparison=np.concatenate(new_comparison))

@@ -1,9 +1,8 @@
-"""Weighted least squares for the means of many genes' spots, inside a curve's fit.
-
-Every array here has one row per gene and one column per comparison.
-"""
+"""Weighted least squares for the genes' means, which a curve's fit has to project out."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,86 +10,139 @@ from ..cells import Cells
 from ..segments import Segments
 from ..types import Bools, Floats
 
+# Smaller eigenvalues of a gene's unweighted information count as zero.
+_RANK_TOLERANCE = 1e-9
+# Equal values leave squared residuals of less than this share of their own squares.
+_ROUNDING_SHARE = 1e-26
+
+
+class FittedMeans(NamedTuple):
+    """The least-squares fit of each gene."""
+
+    means: Floats  # (n_genes, n_comparisons)
+    variances: Floats  # Of those means.
+    log_det: Floats  # Of each gene's information, (n_genes,).
+
 
 class GeneMeans:
-    """The linear model of a batch of genes, each seen in some of the comparisons.
+    """The linear model of a chunk of genes, each seen in some of the comparisons.
 
-    `design` has a row per comparison. Where it is the identity (one comparison, a common
-    reference, one-colour groups) no matrix has to be inverted.
+    A gene's means in the comparisons are A β, where A is `design`, of shape (n_comparisons,
+    n_coefficients). Where A is the identity (one comparison, a common reference, one-colour
+    groups), no matrix has to be inverted.
+
+    Attributes
+    ----------
+    genes : Segments
+        The cells of each gene.
+    n_spots : (n_genes, n_comparisons)
+    rank : (n_genes,)
+        The number of coefficients that each gene's spots can estimate.
     """
 
     def __init__(self, cells: Cells, design: Floats) -> None:
-        self.genes = genes = cells.genes()
-        self._shape = len(genes), len(design)
-        self._slot = genes.repeat(np.arange(len(genes))) * len(design) + cells.comparison
-        self.spots_seen = self.collect(cells.spots.sizes.astype(float))
-        self._present = self.spots_seen > 0
+        self.genes = cells.genes()
         self._design = design
-        self._diagonal = design.shape[0] == design.shape[1] and np.array_equal(
-            design, np.eye(len(design))
-        )
-        if self._diagonal:
-            self.rank = self._present.sum(axis=1)
+        self._n_genes = len(self.genes)
+        self._n_comparisons = len(design)
+        # Each cell's index in a flattened table of genes × comparisons.
+        gene_of_cell = self.genes.repeat(np.arange(self._n_genes))
+        self._table_index = gene_of_cell * self._n_comparisons + cells.comparison
+        self.n_spots = self.sum_cells(cells.spots.sizes.astype(float))
+        self._is_seen = self.n_spots > 0
+
+        is_square = design.shape[0] == design.shape[1]
+        self._is_identity = is_square and np.array_equal(design, np.eye(len(design)))
+        if self._is_identity:
+            self.rank = self._is_seen.sum(axis=1)
             return
-        # A projector on what a gene's arrays cannot tell makes its information invertible.
-        patterns, self._pattern = np.unique(self._present, axis=0, return_inverse=True)
-        self._pattern = self._pattern.ravel()
-        values, vectors = np.linalg.eigh(self._information(patterns.astype(float)))
-        unknown = values < 1e-9
-        self._unknown = (vectors * unknown[:, None, :]) @ vectors.transpose(0, 2, 1)
-        self.rank = (~unknown).sum(axis=1)[self._pattern]
+        # Genes that are seen in the same comparisons share a null space. Adding the projector on
+        # it makes their information invertible, and changes no estimable mean.
+        patterns, pattern_of_gene = np.unique(self._is_seen, axis=0, return_inverse=True)
+        self._pattern_of_gene = pattern_of_gene.ravel()
+        eigenvalues, eigenvectors = np.linalg.eigh(self._information(patterns.astype(float)))
+        is_null = eigenvalues < _RANK_TOLERANCE
+        null_vectors = eigenvectors * is_null[:, None, :]
+        self._null_projectors = null_vectors @ eigenvectors.transpose(0, 2, 1)
+        self.rank = (~is_null).sum(axis=1)[self._pattern_of_gene]
 
     def gene_spots(self) -> Segments:
-        return Segments(self.spots_seen.sum(axis=1).astype(np.int32))
+        """Return the spots of each gene."""
+        return Segments(self.n_spots.sum(axis=1).astype(np.int32))
 
-    def collect(self, per_cell: Floats) -> Floats:
-        """Sum the cells' values by gene and comparison."""
-        if self._shape[1] == 1:
-            return self.genes.sum(per_cell)[:, None]
-        sums = np.bincount(self._slot, per_cell, self._shape[0] * self._shape[1])
-        return sums.astype(float, copy=False).reshape(self._shape)
+    def sum_cells(self, values: Floats) -> Floats:
+        """Sum the cells' values: (n_cells,) to (n_genes, n_comparisons)."""
+        if self._n_comparisons == 1:
+            return self.genes.sum(values)[:, None]
+        sums = np.bincount(self._table_index, values, self._n_genes * self._n_comparisons)
+        return sums.astype(float, copy=False).reshape(self._n_genes, self._n_comparisons)
 
     def at_cells(self, values: Floats) -> Floats:
-        return self.genes.repeat(values[:, 0]) if self._shape[1] == 1 else values.take(self._slot)
+        """Give each cell its entry of a table: (n_genes, n_comparisons) to (n_cells,)."""
+        if self._n_comparisons == 1:
+            return self.genes.repeat(values[:, 0])
+        return values.take(self._table_index)
 
-    def fit(self, weight: Floats, total: Floats) -> tuple[Floats, Floats, Floats]:
-        """Fitted means, their variances, and each gene's log-determinant of information.
+    def fit(self, weights: Floats, weighted_sums: Floats) -> FittedMeans:
+        """Solve (AᵀWA) β = Aᵀt for each gene, and return A β.
 
-        `weight` sums the precisions, and `total` the values times their precisions.
+        Parameters
+        ----------
+        weights : (n_genes, n_comparisons)
+            The diagonal of W: the total precision of the values.
+        weighted_sums : (n_genes, n_comparisons)
+            t: the total of the values times their precisions.
         """
-        if self._diagonal:
-            weight = np.where(self._present, weight, 1.0)
-            return total / weight, 1 / weight, np.log(weight).sum(axis=1)
-        information = self._information(weight) + self._unknown[self._pattern]
-        covariance, design = np.linalg.inv(information), self._design
-        coefficients = (covariance @ (total @ design)[:, :, None])[:, :, 0]
-        variance = ((design @ covariance) * design).sum(axis=2)
-        return coefficients @ design.T, variance, np.linalg.slogdet(information)[1]
+        if self._is_identity:
+            weights = np.where(self._is_seen, weights, 1.0)
+            return FittedMeans(weighted_sums / weights, 1 / weights, np.log(weights).sum(axis=1))
+        design = self._design
+        information = self._information(weights) + self._null_projectors[self._pattern_of_gene]
+        covariance = np.linalg.inv(information)
+        coefficients = (covariance @ (weighted_sums @ design)[:, :, None])[:, :, 0]
+        variances = ((design @ covariance) * design).sum(axis=2)
+        return FittedMeans(coefficients @ design.T, variances, np.linalg.slogdet(information)[1])
+
+    def unweighted_log_det(self) -> Floats:
+        """Return log|AᵀA| with a row of A for each of the gene's spots, (n_genes,)."""
+        return self.fit(self.n_spots, self.n_spots).log_det
 
     def residuals(self, cells: Cells) -> Floats:
-        """Each spot's least-squares residual, under the cells' own weights."""
-        weight = self.spots_seen
+        """Return each spot's least-squares residual under the cells' weights, (n_spots,)."""
+        weights = self.n_spots
         if cells.weighted:
-            weight = self.collect(np.asarray(cells.total_weights()))
-        fitted = self.fit(weight, self.collect(cells.spots.sum(cells.weigh(cells.y))))[0]
-        return cells.y - cells.spots.repeat(self.at_cells(fitted))
+            weights = self.sum_cells(np.asarray(cells.total_weights()))
+        weighted_sums = self.sum_cells(cells.spots.sum(cells.weigh(cells.y)))
+        means = self.fit(weights, weighted_sums).means
+        return cells.y - cells.spots.repeat(self.at_cells(means))
 
-    def _information(self, weight: Floats) -> Floats:
-        return (self._design.T * weight[:, None, :]) @ self._design
+    def _information(self, weights: Floats) -> Floats:
+        """Return AᵀWA for each row of weights, (n_rows, n_coefficients, n_coefficients)."""
+        return (self._design.T * weights[:, None, :]) @ self._design
 
 
 def residual_genes(cells: Cells, design: Floats) -> tuple[Bools, Bools]:
-    """For each cell: whether its gene has residual degrees of freedom, and any scatter."""
-    has_df, varies = [], []
-    for batch in cells.chunks():
-        means = GeneMeans(batch, design)
-        gene_spots = means.gene_spots()
-        squares = gene_spots.sum(means.residuals(batch) ** 2)
-        has_df.append(means.genes.repeat(gene_spots.sizes > means.rank))
-        varies.append(means.genes.repeat(is_scatter(squares, gene_spots.sum(batch.y**2))))
-    return np.concatenate(has_df), np.concatenate(varies)
+    """Find the genes that can inform a curve under this design.
+
+    Returns
+    -------
+    has_df : (n_cells,)
+        Whether the cell's gene has residual degrees of freedom.
+    has_scatter : (n_cells,)
+        Whether the gene's residuals are more than rounding error.
+    """
+    has_df = []
+    has_scatter = []
+    for chunk in cells.chunks():
+        model = GeneMeans(chunk, design)
+        gene_spots = model.gene_spots()
+        residual_squares = gene_spots.sum(model.residuals(chunk) ** 2)
+        total_squares = gene_spots.sum(chunk.y**2)
+        has_df.append(model.genes.repeat(gene_spots.sizes > model.rank))
+        has_scatter.append(model.genes.repeat(exceeds_rounding(residual_squares, total_squares)))
+    return np.concatenate(has_df), np.concatenate(has_scatter)
 
 
-def is_scatter(residual_squares: Floats, total_squares: Floats) -> Bools:
-    """Whether residuals are more than the rounding error of equal values."""
-    return residual_squares > 1e-26 * total_squares
+def exceeds_rounding(residual_squares: Floats, total_squares: Floats) -> Bools:
+    """Return whether residual sums of squares are more than equal values would leave."""
+    return residual_squares > _ROUNDING_SHARE * total_squares

@@ -1,4 +1,8 @@
-"""How genes of equal intensity differ in variance: each has σ²(x) d₀/χ²(d₀) of its own."""
+"""How genes of equal intensity differ in variance.
+
+A gene's own variance is σ²(x) d₀/χ²(d₀), the prior of Smyth (2004). σ²(x) is then the curve of a
+typical gene, which is the harmonic mean over genes. The arithmetic mean lies above it.
+"""
 
 from __future__ import annotations
 
@@ -13,95 +17,167 @@ from ..smoothing.grid import Grid
 from ..smoothing.kernels import KERNELS
 from ..types import Floats, Ints
 
-# Bounds on 1/d₀. At the lower one the prior counts as infinitely sharp.
-DISPERSION_BOUNDS = 1e-4, 4.0
-_TOLERANCE, _MAX_STEPS = 2e-3, 40
-LIFT_BLEND = 0.9
+# A learned d₀ lies between 0.25 and 10,000, and the upper end counts as infinite.
+MIN_INVERSE_DF = 1e-4
+MAX_INVERSE_DF = 4.0
+START_INVERSE_DF = 0.2
+
+_TOLERANCE = 2e-3
+_MAX_STEPS = 40
+# One step may halve or double 1/d₀, and move it by this much more.
+_STEP_ALLOWANCE = 0.05
+# This keeps an extreme quantile finite.
+_MIN_CHI_SQUARE = 1e-100
+
+# The share of rank in the axis along which `mean_over_typical` is smoothed.
+RATIO_BLEND = 0.9
 # The typical curve is a harmonic mean, which the mean is never far below.
-_LEAST_LIFT = 0.5
+_MIN_MEAN_OVER_TYPICAL = 0.5
 
 
 @dataclass(frozen=True)
 class Spread:
-    """The genes' variances at each knot. Under ρ(x) they are the sum of two parts."""
+    """The distribution of the genes' variances at each knot.
+
+    Under ρ(x) a variance is the sum of two components, each with its own curve and d₀.
+
+    Attributes
+    ----------
+    knots, mean : (n_knots,)
+    typical : (n_components, n_knots)
+    prior_df : (n_components,)
+    """
 
     knots: Floats
     mean: Floats
-    typical: Floats  # A row for each part.
-    prior_df: Floats  # Of each part.
+    typical: Floats
+    prior_df: Floats
 
     @classmethod
-    def of(cls, knots: Floats, mean: Floats, typical: Floats, prior_df: float) -> Spread:
+    def of_one_curve(cls, knots: Floats, mean: Floats, typical: Floats, prior_df: float) -> Spread:
+        """Return the spread with one component, whose `typical` has shape (n_knots,)."""
         return cls(knots, mean, typical[None, :], np.array([prior_df]))
 
-    def plus(self, share: Floats | float, other: Spread, other_share: Floats | float) -> Spread:
-        """A share of this, plus a share of the other."""
-        grid, rows = Grid(other.knots), (other.mean, *other.typical)
-        mean, *parts = (other_share * grid.interpolate(row, self.knots) for row in rows)
-        typical = np.vstack([share * self.typical, parts])
-        prior_df = np.append(self.prior_df, other.prior_df)
-        return Spread(self.knots, share * self.mean + mean, typical, prior_df)
+    def weighted_sum(
+        self, weight: Floats | float, other: Spread, other_weight: Floats | float
+    ) -> Spread:
+        """Return the spread of weight × this + other_weight × the other, at these knots."""
+        other_grid = Grid(other.knots)
+        other_mean = other_weight * other_grid.interpolate(other.mean, self.knots)
+        other_typical = [
+            other_weight * other_grid.interpolate(curve, self.knots) for curve in other.typical
+        ]
+        return Spread(
+            self.knots,
+            mean=weight * self.mean + other_mean,
+            typical=np.vstack([weight * self.typical, other_typical]),
+            prior_df=np.append(self.prior_df, other.prior_df),
+        )
 
     def quantile(self, share: float) -> Floats:
-        """A gene that is noisy in one part is taken to be as noisy in the other."""
+        """Return the quantile of σ²(x) d₀/χ²(d₀) that this share of genes lies below, (n_knots,).
+
+        The components' quantiles are added, as if a gene were equally extreme in both.
+        """
         factors = [
-            1.0 if df == np.inf else df / max(special.chdtri(df, share), 1e-100)
+            1.0 if df == np.inf else df / max(special.chdtri(df, share), _MIN_CHI_SQUARE)
             for df in self.prior_df
         ]
         return np.array(factors) @ self.typical
 
 
 class Prior(NamedTuple):
-    """The genes' q/d is `level` times F(d, d₀), and the dispersion is 1/d₀."""
+    """The distribution of the genes' squares: q/d is `variance_scale` times F(d, d₀)."""
 
-    level: float = 1.0
-    dispersion: float = 0.2
+    variance_scale: float = 1.0
+    inverse_df: float = START_INVERSE_DF  # 1/d₀
 
     @property
     def df(self) -> float:
-        return np.inf if self.dispersion <= DISPERSION_BOUNDS[0] else 1 / self.dispersion
+        """d₀, which is infinite at the bound."""
+        return np.inf if self.inverse_df <= MIN_INVERSE_DF else 1 / self.inverse_df
 
     def weights(self, q: Floats, df: Ints) -> Floats:
-        """(d₀ + d)/(d₀ + q): how far each gene's precision is expected to exceed the curve's."""
-        return (1 + self.dispersion * df) / (1 + self.dispersion / self.level * q)
+        """Return (d₀ + d) / (d₀ + q / variance_scale), (n_genes,).
+
+        That is the posterior mean of a gene's precision, relative to a typical gene's.
+        """
+        return (1 + self.inverse_df * df) / (1 + self.inverse_df / self.variance_scale * q)
 
 
-def fit_gene_prior(q: Floats, df: Ints, start: Prior, *, learn_dispersion: bool) -> Prior:
-    """Maximum likelihood, by Fisher scoring."""
-    n_genes = np.bincount(df)
-    half_df = np.flatnonzero(n_genes) / 2
-    n_genes = n_genes[n_genes > 0]
-    level, dispersion = start
+def fit_gene_prior(q: Floats, df: Ints, start: Prior, *, learn_df: bool) -> Prior:
+    """Fit the prior by maximum likelihood, with Fisher scoring.
+
+    With a = d₀/2, k = d/2 and c = d₀ × variance_scale, q/c has a beta prime distribution. Up to
+    a constant, a gene's log-likelihood is
+
+        −k log c − (a + k) log(1 + q/c) + log Γ(a + k) − log Γ(a)
+
+    The scores and the information are taken in log c and a, where they are simplest.
+
+    Parameters
+    ----------
+    q, df : (n_genes,)
+    learn_df : bool
+        Whether to estimate d₀, or to keep that of `start`.
+    """
+    # Terms without q are computed once for each distinct d.
+    genes_by_df = np.bincount(df)
+    k = np.flatnonzero(genes_by_df) / 2
+    n_genes = genes_by_df[genes_by_df > 0]
+
+    variance_scale, inverse_df = start
     for _ in range(_MAX_STEPS):
-        half, scaled = 0.5 / dispersion, q * (dispersion / level)
-        # The scores and information are in log(d₀ × level) and d₀/2, where they are simplest.
-        by_scale = ((half + df / 2) * scaled / (1 + scaled)).sum() - n_genes @ half_df
-        of_scale = n_genes @ (half * half_df / (half + half_df + 1))
-        step, moved = by_scale / of_scale, dispersion
-        if learn_dispersion:
-            by_half = n_genes @ (special.digamma(half + half_df) - special.digamma(half))
-            by_half -= np.log1p(scaled).sum()
-            of_half = n_genes @ (special.zeta(2, half) - special.zeta(2, half + half_df))
-            shared = n_genes @ (half_df / (half + half_df))
-            half_step = (by_half + shared * step) / (of_half - shared**2 / of_scale)
-            moved = dispersion * (1 - half_step / half)
-            moved = np.clip(moved, dispersion / 2 - 0.05, 2 * dispersion + 0.05)
-            moved = float(np.clip(moved, *DISPERSION_BOUNDS))
-            step += (1 - moved / dispersion) * (half * shared / of_scale - 1)
-        change = max(abs(step), abs(moved - dispersion))
-        level, dispersion = level * np.exp(np.sign(step) * np.log1p(abs(step))), moved
+        a = 0.5 / inverse_df
+        q_over_c = q * (inverse_df / variance_scale)
+        score_c = ((a + df / 2) * q_over_c / (1 + q_over_c)).sum() - n_genes @ k
+        information_c = n_genes @ (a * k / (a + k + 1))
+        log_scale_step = score_c / information_c
+
+        new_inverse_df = inverse_df
+        if learn_df:
+            score_a = n_genes @ (special.digamma(a + k) - special.digamma(a))
+            score_a -= np.log1p(q_over_c).sum()
+            # zeta(2, ·) is the trigamma function.
+            information_a = n_genes @ (special.zeta(2, a) - special.zeta(2, a + k))
+            coupling = n_genes @ (k / (a + k))  # Minus the information between log c and a.
+            profile_information = information_a - coupling**2 / information_c
+            a_step = (score_a + coupling * log_scale_step) / profile_information
+            new_inverse_df = _bounded_inverse_df(inverse_df * (1 - a_step / a), inverse_df)
+            # log c moves with a, and log variance_scale is log c − log 2a.
+            relative_a_step = 1 - new_inverse_df / inverse_df
+            log_scale_step += relative_a_step * (a * coupling / information_c - 1)
+
+        change = max(abs(log_scale_step), abs(new_inverse_df - inverse_df))
+        # log1p leaves a small step as it is, and damps a large one.
+        damped_step = np.sign(log_scale_step) * np.log1p(abs(log_scale_step))
+        variance_scale = variance_scale * np.exp(damped_step)
+        inverse_df = new_inverse_df
         if change < _TOLERANCE:
             break
-    return Prior(float(level), dispersion)
+    return Prior(float(variance_scale), inverse_df)
 
 
-def lift(grid: Grid, counts: Floats, sums: Floats, window: Smoothness) -> Floats:
-    """The mean over genes ÷ the typical curve, from bins of the squares over that curve.
+def _bounded_inverse_df(proposed: float, current: float) -> float:
+    """Hold a proposed 1/d₀ near the current one, and within its bounds."""
+    near = np.clip(proposed, current / 2 - _STEP_ALLOWANCE, 2 * current + _STEP_ALLOWANCE)
+    return float(np.clip(near, MIN_INVERSE_DF, MAX_INVERSE_DF))
 
-    It is a local mean, since a few genes make most of it, and would tilt a line.
+
+def mean_over_typical(grid: Grid, counts: Floats, sums: Floats, window: Smoothness) -> Floats:
+    """Return the mean variance over genes, divided by the typical curve, (n_knots,).
+
+    It is a local mean and not a local line, since a few genes make most of it and would tilt a
+    line.
+
+    Parameters
+    ----------
+    counts, sums : (n_knots,)
+        The bins of the degrees of freedom, and of the squares divided by the typical curve.
     """
-    smoother, factor = Smoother(grid, counts, KERNELS["tricube"], window), np.ones(len(grid))
+    smoother = Smoother(grid, counts, KERNELS["tricube"], window)
+    ratio = np.ones(len(grid))
     # The second round gives back the bends that the first cuts off.
     for _ in range(2):
-        factor = np.maximum(factor * smoother.mean(sums / factor), _LEAST_LIFT)
-    return factor
+        ratio = np.maximum(ratio * smoother.mean(sums / ratio), _MIN_MEAN_OVER_TYPICAL)
+    return ratio

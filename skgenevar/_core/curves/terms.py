@@ -1,4 +1,4 @@
-"""Further smooth terms in log σ², one for each variance covariate."""
+"""Variance covariates, each of which adds a smooth term to log σ²."""
 
 from __future__ import annotations
 
@@ -10,117 +10,164 @@ from scipy.sparse import csr_array
 
 from ..segments import Segments
 from ..smoothing.grid import Positions
-from ..smoothing.spline import spline_through
-from ..types import Floats
+from ..smoothing.spline import cubic_b_splines
+from ..types import Floats, Ints
 
-_MOST_KNOTS = 128
-_N_INTERVALS = 8
+_MAX_KNOTS = 128
+_N_PIECES = 8
+# The share of rank in a covariate's axis. The rest is its value.
 _RANK_SHARE = 0.5
 
 
 class VarianceTerm(NamedTuple):
-    """A broken line in a covariate. It is 0 at the typical value, and flat beyond its ends."""
+    """A fitted term. It is linear between knots, flat beyond them, and 0 at the median."""
 
-    knots: Floats
-    log_factors: Floats
-    typical: float
+    knots: Floats  # Values of the covariate, (n_knots,).
+    log_factors: Floats  # What is added to log σ² there.
+    median: float  # It stands in for unknown values.
 
     def read(self, values: Floats) -> Floats:
-        return np.interp(_filled(values, self.typical), self.knots, self.log_factors)
+        """Return what is added to log σ² at these values of the covariate, (n_points,)."""
+        return np.interp(_fill_unknown(values, self.median), self.knots, self.log_factors)
 
 
 def variance_factor(terms: Sequence[VarianceTerm], covariates: Sequence[Floats]) -> Floats | float:
-    """What the covariates multiply σ² by; 1 if there are none."""
+    """Return exp(Σ term(covariate)), (n_points,), or 1 if there are no terms or no covariates."""
     if not terms or not covariates:
         return 1.0
     return np.exp(sum(term.read(values) for term, values in zip(terms, covariates, strict=True)))
 
 
-class TermAxis:
-    """A spline in one covariate. It has no constant, which belongs to the intensity's curve."""
+class TermSpline:
+    """The spline for one covariate, whose values have shape (n_points,) and may be NaN.
+
+    Every basis function is 0 at the median, since the constant belongs to the intensity's curve.
+
+    Attributes
+    ----------
+    knots : (n_knots,)
+    median : float
+    basis : (n_knots, n_coefficients)
+    penalty : (n_coefficients, n_coefficients)
+    """
+
+    basis: Floats
+    penalty: Floats
 
     def __init__(self, values: Floats) -> None:
-        known = np.sort(values[~np.isnan(values)]) if not np.isnan(values).all() else np.zeros(1)
-        self.typical = float(known[(len(known) - 1) // 2])
+        known = np.sort(values[~np.isnan(values)])
+        if len(known) == 0:
+            known = np.zeros(1)
+        self.median = float(known[(len(known) - 1) // 2])
         self.knots = np.unique(known)
-        if len(self.knots) > _MOST_KNOTS:
-            by_rank = np.linspace(0, len(known) - 1, _MOST_KNOTS).round().astype(int)
-            self.knots = np.unique(np.append(known[by_rank], self.typical))
-        self.basis: Floats
-        self.penalty: Floats
+        if len(self.knots) > _MAX_KNOTS:
+            ranks = np.linspace(0, len(known) - 1, _MAX_KNOTS).round().astype(int)
+            self.knots = np.unique(np.append(known[ranks], self.median))
+
         if len(self.knots) == 1:
-            self.knots = self.typical + np.arange(2.0)
-            self.basis, self.penalty = np.zeros((2, 0)), np.zeros((0, 0))
+            # A constant covariate has nothing to fit, but interpolation needs two knots.
+            self.knots = self.median + np.arange(2.0)
+            self.basis = np.zeros((2, 0))
+            self.penalty = np.zeros((0, 0))
             return
-        place = _places(self.knots, known)
-        basis, penalty = spline_through(place, np.linspace(0, 1, _N_INTERVALS + 1))
+        joints = np.linspace(0, 1, _N_PIECES + 1)
+        basis, penalty = cubic_b_splines(_places_on_axis(self.knots, known), joints)
+        at_median = basis[np.searchsorted(self.knots, self.median)]
         # B-splines sum to 1, so with one left out the others still make every shape.
-        self.basis = (basis - basis[np.searchsorted(self.knots, self.typical)])[:, 1:]
+        self.basis = (basis - at_median)[:, 1:]
         self.penalty = penalty[1:, 1:]
 
     def locate(self, values: Floats) -> Positions:
-        place = np.interp(_filled(values, self.typical), self.knots, np.arange(len(self.knots)))
-        index = np.minimum(place.astype(np.int16), len(self.knots) - 2)
-        return Positions(index, place - index, len(self.knots))
+        """Find values of the covariate among the knots."""
+        n_knots = len(self.knots)
+        place = np.interp(_fill_unknown(values, self.median), self.knots, np.arange(n_knots))
+        index = np.minimum(place.astype(np.int16), n_knots - 2)
+        return Positions(index, place - index, n_knots)
 
 
-class Places:
-    """Where spots or genes lie on the intensity's grid and on each covariate's axis.
+class AdditivePositions:
+    """Where spots or genes lie on the intensity's grid, and among each covariate's knots.
 
-    Values at the knots of all of them are held in one vector, the intensity's first.
+    Values at all these knots are held in one vector of shape (n_all_knots,), with the
+    intensity's first.
     """
 
     def __init__(
-        self, intensity: Positions, axes: Sequence[TermAxis], covariates: Sequence[Floats]
+        self, intensity: Positions, splines: Sequence[TermSpline], covariates: Sequence[Floats]
     ) -> None:
-        located = (axis.locate(values) for axis, values in zip(axes, covariates, strict=True))
-        self._parts = [intensity, *located]
-        self._starts = np.cumsum([0, *(part.n_knots for part in self._parts)])
+        self._positions = [intensity]
+        for spline, values in zip(splines, covariates, strict=True):
+            self._positions.append(spline.locate(values))
+        n_knots = [positions.n_knots for positions in self._positions]
+        self._first_knots = np.cumsum([0, *n_knots[:-1]])
 
     def read(self, values: Floats) -> Floats:
-        """The sum of the curves at each place."""
-        first, *others = map(Positions.read, self._parts, np.split(values, self._starts[1:-1]))
-        return sum(others, first)
+        """Return the sum of the curves at each point: (n_all_knots,) to (n_points,)."""
+        curves = np.split(values, self._first_knots[1:])
+        total = self._positions[0].read(curves[0])
+        for positions, curve in zip(self._positions[1:], curves[1:], strict=True):
+            total += positions.read(curve)
+        return total
 
-    def bin(self, weights: Floats) -> Floats:
-        return np.concatenate([part.bin(weights)[0] for part in self._parts])
+    def bin_sums(self, values: Floats) -> Floats:
+        """Bin the points' values on every set of knots: (n_points,) to (n_all_knots,)."""
+        return np.concatenate([positions.bin_sums(values) for positions in self._positions])
 
     def gram(self, basis: Floats, weights: Floats, runs: Segments | None = None) -> Floats:
-        """Σ weight × b̄ b̄ᵀ, with b̄ the mean row of the basis in a run, or a place's own."""
-        knots = [
-            part.nearest() + start
-            for part, start in zip(self._parts, self._starts[:-1], strict=True)
+        """Return Σ weight × b̄ b̄ᵀ over the points, (n_coefficients, n_coefficients).
+
+        A point's b is the sum of the rows of `basis` at its nearest knots, and b̄ is the mean of
+        b over the point's run. Without runs, b̄ is b.
+
+        Parameters
+        ----------
+        basis : (n_all_knots, n_coefficients)
+        weights : (n_points,)
+            Equal within each run.
+        """
+        nearest_knots = [
+            positions.nearest() + first_knot
+            for positions, first_knot in zip(self._positions, self._first_knots, strict=True)
         ]
-        if runs is None and len(knots) == 1:
-            return basis.T @ (np.bincount(knots[0], weights, len(basis))[:, None] * basis)
+        if runs is None and len(nearest_knots) == 1:
+            knot_weights = np.bincount(nearest_knots[0], weights, len(basis))
+            return basis.T @ (knot_weights[:, None] * basis)
+
         runs = runs or Segments(np.ones(len(weights), dtype=np.int32))
-        size, bounds = (
-            np.sqrt(weights / runs.repeat(runs.size)),
-            np.append(runs.starts(), len(weights)),
-        )
-        sums = sum(
-            csr_array((size, each, bounds), (len(runs), len(basis))) @ basis for each in knots
-        )
-        return np.asarray(sums).T @ sums
+        # Sparse matrices of runs × knots turn the basis into √(a run's total weight) × b̄.
+        entries = np.sqrt(weights / runs.repeat(runs.size))
+        row_starts = np.append(runs.starts(), len(weights))
+        shape = (len(runs), len(basis))
+        rows = sum(csr_array((entries, knot, row_starts), shape) @ basis for knot in nearest_knots)
+        return np.asarray(rows).T @ rows
 
 
-def _filled(values: Floats, typical: float) -> Floats:
-    return np.where(np.isnan(values), typical, values)
+def _fill_unknown(values: Floats, median: float) -> Floats:
+    return np.where(np.isnan(values), median, values)
 
 
-def _places(knots: Floats, known: Floats) -> Floats:
-    """From 0 to 1, on a blend of rank and value; of log value, if that is less skewed."""
-    scaled = knots
+def _places_on_axis(knots: Floats, sorted_values: Floats) -> Floats:
+    """Return each knot's place from 0 to 1, on a blend of its rank and its value.
+
+    The logarithm of the value is used if the covariate is less skewed that way.
+    """
+    transformed = knots
     if knots[0] >= 0:
-        # A count of 0 lies as far below 1 as 1 lies below 3.
+        # With this offset, a count of 0 lies as far below 1 as 1 lies below 4.
         offset = 0.0 if knots[0] > 0 else knots[1] / 2
-        if abs(_skew(np.log(known + offset))) < abs(_skew(known)):
-            scaled = np.log(knots + offset)
-    rank = np.searchsorted(known, knots, "left") + np.searchsorted(known, knots, "right")
-    by_value, by_rank = ((each - each[0]) / np.ptp(each) for each in (scaled, rank))
+        if abs(_skewness(np.log(sorted_values + offset))) < abs(_skewness(sorted_values)):
+            transformed = np.log(knots + offset)
+    n_below = np.searchsorted(sorted_values, knots, "left")
+    n_up_to = np.searchsorted(sorted_values, knots, "right")
+    by_value = _from_zero_to_one(transformed)
+    by_rank = _from_zero_to_one(n_below + n_up_to)
     return (1 - _RANK_SHARE) * by_value + _RANK_SHARE * by_rank
 
 
-def _skew(values: Floats) -> float:
+def _from_zero_to_one(increasing: Floats | Ints) -> Floats:
+    return (increasing - increasing[0]) / np.ptp(increasing)
+
+
+def _skewness(values: Floats) -> float:
     centred = values - values.mean()
     return float(np.mean(centred**2 * centred) / np.mean(centred**2) ** 1.5)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from scipy import stats
@@ -21,20 +21,31 @@ from ..smoothing.kernels import KERNELS
 from ..types import Floats
 from .contrasts import GeneSquares
 from .curve import Averaging, Curve
-from .spread import LIFT_BLEND, Spread
+from .spread import RATIO_BLEND, Spread
 
-_LEVEL = 0.001
-_DEGREE = 3
+# The test of a constant ρ.
+_SIGNIFICANCE = 0.001
+_POLYNOMIAL_DEGREE = 3
 _MIN_GENES = 30
+# A gene whose q is below this share of the mean has only rounding error.
+_MIN_RELATIVE_Q = 1e-12
+# Two curves need a cell to have one intensity. They are not tried if more than this share of the
+# intensities' variance lies within cells.
 _MAX_SHARE_WITHIN_CELLS = 0.5
-_LEAK_WIDTH, _LEAST_OWN = 0.3, 0.05
+
+# The bandwidth for `_leakage`, as a share of the grid.
+_LEAKAGE_WIDTH_SHARE = 0.3
+# When the leakage is taken out, w keeps at least this share of the scatter within cells.
+_MIN_OWN_SHARE = 0.05
 
 
 class NoScatterError(ValueError):
-    """The cells, or their means, are all equal."""
+    """The spots of every cell, or the cells' means in every comparison, are equal."""
 
 
-class Line(Protocol):
+class FittedVariances(Protocol):
+    """A kernel or likelihood fit of one curve."""
+
     @property
     def knots(self) -> Floats: ...
 
@@ -42,115 +53,180 @@ class Line(Protocol):
     def variances(self) -> Floats: ...
 
 
-Fit = TypeVar("Fit", bound=Line)
+Fit = TypeVar("Fit", bound=FittedVariances)
+
+
+class SmoothnessPair(NamedTuple):
+    """The smoothness of the curves within cells and between arrays. None leaves it to the data."""
+
+    within: Smoothness | None  # Under one ρ, that of the only curve.
+    between: Smoothness | None
 
 
 def intensities_are_alike(cells: Cells) -> bool:
-    """Whether the spots of a cell have about one intensity, as on real arrays."""
-    return _share_within(cells.spots, cells.x) <= _MAX_SHARE_WITHIN_CELLS
+    """Return whether the spots of a cell have about one intensity, as on real arrays."""
+    return _share_of_variance_within(cells.spots, cells.x) <= _MAX_SHARE_WITHIN_CELLS
 
 
 def rejects_constant_rho(cells: Cells, genes: GeneSquares) -> bool:
-    """Whether the share of a gene's scatter that lies between arrays moves with its intensity.
+    """Test whether the share of a gene's scatter that lies between arrays moves with intensity.
 
-    Under one ρ that share has a beta distribution, whatever the gene's own variance.
+    Under one ρ, q_between / q has a beta distribution whatever the gene's own variance. Its mean
+    is p = d_between / d, and its variance is p (1 − p) / (d/2 + 1). An F-test compares a cubic in
+    the rank of the gene's intensity with a constant, by weighted least squares.
+
+    `genes` has the squares of these cells' genes, under a fit with one ρ.
     """
     if not intensities_are_alike(cells):
-        # Cells then have no intensity of their own, which two curves need.
         return False
     q, df = genes.totals()
-    used = (genes.df_within > 0) & (genes.df_between > 0) & (q > 1e-12 * q.mean())
-    if used.sum() < _MIN_GENES:
+    is_used = (genes.df_within > 0) & (genes.df_between > 0) & (q > _MIN_RELATIVE_Q * q.mean())
+    n_genes = is_used.sum()
+    if n_genes < _MIN_GENES:
         return False
-    expected = genes.df_between[used] / df[used]
-    weight = np.sqrt((df[used] / 2 + 1) / (expected * (1 - expected)))
-    excess = weight * (genes.q_between[used] / q[used] - expected)
-    # Rounding keeps equal intensities tied, whatever the order of their sums.
+
+    expected_share = genes.df_between[is_used] / df[is_used]
+    inverse_sd = np.sqrt((df[is_used] / 2 + 1) / (expected_share * (1 - expected_share)))
+    z = inverse_sd * (genes.q_between[is_used] / q[is_used] - expected_share)
+
     intensity = cells.genes().mean(cells.spots.mean(cells.x))
-    rank = stats.rankdata(intensity[used].round(9)) / used.sum()
-    terms = weight[:, None] * np.polynomial.legendre.legvander(2 * rank - 1, _DEGREE)
-    flat, bent = (_residual_squares(columns, excess) for columns in (terms[:, :1], terms))
-    residual_df = len(excess) - _DEGREE - 1
-    critical = stats.f.isf(_LEVEL, _DEGREE, residual_df) * _DEGREE / residual_df
-    return bool(flat - bent > critical * bent + 1e-9)
+    # Rounding keeps equal intensities tied, whatever the order of their sums.
+    rank = stats.rankdata(intensity[is_used].round(9)) / n_genes
+    polynomials = np.polynomial.legendre.legvander(2 * rank - 1, _POLYNOMIAL_DEGREE)
+    predictors = inverse_sd[:, None] * polynomials
+    rss_constant = _residual_sum_of_squares(predictors[:, :1], z)
+    rss_cubic = _residual_sum_of_squares(predictors, z)
+
+    residual_df = len(z) - _POLYNOMIAL_DEGREE - 1
+    critical_f = stats.f.isf(_SIGNIFICANCE, _POLYNOMIAL_DEGREE, residual_df)
+    critical_ratio = critical_f * _POLYNOMIAL_DEGREE / residual_df
+    # The allowance keeps rounding from deciding where both fits are exact.
+    return bool(rss_constant - rss_cubic > critical_ratio * rss_cubic + 1e-9)
 
 
 def fit_two_curves(
-    cells: Cells, within: Line, fit_means: Callable[[Cells, Fit | None], Fit]
+    cells: Cells, within: FittedVariances, fit_means: Callable[[Cells, Fit | None], Fit]
 ) -> tuple[Curve, Fit]:
-    """Add the curve of the cells' means to that of the spots within them.
+    """Fit m(x) to the cells' means, and combine it with the fit within cells.
 
-    `fit_means` smooths independent replicates, given its own last fit. The second round allows
-    for what the first one learned of how a gene's cells differ in variance.
+    There are two rounds. The second gives each mean the variance that the first expects at its
+    cell's own intensities, size and weights.
+
+    Parameters
+    ----------
+    within : fit
+        Of the scatter within cells, at ρ = 0.
+    fit_means : callable
+        Fits a curve to independent replicates. It also gets its own earlier fit, if there is one.
+
+    Returns
+    -------
+    curve : Curve
+        σ²(x) and ρ(x), at the knots of `within`.
+    between : fit
+        Of m(x).
     """
     averaging = Averaging.learn(cells)
     means = averaging.across_arrays(cells)
-    placed = replace(means, x=_towards_group_mean(means))
-    density, leak = Grid(within.knots).locate(cells.x).bin()[0], _leak(cells, within.knots)
-    first = fit_means(placed, None)
-    curve = _combine(within, first, averaging.usual_size, density, leak)
-    at_own_intensity = curve.variance_of_means(replace(cells, sd_factor=None, weighted=False))
-    at_place = Grid(first.knots).interpolate(first.variances, placed.x)
-    groups = placed.spots
-    scale = np.sqrt(groups.repeat(groups.mean(at_own_intensity) / groups.mean(at_place)))
+    placed = replace(means, x=_shrunken_intensities(means))
+    counts = Grid(within.knots).locate(cells.x).bin_sums()
+    leakage = _leakage(cells, within.knots)
+
+    first_fit = fit_means(placed, None)
+    first_curve = _combine(within, first_fit, averaging.usual_size, counts, leakage)
+
+    unweighted = replace(cells, sd_factor=None, weighted=False)
+    at_own_intensity = first_curve.variance_of_means(unweighted)
+    at_placed_intensity = Grid(first_fit.knots).interpolate(first_fit.variances, placed.x)
+    comparisons = placed.spots
+    variance_ratio = comparisons.mean(at_own_intensity) / comparisons.mean(at_placed_intensity)
+    sd_factor = np.sqrt(comparisons.repeat(variance_ratio))
     if cells.sd_factor is not None:
-        scale *= np.sqrt(curve.variance_of_means(cells) / at_own_intensity)
-    second = fit_means(replace(placed, sd_factor=scale), first)
-    return _combine(within, second, averaging.usual_size, density, leak), second
+        sd_factor *= np.sqrt(first_curve.variance_of_means(cells) / at_own_intensity)
+
+    second_fit = fit_means(replace(placed, sd_factor=sd_factor), first_fit)
+    return _combine(within, second_fit, averaging.usual_size, counts, leakage), second_fit
 
 
-def spread_of_spots(cells: Cells, within: Spread, means: Spread) -> Spread:
-    """σ² = (1 − 1/I) w + m, for every gene."""
-    size, leak = float(np.median(cells.spots.sizes)), _leak(cells, within.knots)
-    share = (size - 1) / (size - leak)
-    return within.plus(share, means, 1 - share * leak)
+def spread_of_spots(cells: Cells, within: Spread, between: Spread) -> Spread:
+    """Return the spread of σ² = (1 − 1/I) w + m, from those of the two fits.
 
-
-def _leak(cells: Cells, knots: Floats) -> Floats | float:
-    """The share of b in the scatter within cells, from which it cancels only at equal weights."""
-    if not cells.weighted or cells.sd_factor is None:
-        return 0.0
-    cells, grid = cells.replicated(), Grid(knots)
-    spots, positions = cells.spots, grid.locate(cells.x)
-    shared = replace(cells, y=np.asarray(cells.sd_factor)).sums_of_squares() / (spots.size - 1)
-    window = Smoothness(_LEAK_WIDTH * grid.span, LIFT_BLEND)
-    smoother = Smoother(grid, positions.bin()[0], KERNELS["tricube"], window)
-    return smoother.mean(positions.bin(spots.repeat(shared))[0])
+    With the leakage L and the fit v within cells, that is σ² = c v + (1 − c L) m, where
+    c = (I − 1) / (I − L).
+    """
+    size = float(np.median(cells.spots.sizes))
+    leakage = _leakage(cells, within.knots)
+    within_weight = (size - 1) / (size - leakage)
+    return within.weighted_sum(within_weight, between, 1 - within_weight * leakage)
 
 
 def at_genes_intensity(cells: Cells) -> Cells:
-    """The cells, each moved to where its mean is placed in the fit between arrays."""
+    """Return the cells, each moved to the intensity that its mean has in the fit between arrays."""
     means = cells.across_arrays()
-    return replace(cells, x=cells.x + cells.spots.repeat(_towards_group_mean(means) - means.x))
+    shift = _shrunken_intensities(means) - means.x
+    return replace(cells, x=cells.x + cells.spots.repeat(shift))
 
 
-def _towards_group_mean(means: Cells) -> Floats:
-    """Where to place each cell's mean: at its gene's intensity, as far as genes have one.
+def _shrunken_intensities(means: Cells) -> Floats:
+    """Shrink the intensity of each mean towards its gene's in that comparison, (n_means,).
 
     A fault on an array moves a cell's intensity and log-ratio together. At its own intensity,
-    that cell would pass for the variance of other genes.
+    that cell would pass for the variance of other genes. So a mean keeps only a share of its
+    deviation: the share of the intensities' variance that lies within genes.
     """
-    own_share = _share_within(means.spots, means.x)
-    return means.x - (1 - own_share) * means.spots.centre(means.x)
+    kept_share = _share_of_variance_within(means.spots, means.x)
+    return means.x - (1 - kept_share) * means.spots.centre(means.x)
 
 
-def _share_within(runs: Segments, x: Floats) -> float:
-    """The share of the intensities' variance that lies within runs."""
-    df, total = len(x) - len(runs), x.var()
-    return min(float(runs.sum_of_squares(x).sum() / df / total), 1.0) if df and total else 1.0
+def _share_of_variance_within(runs: Segments, x: Floats) -> float:
+    """Return the mean square of x within runs over its variance, but at most 1."""
+    df = len(x) - len(runs)
+    variance = x.var()
+    if df == 0 or variance == 0:
+        return 1.0
+    return min(float(runs.sum_of_squares(x).sum() / df / variance), 1.0)
+
+
+def _leakage(cells: Cells, knots: Floats) -> Floats | float:
+    """Return L in E[mean square within a cell] = w + L b, (n_knots,).
+
+    Shared noise enters each spot times its `sd_factor`, so it cancels only at equal weights. L is
+    a local mean of the weighted mean squares of those factors within cells.
+    """
+    if not cells.weighted or cells.sd_factor is None:
+        return 0.0
+    cells = cells.replicated()
+    spots = cells.spots
+    cell_leakage = replace(cells, y=np.asarray(cells.sd_factor)).sums_of_squares() / (
+        spots.size - 1
+    )
+    grid = Grid(knots)
+    positions = grid.locate(cells.x)
+    window = Smoothness(_LEAKAGE_WIDTH_SHARE * grid.span, RATIO_BLEND)
+    smoother = Smoother(grid, positions.bin_sums(), KERNELS["tricube"], window)
+    return smoother.mean(positions.bin_sums(spots.repeat(cell_leakage)))
 
 
 def _combine(
-    within: Line, means: Line, size: float, density: Floats, leak: Floats | float
+    within: FittedVariances,
+    between: FittedVariances,
+    size: float,
+    counts: Floats,
+    leakage: Floats | float,
 ) -> Curve:
-    of_mean = Grid(means.knots).interpolate(means.variances, within.knots)
-    own = (within.variances - leak * of_mean) / (1 - leak / size)
-    own = np.maximum(own, _LEAST_OWN * within.variances)
-    shared = of_mean - own / size
-    variances = own + shared
-    pooled = float(density @ shared / (density @ variances))
-    return Curve(within.knots, variances, pooled, shared / variances)
+    """Solve within = w + L b and between = b + w/I for w and b, and return their curve.
+
+    The pooled ρ is the mean of b over the mean of σ², weighted by `counts`, (n_knots,).
+    """
+    variance_of_mean = Grid(between.knots).interpolate(between.variances, within.knots)
+    own_variance = (within.variances - leakage * variance_of_mean) / (1 - leakage / size)
+    own_variance = np.maximum(own_variance, _MIN_OWN_SHARE * within.variances)
+    shared_variance = variance_of_mean - own_variance / size
+    variances = own_variance + shared_variance
+    pooled_rho = float(counts @ shared_variance / (counts @ variances))
+    return Curve(within.knots, variances, pooled_rho, rhos=shared_variance / variances)
 
 
-def _residual_squares(terms: Floats, y: Floats) -> float:
-    return float(((y - terms @ np.linalg.lstsq(terms, y, rcond=None)[0]) ** 2).sum())
+def _residual_sum_of_squares(predictors: Floats, y: Floats) -> float:
+    coefficients = np.linalg.lstsq(predictors, y, rcond=None)[0]
+    return float(((y - predictors @ coefficients) ** 2).sum())

@@ -7,16 +7,33 @@ import numpy as np
 
 from ..types import Floats
 
+_N_INTEGRATION_POINTS = 20_001
+# The uniform kernel falls from 1 to 0 over this share of the bandwidth, so that a bin which
+# straddles the window's edge counts in part.
+_UNIFORM_RAMP = 1 / 32
+
 
 @dataclass(frozen=True)
 class Kernel:
-    profile: Callable[[Floats], Floats]  # Of |u|.
-    support: float = 1.0  # The weight is negligible beyond this many bandwidths.
-    reach: float = 1.0  # The half-width of a tricube window that smooths about as much.
+    """A weight function K(u), where u is a distance in bandwidths.
+
+    Attributes
+    ----------
+    profile : callable
+        K as a function of |u|.
+    support : float
+        The |u| beyond which the weight is negligible.
+    reach : float
+        The half-width, in bandwidths, of a tricube window that smooths about as much.
+    """
+
+    profile: Callable[[Floats], Floats]
+    support: float = 1.0
+    reach: float = 1.0
 
     def roughness(self) -> float:
-        """The paper's d_K: the integral of the squared density."""
-        u, step = np.linspace(-self.support, self.support, 20_001, retstep=True)
+        """Return the paper's d_K = ∫K² / (∫K)²."""
+        u, step = np.linspace(-self.support, self.support, _N_INTEGRATION_POINTS, retstep=True)
         weight = self.profile(np.abs(u))
         return float((weight**2).sum() / (weight.sum() ** 2 * step))
 
@@ -27,8 +44,7 @@ def _tricube(u: Floats) -> Floats:
 
 
 def _uniform(u: Floats) -> Floats:
-    # A bin that straddles the window's edge counts in part.
-    return np.clip(0.5 + 32 * (1 - u), 0, 1)
+    return np.clip(0.5 + (1 - u) / _UNIFORM_RAMP, 0, 1)
 
 
 KERNELS = {
@@ -38,6 +54,6 @@ KERNELS = {
     "triweight": Kernel(lambda u: np.maximum(1 - u * u, 0) ** 3),
     "triangular": Kernel(lambda u: np.maximum(1 - u, 0)),
     "cosine": Kernel(lambda u: np.where(u < 1, np.cos(np.pi / 2 * u), 0.0)),
-    "uniform": Kernel(_uniform, support=1 + 1 / 64),
+    "uniform": Kernel(_uniform, support=1 + _UNIFORM_RAMP / 2),
     "gaussian": Kernel(lambda u: np.exp(-u * u / 2), support=6.0, reach=2.6),
 }

@@ -1,77 +1,121 @@
-"""Smoothing squares on the log scale, where a decaying curve is straight and none dives to zero."""
+"""Smoothing squares on the log scale, where a decaying curve is straight and stays positive."""
 
 from __future__ import annotations
-
-from collections.abc import Callable
 
 import numpy as np
 
 from ..types import Floats
-from .bandwidth import candidate_windows
+from .bandwidth import candidate_axis, candidate_windows
 from .blend import Smoother, Smoothness
 from .grid import Grid
 from .kernels import Kernel
 from .local_linear import LocalLinear
 
-_TOLERANCE, _MAX_STEPS = 1e-4, 50
-# Where a window holds next to no scatter, the likelihood has no maximum.
-_LOG_RANGE = 18.0
-_BLENDS = 0.6, 0.9  # Shares of rank in the axis.
-# The least risk would cost 2 for each parameter, and leave wiggles that differ between samples.
+_TOLERANCE = 1e-4
+_MAX_STEPS = 50
+# Where a window holds next to no scatter, the likelihood has no maximum. So log σ² may fall only
+# this far below the log of the overall mean.
+_MAX_LOG_FALL = 18.0
+
+# The candidates' shares of rank in the axis.
+_BLENDS = (0.6, 0.9)
+# An unbiased risk would charge 2 for a parameter, and leave wiggles that differ between data sets.
 _COST_OF_A_PARAMETER = 4.0
 # The risk hardly sees a sparse tail, so the line's greatest variance has a cost of its own.
 _COST_OF_VARIANCE = 250.0
-# Candidates that are about this near the best are averaged, so that the choice never jumps.
+# Candidates whose risk is about this near the best are averaged, so that the choice never jumps.
 _NEAR_THE_BEST = 4.0
 
 
-def log_line(smoother: Smoother, weights: Floats, sums: Floats, start: Floats) -> Floats:
-    """The local line for log σ² under the gamma likelihood, by Fisher scoring.
+def fit_log_curve(smoother: Smoother, weights: Floats, sums: Floats, start: Floats) -> Floats:
+    """Fit local lines to f = log σ² under the gamma likelihood, by Fisher scoring.
 
-    The bins hold the spots' `weights`, and the weighted `sums` of their squares.
+    Each step smooths the working response f + w (z e^(−f) − 1), where z is a spot's square and
+    w its weight. The weights average about 1, so the smoother keeps its unweighted counts.
+
+    Parameters
+    ----------
+    weights, sums : (n_knots,)
+        The bins of w and of w z.
+    start : (n_knots,)
+        A first guess at f.
+
+    Returns
+    -------
+    (n_knots,)
     """
-    counts, line, pace, last_size = smoother.counts, start, 1.0, np.inf
-    floor = np.log(np.abs(sums).sum() / weights.sum()) - _LOG_RANGE
+    counts = smoother.counts
+    # Only a window that the data chose has a blend, and such windows are chosen for twicing.
+    uses_twicing = smoother.smoothness.blend > 0
+    floor = np.log(np.abs(sums).sum() / weights.sum()) - _MAX_LOG_FALL
+
+    log_curve = start
+    damping = 1.0
+    last_step_size = np.inf
     for _ in range(_MAX_STEPS):
-        working = counts * line + sums * np.exp(-line) - weights
-        is_chosen = smoother.smoothness.blend > 0
-        fitted = _twice(smoother.line, counts, working) if is_chosen else smoother.line(working)
-        step = np.maximum(fitted, floor) - line
-        size = np.abs(step).max()
-        if last_size < size < 1:
-            pace /= 2  # An outlier at the end of a window makes full steps overshoot.
-        # A square far above the line asks for its ratio to it, where the logarithm is due.
-        line, last_size = line + pace * np.sign(step) * np.log1p(np.abs(step)), size
-        if size < _TOLERANCE:
+        working_sums = counts * log_curve + sums * np.exp(-log_curve) - weights
+        if uses_twicing:
+            smoothed = _twiced_line(smoother, counts, working_sums)
+        else:
+            smoothed = smoother.line(working_sums)
+        step = np.maximum(smoothed, floor) - log_curve
+        step_size = np.abs(step).max()
+        if last_step_size < step_size < 1:
+            # An outlier at the end of a window makes full steps overshoot.
+            damping /= 2
+        # Squares at k times the curve give a step of k − 1, where log k is right.
+        log_curve = log_curve + damping * np.sign(step) * np.log1p(np.abs(step))
+        last_step_size = step_size
+        if step_size < _TOLERANCE:
             break
-    return line
+    return log_curve
 
 
 def choose_window(
-    grid: Grid, kernel: Kernel, counts: Floats, working: Floats, noise: float
+    grid: Grid, kernel: Kernel, counts: Floats, working_sums: Floats, noise_variance: float
 ) -> Smoothness:
-    """The window in which the working response would best predict other genes.
+    """Return the window in which the working response would best predict other genes.
 
-    `noise` is its variance for each spot, allowing for what a gene's spots share. The held-out
-    loss then has a closed form, which unlike folds changes little when one value does.
+    A candidate's risk is a closed form of its held-out loss, which unlike a loss over folds
+    changes little when one value does:
+
+        RSS / noise_variance + 4 Σ leverage + 250 noise_variance max(leverage)
+
+    The log widths and the blends are averaged with the weights exp(−risk / 4).
+
+    Parameters
+    ----------
+    counts, working_sums : (n_knots,)
+        The bins of the spots and of their working responses.
+    noise_variance : float
+        The variance of one spot's working response, allowing for what a gene's spots share.
     """
-    candidates, risks = [], []
-    for axis, own_counts, windows in candidate_windows(grid, kernel, counts, _BLENDS):
-        sums = axis.gather(working)
-        for (width, blend), window in windows:
-            smoother = LocalLinear(window, own_counts)
-            line = _twice(smoother.line, own_counts, sums)
-            misfit = (own_counts * line - 2 * sums) @ line / noise
-            own_weights = smoother.own_weights()
-            cost = _COST_OF_A_PARAMETER * own_counts @ own_weights
-            risks.append(misfit + cost + _COST_OF_VARIANCE * noise * own_weights.max())
-            candidates.append((np.log(width), blend))
-    support = np.exp((min(risks) - np.array(risks)) / _NEAR_THE_BEST)
-    log_width, blend = np.average(candidates, axis=0, weights=support)
-    return Smoothness(float(np.exp(log_width)), float(blend))
+    candidates = []
+    risks = []
+    for blend in _BLENDS:
+        axis = candidate_axis(grid, counts, blend)
+        axis_counts = axis.from_grid(counts)
+        axis_sums = axis.from_grid(working_sums)
+        for bandwidth, window in candidate_windows(grid, kernel, axis_counts):
+            smoother = LocalLinear(window, axis_counts)
+            line = _twiced_line(smoother, axis_counts, axis_sums)
+            leverages = smoother.leverages()
+            # This leaves out the responses' own squares, which all candidates share.
+            misfit = (axis_counts * line - 2 * axis_sums) @ line / noise_variance
+            parameter_cost = _COST_OF_A_PARAMETER * axis_counts @ leverages
+            variance_cost = _COST_OF_VARIANCE * noise_variance * leverages.max()
+            risks.append(misfit + parameter_cost + variance_cost)
+            candidates.append((np.log(bandwidth), blend))
+
+    weights = np.exp((min(risks) - np.array(risks)) / _NEAR_THE_BEST)
+    mean_log_width, mean_blend = np.average(candidates, axis=0, weights=weights)
+    return Smoothness(float(np.exp(mean_log_width)), float(mean_blend))
 
 
-def _twice(smooth: Callable[[Floats], Floats], counts: Floats, sums: Floats) -> Floats:
-    """Tukey's twicing: smoothed residuals give back the bends that a wide window cuts off."""
-    line = smooth(sums)
-    return line + smooth(sums - counts * line)
+def _twiced_line(smoother: Smoother | LocalLinear, counts: Floats, sums: Floats) -> Floats:
+    """Return S z + S (z − S z), which is Tukey's twicing of the smoother S.
+
+    The smoothed residuals give back the bends that a wide window cuts off.
+    """
+    line = smoother.line(sums)
+    return line + smoother.line(sums - counts * line)
