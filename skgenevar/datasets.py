@@ -1,11 +1,13 @@
 """Simulated data with a known truth."""
 
+# A seed must give the same data in every release, so keep the order of the random draws.
+
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,6 +21,19 @@ from ._parameters import check_count, check_fraction
 from ._types import Seed
 
 __all__ = ["Truth", "make_microarray", "make_proteomics"]
+
+_RhoFunction: TypeAlias = Callable[[Floats], Floats | float]
+
+# The paper's intensities lie between 6 and 16. This share of them has a density that rises as the
+# cube of the distance from 6, and the others are uniform.
+_MIN_INTENSITY = 6
+_MAX_INTENSITY = 16
+_INTENSITY_RANGE = _MAX_INTENSITY - _MIN_INTENSITY
+_SHARE_OF_CUBIC = 0.7
+
+_MEAN_PROTEIN_EXPRESSION = 24
+_PROTEIN_EXPRESSION_SD = 2.5
+_PROTEIN_PRIOR_DF = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,23 +55,27 @@ class Truth:
     variance_factors: Floats
     rho: float
     prior_df: float
-    rho_function: Callable[[Floats], Any] | None = None
+    rho_function: _RhoFunction | None = None
 
     def correlation(self, x: ArrayLike) -> Floats:
-        """The true ρ at each intensity."""
+        """Return the true ρ at each intensity."""
         x = np.asarray(x, dtype=float)
-        return np.zeros(x.shape) + (self.rho if self.rho_function is None else self.rho_function(x))
+        rho = self.rho if self.rho_function is None else self.rho_function(x)
+        return np.zeros(x.shape) + rho
 
     @staticmethod
     def variance(x: ArrayLike) -> Floats:
-        """The true curve: 0.15, plus 0.015 (12 − x)² below 12."""
+        """Return the true curve: 0.15, plus 0.015 (12 − x)² below 12."""
         return 0.15 + 0.015 * np.maximum(12 - np.asarray(x, dtype=float), 0) ** 2
 
     @staticmethod
     def density(x: ArrayLike) -> Floats:
-        """The density of the intensities, or of the genes' centres if they are clustered."""
+        """Return the density of the intensities, or of the genes' centres if they are clustered."""
         x = np.asarray(x, dtype=float)
-        return np.where((x >= 6) & (x <= 16), 0.7 * 0.0004 * (x - 6) ** 3 + 0.03, 0.0)
+        cubic = 4 * (x - _MIN_INTENSITY) ** 3 / _INTENSITY_RANGE**4
+        uniform = 1 / _INTENSITY_RANGE
+        mixture = _SHARE_OF_CUBIC * cubic + (1 - _SHARE_OF_CUBIC) * uniform
+        return np.where((x >= _MIN_INTENSITY) & (x <= _MAX_INTENSITY), mixture, 0.0)
 
 
 def make_microarray(
@@ -64,7 +83,7 @@ def make_microarray(
     *,
     n_replicates: int = 3,
     n_arrays: int = 4,
-    rho: float | tuple[float, float] | Callable[[Floats], Any] = 0.0,
+    rho: float | tuple[float, float] | _RhoFunction = 0.0,
     n_changed: int | None = None,
     intensity_spread: float | None = None,
     prior_df: float = np.inf,
@@ -111,52 +130,33 @@ def make_microarray(
     if isinstance(random_state, np.random.RandomState):
         random_state = random_state.randint(2**31 - 1)
     random = np.random.default_rng(random_state)
-    shape = n_genes, n_arrays, n_replicates
+    shape = (n_genes, n_arrays, n_replicates)
 
     effects = _draw_effects(random, n_genes, n_changed)
     if intensity_spread is None:
         x = _draw_intensities(random, shape)
     else:
-        x = _draw_intensities(random, (n_genes, 1, 1)) + random.normal(0, intensity_spread, shape)
-        x = 16 - np.abs((x - 6) % 20 - 10)
-    noise = random.standard_normal(shape)
-    common = noise.mean(axis=2, keepdims=True)
+        centres = _draw_intensities(random, (n_genes, 1, 1))
+        x = _reflect_into_range(centres + random.normal(0, intensity_spread, shape))
     rho_function = _rho_function(rho, n_replicates)
-    rhos: Any = rho if rho_function is None else _checked(rho_function(x), n_replicates)
-    noise = np.sqrt(1 - rhos) * (noise - common) + np.sqrt(1 + (n_replicates - 1) * rhos) * common
-    factors = np.ones(n_genes)
+    rhos = _check_rho(rho if rho_function is None else rho_function(x), n_replicates)
+    noise = _draw_correlated_noise(random, shape, rhos)
+    variance_factors = np.ones(n_genes)
     if np.isfinite(prior_df):
-        factors = prior_df / random.chisquare(prior_df, n_genes)
-    y = effects[:, None, None] + np.sqrt(factors[:, None, None] * Truth.variance(x)) * noise
+        variance_factors = prior_df / random.chisquare(prior_df, n_genes)
+    sd = np.sqrt(variance_factors[:, None, None] * Truth.variance(x))
+    y = effects[:, None, None] + sd * noise
 
     gene, array, replicate = np.indices(shape).reshape(3, -1)
-    columns = {"gene": gene, "replicate": replicate, "intensity": x.ravel(), "log_ratio": y.ravel()}
-    table = pd.DataFrame({**columns, "array": array})
-    return table, Truth(effects, factors, float(np.mean(rhos)), float(prior_df), rho_function)
-
-
-def _rho_function(rho: Any, n_replicates: int) -> Callable[[Floats], Any] | None:
-    """ρ as a function of intensity, or None if it is one number."""
-    if callable(rho):
-        return rho
-    is_pair = isinstance(rho, tuple | list) and len(rho) == 2 and all(map(is_number, rho))
-    if not (is_pair or is_number(rho)):
-        raise ValueError(f"rho must be a number, a pair or a function; got {show(rho)}.")
-    _checked(rho, n_replicates)
-    return partial(np.interp, xp=(6, 16), fp=rho) if is_pair else None
-
-
-def _checked(rho: Any, n_replicates: int) -> Floats:
-    rho, lowest = np.asarray(rho, dtype=float), lowest_rho(n_replicates)
-    wrong = rho[~((lowest < rho) & (rho < 1))]
-    if wrong.size:
-        raise ValueError(f"rho must lie strictly between {lowest:.4g} and 1; got {wrong[0]:g}.")
-    return rho
-
-
-def _draw_intensities(random: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-    u = random.random(shape)
-    return 6 + 10 * np.where(random.random(shape) < 0.7, u**0.25, u)
+    columns = {
+        "gene": gene,
+        "replicate": replicate,
+        "intensity": x.ravel(),
+        "log_ratio": y.ravel(),
+        "array": array,
+    }
+    truth = Truth(effects, variance_factors, float(np.mean(rhos)), float(prior_df), rho_function)
+    return pd.DataFrame(columns), truth
 
 
 def make_proteomics(
@@ -170,7 +170,7 @@ def make_proteomics(
 ) -> tuple[pd.DataFrame, pd.Series]:
     """Simulate label-free proteomics, in which dim values go missing.
 
-    A protein's variance falls with its level and with its number of peptides, and scatters about
+    A protein's variance falls with its expression and its number of peptides, and scatters about
     that with d₀ = 6.
 
     Parameters
@@ -207,16 +207,18 @@ def make_proteomics(
         check_count("Each of n_samples", size, 1)
     if share_missing != 0:
         check_fraction("share_missing", share_missing)
-    random, is_treated = np.random.default_rng(random_state), np.repeat([0, 1], n_samples)
+    random = np.random.default_rng(random_state)
+    is_treated = np.repeat([0, 1], n_samples)
+
     effects = _draw_effects(random, n_proteins, n_changed)
-    level = random.normal(24, 2.5, n_proteins)
-    n_peptides = np.ceil(np.exp(0.25 * (level - 24) + random.normal(1.2, 0.8, n_proteins)))
-    typical = (0.1 + 0.3 * expit(21 - level)) / np.sqrt(n_peptides)
-    sd = np.sqrt(typical * 6 / random.chisquare(6, n_proteins))
+    expression = random.normal(_MEAN_PROTEIN_EXPRESSION, _PROTEIN_EXPRESSION_SD, n_proteins)
+    n_peptides = _draw_peptide_numbers(random, expression)
+    sd = np.sqrt(_draw_protein_variances(random, expression, n_peptides))
     noise = sd[:, None] * random.standard_normal((n_proteins, len(is_treated)))
-    y = level[:, None] + np.outer(effects, is_treated - 0.5) + noise
-    signal = steepness * y + random.logistic(size=y.shape)
-    y[signal < np.quantile(signal, share_missing)] = np.nan
+    y = expression[:, None] + np.outer(effects, is_treated - 0.5) + noise
+    # A threshold on this makes the chance of seeing a value logistic in the value.
+    detectability = steepness * y + random.logistic(size=y.shape)
+    y[detectability < np.quantile(detectability, share_missing)] = np.nan
 
     genes = pd.Index([f"P{number}" for number in range(n_proteins)], name="gene")
     array, gene = np.indices(y.T.shape).reshape(2, -1)
@@ -233,8 +235,74 @@ def make_proteomics(
 
 
 def _draw_effects(random: np.random.Generator, n_genes: int, n_changed: int | None) -> Floats:
-    n_changed = n_genes // 8 if n_changed is None else n_changed
+    """Return a standard Laplace effect for the first genes, and 0 for the others."""
+    if n_changed is None:
+        n_changed = n_genes // 8
     check_count("n_changed", n_changed, 0)
     if n_changed > n_genes:
         raise ValueError(f"n_changed={n_changed} must not exceed n_genes={n_genes}.")
     return np.append(random.laplace(size=n_changed), np.zeros(n_genes - n_changed))
+
+
+def _draw_intensities(random: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+    """Draw from `Truth.density`. The fourth root of a uniform has a cubic density."""
+    uniform = random.random(shape)
+    is_cubic = random.random(shape) < _SHARE_OF_CUBIC
+    return _MIN_INTENSITY + _INTENSITY_RANGE * np.where(is_cubic, uniform**0.25, uniform)
+
+
+def _reflect_into_range(x: Floats) -> Floats:
+    """Fold intensities back at both ends of the paper's range."""
+    place_in_period = (x - _MIN_INTENSITY) % (2 * _INTENSITY_RANGE)
+    return _MAX_INTENSITY - np.abs(place_in_period - _INTENSITY_RANGE)
+
+
+def _draw_correlated_noise(
+    random: np.random.Generator, shape: tuple[int, int, int], rho: Floats
+) -> Floats:
+    """Draw standard normals with the correlation ρ along the last axis, of length I.
+
+    Their covariance has the eigenvalue 1 + (I − 1)ρ for the mean, and 1 − ρ for deviations from it.
+    """
+    n_replicates = shape[-1]
+    noise = random.standard_normal(shape)
+    means = noise.mean(axis=-1, keepdims=True)
+    return np.sqrt(1 - rho) * (noise - means) + np.sqrt(1 + (n_replicates - 1) * rho) * means
+
+
+def _rho_function(rho: object, n_replicates: int) -> _RhoFunction | None:
+    """Return ρ as a function of intensity, or None if it is one number."""
+    if callable(rho):
+        return rho
+    if is_number(rho):
+        return None
+    if isinstance(rho, tuple | list) and len(rho) == 2 and all(map(is_number, rho)):
+        _check_rho(rho, n_replicates)
+        return partial(np.interp, xp=(_MIN_INTENSITY, _MAX_INTENSITY), fp=rho)
+    raise ValueError(f"rho must be a number, a pair or a function; got {show(rho)}.")
+
+
+def _check_rho(rho: object, n_replicates: int) -> Floats:
+    """Return the correlations as an array, if so many replicates can have them."""
+    rhos = np.asarray(rho, dtype=float)
+    lowest = lowest_rho(n_replicates)
+    impossible = rhos[~((lowest < rhos) & (rhos < 1))]
+    if impossible.size:
+        raise ValueError(
+            f"rho must lie strictly between {lowest:.4g} and 1; got {impossible[0]:g}."
+        )
+    return rhos
+
+
+def _draw_peptide_numbers(random: np.random.Generator, expression: Floats) -> Floats:
+    """Draw log-normal numbers of peptides, which rise with a protein's expression."""
+    trend = 0.25 * (expression - _MEAN_PROTEIN_EXPRESSION)
+    return np.ceil(np.exp(trend + random.normal(1.2, 0.8, len(expression))))
+
+
+def _draw_protein_variances(
+    random: np.random.Generator, expression: Floats, n_peptides: Floats
+) -> Floats:
+    """Draw variances about a curve that falls from 0.4 to 0.1 for one peptide, halfway at 21."""
+    typical = (0.1 + 0.3 * expit(21 - expression)) / np.sqrt(n_peptides)
+    return typical * _PROTEIN_PRIOR_DF / random.chisquare(_PROTEIN_PRIOR_DF, len(expression))

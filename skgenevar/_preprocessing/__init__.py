@@ -1,1 +1,1 @@
-"""Transformers, which return the table with columns added or changed."""
+"""Steps that prepare data for a fit, and the tests of whether a normalisation worked."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
@@ -12,26 +13,34 @@ from sklearn.base import TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import TableEstimator
-from .._core.probes.offsets import Probes, fit_probes, summarise, with_new_probes
+from .._core.probes.offsets import ProbeCurve, ProbeFit, fit_probes, summarise, with_new_probes
 from .._core.types import Bools, Floats, Ints, Labels
-from .._data.annotated_data import anndata_of, is_anndata
-from .._data.columns import MatrixColumns, read_columns
-from .._data.experiment import Experiment, experiment_of
-from .._data.from_table import has_one_value, parts_of_table
-from .._data.levels import protein_column
-from .._data.long import long_table
-from .._data.parts import Parts
+from .._data.annotated_data import is_anndata
+from .._data.experiment import (
+    Experiment,
+    gene_codes,
+    gene_frame,
+    layer_matrices,
+    replicate_labels,
+    value_matrix,
+    with_changes,
+)
+from .._data.gene_labels import protein_column
+from .._data.inputs import read_columns
 from .._data.table import Columns
-from .._data.table.names import N_PEPTIDES, RAW_LOG_RATIO, column_called
+from .._data.table.experiment_columns import ExperimentColumns
 from .._data.table.probes import PROBE_COLUMNS, probe_labels, warn_of_unlinked
+from .._frames.codes import has_one_value
+from .._frames.names import N_PEPTIDES, RAW_LOG_RATIO, column_called
 from .._messages import show, warn
 from .._saving import public
 from .._types import TableLike
+from .._vocabulary import nouns
 
 
 @public
 class ProbeSummarizer(TransformerMixin, TableEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
-    """One value for each gene and array, from its probes or peptides.
+    """Summarise each gene's probes or peptides as one value on each array.
 
     Rows that share a gene's label are its probes. Each has an offset of its own, so a missing one
     does not shift its gene. They are weighed by a variance curve and by their own scatter, and
@@ -68,134 +77,202 @@ class ProbeSummarizer(TransformerMixin, TableEstimator, auto_wrap_output_keys=No
 
     def fit(self, X: TableLike, y: ArrayLike | None = None) -> ProbeSummarizer:
         """Learn the offsets and the curve, from an experiment or a long table."""
-        self._fit(_parts(self._read(X, y)))
+        self._fit(_Probes.from_columns(self._read(X, y)))
         return self
 
     def fit_transform(self, X: TableLike, y: ArrayLike | None = None) -> TableLike:
         """Fit, and return the genes' values."""
-        parts = _parts(self._read(X, y))
-        return _like(X, _summarised(parts, self._fit(parts)))
+        probes = _Probes.from_columns(self._read(X, y))
+        return _in_form_of(X, probes.summarised(self._fit(probes)))
 
     def transform(self, X: TableLike) -> TableLike:
-        """The genes' values. Bare intensities, on their way to `predict`, pass through."""
+        """Return the genes' values. Bare intensities, on their way to `predict`, pass through."""
         check_is_fitted(self)
-        if not (columns := read_columns(X)).has_log_ratios():
+        columns = read_columns(X)
+        if not columns.has_log_ratios():
             return X
-        parts = _parts(columns)
-        values, gene, labels = _rows(parts)
-        known = pd.MultiIndex.from_arrays([self.genes_, self.probes_])
-        place = known.get_indexer(pd.MultiIndex.from_arrays(labels))
-        self._check_probes(parts, labels[0], place >= 0)
-        offsets, variances = self.offsets_[place], self.probe_variances_[place]
-        has_value, curve = _has_value(values), (self.knots_, self.variances_)
-        is_unknown = (place < 0) | self._was_empty[place]
-        offsets[is_unknown] = np.nan
-        if (is_new := is_unknown & has_value).any():
-            offsets, variances = with_new_probes(
-                values, gene, Probes(offsets, variances, *curve), is_new
-            )
-        _warn(parts, has_value, offsets)
-        return _like(X, _summarised(parts, Probes(offsets, variances, *curve)))
+        probes = _Probes.from_columns(columns)
+        positions = self._fitted_positions(probes)
+        is_unknown = (positions < 0) | self._was_empty[positions]
+        fit = ProbeFit(
+            offsets=np.where(is_unknown, np.nan, self.offsets_[positions]),
+            variances=self.probe_variances_[positions],
+            curve=ProbeCurve(self.knots_, self.variances_),
+        )
+        is_new = is_unknown & probes.has_value()
+        if is_new.any():
+            fit = with_new_probes(probes.values, probes.gene, fit, is_new)
+        probes.warn_of_unused(fit)
+        return _in_form_of(X, probes.summarised(fit))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "offsets_")
 
-    def _check_probes(self, parts: Parts, genes: Labels, is_known: Bools) -> None:
-        """Order tells which probe is which only among the very rows that were fitted."""
-        surplus = (pd.Series(genes).value_counts() - pd.Series(self.genes_).value_counts()).dropna()
-        is_known = is_known[pd.Index(genes).isin(surplus.index)]
-        by_order = _probe_labels(parts) is None
-        if len(surplus) and (not is_known.any() or (by_order and surplus.any())):
+    def _fit(self, probes: _Probes) -> ProbeFit:
+        """Fit the probes, and store what was learned."""
+        fit = fit_probes(probes.values, probes.gene)
+        self.genes_ = probes.genes[probes.gene]
+        self.probes_ = probes.labels
+        self.offsets_ = fit.offsets
+        self.probe_variances_ = fit.variances
+        self.knots_ = fit.curve.knots
+        self.variances_ = fit.curve.variances
+        self.n_controls_ = int(np.count_nonzero(~probes.has_gene))
+        self._was_empty = ~probes.has_value()
+
+        if len(np.unique(probes.gene)) == len(probes.gene):
+            column = protein_column(gene_frame(probes.experiment))
+            if column:
+                warn(f"No label has several rows to summarise. Label the rows by {show(column)}.")
+        probes.warn_of_unused(fit)
+        return fit
+
+    def _fitted_positions(self, probes: _Probes) -> Ints:
+        """Return each probe's position among the fitted ones, or −1 if it is new."""
+        genes = probes.genes[probes.gene]
+        fitted = pd.MultiIndex.from_arrays([self.genes_, self.probes_])
+        positions = fitted.get_indexer(pd.MultiIndex.from_arrays([genes, probes.labels]))
+
+        # For each gene that was fitted too: how many more rows it has now.
+        extra_rows = pd.Series(genes).value_counts() - pd.Series(self.genes_).value_counts()
+        extra_rows = extra_rows.dropna()
+        is_of_fitted_gene = pd.Index(genes).isin(extra_rows.index)
+        none_matches = is_of_fitted_gene.any() and (positions[is_of_fitted_gene] < 0).all()
+        # Order identifies a probe only if its gene has the very rows that were fitted.
+        order_misleads = probes.are_labelled_by_order and extra_rows.any()
+        if none_matches or order_misleads:
             raise ValueError(
                 "These rows cannot be matched with those that were fitted. Name each row's probe "
                 "in a column 'peptide' or 'replicate', both for fit and for transform."
             )
-
-    def _fit(self, parts: Parts) -> Probes:
-        values, gene, (self.genes_, self.probes_) = _rows(parts)
-        probes, self._was_empty = fit_probes(values, gene), ~_has_value(values)
-        self.offsets_, self.probe_variances_, self.knots_, self.variances_ = probes
-        if len(np.unique(gene)) == len(gene) and (column := protein_column(parts.genes)):
-            warn(f"No label has several rows to summarise. Label the rows by {show(column)}.")
-        self.n_controls_ = len(parts.values) - len(values)
-        _warn(parts, ~self._was_empty, self.offsets_)
-        return probes
+        return positions
 
 
-def _parts(columns: Columns) -> Parts:
+@dataclass(frozen=True)
+class _Probes:
+    """The rows of an experiment that have a gene."""
+
+    experiment: Experiment
+    has_gene: Bools  # (n_rows,): which of the experiment's rows these are.
+    values: Floats  # (n_probes, n_arrays)
+    gene: Ints  # (n_probes,) positions in `genes`.
+    genes: Labels
+    labels: Labels  # (n_probes,): what tells a probe from the others of its gene.
+    are_labelled_by_order: bool
+
+    @classmethod
+    def from_columns(cls, columns: Columns) -> _Probes:
+        """Read the probes from any input, which must have some with values."""
+        experiment = _as_experiment(columns)
+        if experiment.kind.is_counts:
+            raise ValueError(
+                f"Counts have one row for each {nouns.gene} already. Leave this step out."
+            )
+        gene, genes = gene_codes(experiment)
+        has_gene = gene >= 0
+        values = np.ascontiguousarray(value_matrix(experiment)[has_gene])
+        if np.isnan(values).all():
+            raise ValueError(
+                f"No row has both a {nouns.gene} and a value. Check how the table was read."
+            )
+        given_labels = _given_labels(gene_frame(experiment), gene)
+        labels = replicate_labels(experiment) if given_labels is None else given_labels
+        return cls(
+            experiment=experiment,
+            has_gene=has_gene,
+            values=values,
+            gene=gene[has_gene],
+            genes=genes,
+            labels=labels.to_numpy()[has_gene],
+            are_labelled_by_order=given_labels is None,
+        )
+
+    def has_value(self) -> Bools:
+        """Mark the probes that have a value on some array."""
+        return np.asarray(~np.isnan(self.values).all(axis=1))
+
+    def warn_of_unused(self, fit: ProbeFit) -> None:
+        """Warn of probes that have values, but that no shared array links to their gene."""
+        is_used = ~np.isnan(fit.offsets)
+        warn_of_unlinked(self.genes, self.gene, self.has_value() & ~is_used, is_used)
+
+    def summarised(self, fit: ProbeFit) -> Experiment:
+        """Return the experiment with one row for each gene."""
+        n_genes = len(self.genes)
+        probe_layers = layer_matrices(self.experiment)
+        layers = {}
+        if "intensity" in probe_layers:
+            intensities = pd.DataFrame(probe_layers["intensity"][self.has_gene])
+            layers["intensity"] = intensities.groupby(self.gene).mean().to_numpy()
+        if RAW_LOG_RATIO in probe_layers:
+            raw_values = probe_layers[RAW_LOG_RATIO][self.has_gene]
+            layers[RAW_LOG_RATIO] = summarise(raw_values, self.gene, n_genes, fit)
+
+        annotations = self._shared_annotations()
+        annotations[N_PEPTIDES] = np.bincount(self.gene[~np.isnan(fit.offsets)], minlength=n_genes)
+        return with_changes(
+            self.experiment,
+            values=summarise(self.values, self.gene, n_genes, fit),
+            genes=annotations,
+            layers=layers,
+            kind=replace(self.experiment.kind, rows=None),
+        )
+
+    def _shared_annotations(self) -> pd.DataFrame:
+        """Return a row for each gene, with the columns on which each gene's probes agree."""
+        annotations = gene_frame(self.experiment)[self.has_gene]
+        _, first_rows = np.unique(self.gene, return_index=True)
+        shared = [
+            name
+            for name in annotations
+            if name != "replicate" and has_one_value(annotations[name], self.gene, first_rows)
+        ]
+        return annotations[shared].iloc[first_rows].reset_index(drop=True)
+
+
+def _as_experiment(columns: Columns) -> Experiment:
+    """Return the input as a matrix with a row for each probe."""
     if columns.y_is_apart():
         raise ValueError(
             "The summary has fewer rows than y, so a pipeline could not pass that on. Put the "
             "values in a column 'log_ratio'."
         )
-    if isinstance(columns, MatrixColumns):
-        parts = columns.parts
-    else:
-        columns.codes("gene")  # Without it, the error says what a table is.
-        frame = columns.renamed()
-        named = (column_called(name, frame.columns) for name in ("replicate", *PROBE_COLUMNS))
-        codes, label = probe_labels(columns), next(filter(None, named), None)
-        parts = parts_of_table(frame.assign(replicate=codes if label is None else frame[label]))
-        if label is not None:
-            parts = replace(parts, genes=parts.genes.assign(replicate=parts.replicates()))
-    if parts.scale == "counts":
-        raise ValueError("Counts have one row for each gene already. Leave this step out.")
-    return parts
+    if isinstance(columns, ExperimentColumns):
+        return columns.experiment
+
+    columns.codes("gene")  # If there is no such column, this raises the clearest error.
+    frame = columns.renamed()
+    inferred_labels = probe_labels(columns)
+    label_columns = _columns_called(("replicate", *PROBE_COLUMNS), frame)
+    if not label_columns:
+        return Experiment.from_table(frame.assign(replicate=inferred_labels))
+    experiment = Experiment.from_table(frame.assign(replicate=frame[label_columns[0]]))
+    # The user's labels are kept even if they merely count off, so that order is not relied on.
+    annotations = gene_frame(experiment).assign(replicate=replicate_labels(experiment))
+    return with_changes(experiment, genes=annotations)
 
 
-def _rows(parts: Parts) -> tuple[Floats, Ints, tuple[Labels, Labels]]:
-    """Of the rows that have a gene: the values, the gene's code, and the two labels."""
-    gene, genes = parts.gene_codes
-    if not (kept := gene >= 0).any() or np.isnan(parts.values[kept]).all():
-        raise ValueError("No row has both a gene and a value. Check how the table was read.")
-    probe = parts.replicates() if (own := _probe_labels(parts)) is None else own
-    values = np.ascontiguousarray(parts.values[kept])
-    return values, gene[kept], (genes[gene[kept]], probe.to_numpy()[kept])
-
-
-def _probe_labels(parts: Parts) -> pd.Series | None:
-    if "replicate" in parts.genes:
-        return parts.replicates()
-    gene = parts.gene_codes[0]
-    named = (column_called(name, parts.genes.columns) for name in PROBE_COLUMNS)
-    for own in (parts.genes[name] for name in named if name is not None):
-        if not pd.DataFrame({0: gene, 1: own})[gene >= 0].duplicated().any():
-            return own
+def _given_labels(annotations: pd.DataFrame, gene: Ints) -> pd.Series | None:
+    """Return `replicate`, or else the first column of probes that is unique within genes."""
+    if "replicate" in annotations:
+        return annotations["replicate"]
+    for name in _columns_called(PROBE_COLUMNS, annotations):
+        pairs = pd.DataFrame({"gene": gene, "label": annotations[name]})
+        if not pairs[gene >= 0].duplicated().any():
+            return annotations[name]
     return None
 
 
-def _has_value(values: Floats) -> Bools:
-    return np.asarray(~np.isnan(values).all(axis=1))
+def _columns_called(names: Iterable[str], frame: pd.DataFrame) -> list[Hashable]:
+    """Return the frame's own spelling of each of these columns that it has."""
+    labels = [column_called(name, frame.columns) for name in names]
+    return [label for label in labels if label is not None]
 
 
-def _warn(parts: Parts, has_value: Bools, offsets: Floats) -> None:
-    gene, genes = parts.gene_codes
-    is_used = ~np.isnan(offsets)
-    warn_of_unlinked(genes, gene[gene >= 0], has_value & ~is_used, is_used)
-
-
-def _summarised(parts: Parts, probes: Probes) -> Parts:
-    codes, labels = parts.gene_codes
-    kept, gene = codes >= 0, codes[codes >= 0]
-    values = summarise(np.ascontiguousarray(parts.values[kept]), gene, len(labels), probes)
-    rows, first = parts.genes[kept], np.unique(gene, return_index=True)[1]
-    shared = [n for n in rows if n != "replicate" and has_one_value(rows[n], gene, first)]
-    genes = rows[shared].iloc[first].reset_index(drop=True)
-    genes[N_PEPTIDES] = np.bincount(gene[~np.isnan(probes.offsets)], minlength=len(labels))
-    layers = {
-        name: pd.DataFrame(layer[kept]).groupby(gene).mean().to_numpy()
-        for name, layer in parts.layers.items()
-        if name == "intensity"
-    }
-    if RAW_LOG_RATIO in parts.layers:
-        layers[RAW_LOG_RATIO] = summarise(
-            parts.layers[RAW_LOG_RATIO][kept], gene, len(labels), probes
-        )
-    attrs = {name: each for name, each in parts.attrs.items() if name != "probes"}
-    return replace(parts, values=values, genes=genes, layers=layers, attrs=attrs)
-
-
-def _like(X: TableLike, parts: Parts) -> TableLike:
+def _in_form_of(X: TableLike, experiment: Experiment) -> TableLike:
+    """Return the experiment as itself, as AnnData or as a long table, whichever X is."""
     if isinstance(X, Experiment):
-        return experiment_of(parts)
-    return cast(TableLike, anndata_of(parts, None)) if is_anndata(X) else long_table(parts)
+        return experiment
+    if is_anndata(X):
+        return cast(TableLike, experiment.to_anndata())
+    return experiment.to_table()

@@ -2,26 +2,77 @@
 
 from __future__ import annotations
 
+from typing import ClassVar, TypeVar
+
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from .._compat.callers import called_by_scikit_learn
 from .._core.curves.moments import z_statistics
+from .._core.types import Floats, Ints
 from .._data.table import Columns, Table, choose_replicates, encode
 from .._data.table.probes import with_probes_settled
 from .._design.contrasts import read_contrast
-from .._differential.curves import known_variance_estimator
-from .._differential.model import z_scores
+from .._differential.variance_models import known_variance_estimator
+from .._differential.z_scores import z_scores
 from .._messages import warn
 from .._saving import public
-from .._types import ContrastLike, Replicates
-from .._variance.tables import settled_for
+from .._types import ContrastLike, Replicates, TableLike
+from .._variance.tables import prepare_table
+from .._vocabulary import nouns
 from .base import TableTransformer
+
+Self = TypeVar("Self", bound="StatisticTransformer")
+
+
+class StatisticTransformer(TableTransformer):
+    """A step that adds one column, which is NaN for a table without log-ratios.
+
+    The empty column deserves a warning after ``fit(X, y).transform(X)``, where the user wants the
+    statistic and has forgotten y. It deserves none in a pipeline, which keeps y for its last step.
+    The calls of `transform` are the same, but a pipeline fits its steps by `fit_transform`. So only
+    a step that was fitted by `fit` warns.
+    """
+
+    _column: ClassVar[str]
+    _warns_if_empty = False
+
+    def fit(self: Self, X: TableLike, y: ArrayLike | None = None) -> Self:
+        """Fit to a long table X, with the log-ratios in it or in y."""
+        self._fit_transform(X, y)
+        self._warns_if_empty = True
+        return self
+
+    def _fit_apply(self, columns: Columns, frame: pd.DataFrame) -> None:
+        self._warns_if_empty = False
+        table = encode(columns)
+        self._fit_table(table)
+        self._count_rows(table)
+        frame[self._column] = self._statistic(table, columns)
+
+    def _apply(self, columns: Columns, frame: pd.DataFrame) -> None:
+        frame[self._column] = self._statistic(encode(columns), columns)
+
+    def _pass_through(self, columns: Columns, frame: pd.DataFrame) -> None:
+        frame[self._column] = np.nan
+        if self._warns_if_empty and "gene" in columns:
+            warn(
+                f"The table has no log-ratios, so {self._column!r} is NaN throughout. Pass them "
+                "too, as in transform(X, y), or use fit_transform."
+            )
+
+    def _fit_table(self, table: Table) -> None:
+        """Learn what the statistic needs."""
+        raise NotImplementedError
+
+    def _statistic(self, table: Table, columns: Columns) -> Floats:
+        """Return the statistic for each row of the input."""
+        raise NotImplementedError
 
 
 @public
-class ZStatisticTransformer(TableTransformer):
+class ZStatisticTransformer(StatisticTransformer):
     """Add `z`: the paper's Z, whose mean at intensity x is σ²(x) if spots are uncorrelated.
 
     Z needs three replicates. Other rows, and rows with missing values, get NaN.
@@ -46,38 +97,39 @@ class ZStatisticTransformer(TableTransformer):
     [2.0, -1.0, 2.0]
     """
 
+    _column = "z"
+
     def __init__(self, *, replicates: Replicates = "auto") -> None:
         self.replicates = replicates
 
     def _fit_apply(self, columns: Columns, frame: pd.DataFrame) -> None:
-        table = encode(columns)
-        # Z stays on each row, so probes are not summarised; but they are no replicate spots.
-        settled = with_probes_settled(table) if self.replicates == "auto" else table
-        self.replicates_ = choose_replicates(settled.cells, self.replicates)
-        self._count_rows(table)
-        self._write(table, frame)
+        super()._fit_apply(columns, frame)
         if frame["z"].isna().all():
+            replicates = nouns.spots if self.replicates_ == "spots" else nouns.samples
             warn(
-                f"No gene has three replicate {self.replicates_}, so 'z' is NaN throughout. "
+                f"No {nouns.gene} has three replicate {replicates}, so 'z' is NaN throughout. "
                 "The variance estimators need only two."
             )
 
-    def _apply(self, columns: Columns, frame: pd.DataFrame) -> None:
-        self._write(encode(columns), frame)
+    def _fit_table(self, table: Table) -> None:
+        if self.replicates == "auto":
+            # Probes are no replicate spots. They are summarised only for this choice, since Z
+            # stays on each row.
+            table = with_probes_settled(table)
+        self.replicates_ = choose_replicates(table.cells, self.replicates)
 
-    def _pass_through(self, columns: Columns, frame: pd.DataFrame) -> None:
-        _leave_empty("z", columns, frame)
-
-    def _write(self, table: Table, frame: pd.DataFrame) -> None:
+    def _statistic(self, table: Table, columns: Columns) -> Floats:
         cells = table.cells if self.replicates_ == "spots" else table.cells.across_arrays()
         z = z_statistics(cells.spots, cells.spots.centre(cells.y) ** 2)
-        column = np.full(len(frame), np.nan)
-        column[table.spots.rows] = z if self.replicates_ == "spots" else table.cells.spots.spread(z)
-        frame["z"] = column
+        if self.replicates_ == "arrays":
+            z = table.cells.spots.repeat(z)
+        by_row = np.full(len(columns), np.nan)
+        by_row[table.spots.rows] = z
+        return by_row
 
 
 @public
-class GeneZScoreTransformer(TableTransformer):
+class GeneZScoreTransformer(StatisticTransformer):
     """Add `gene_z`: the z-test statistic of each row's gene, under the fitted variance curve.
 
     It is the statistic of ``DifferentialExpression(test="z")``, and it is as optimistic where
@@ -86,13 +138,13 @@ class GeneZScoreTransformer(TableTransformer):
     Parameters
     ----------
     estimator : variance estimator, optional
-    contrast : pair of sample names, optional
+    contrast : pair of conditions, optional
         As for `DifferentialExpression`.
 
     Attributes
     ----------
     estimator_ : the fitted variance estimator
-    contrast_ : pair of sample names
+    contrast_ : pair of conditions
     n_missing_, n_controls_ : int
 
     Examples
@@ -104,39 +156,27 @@ class GeneZScoreTransformer(TableTransformer):
     1.0
     """
 
+    _column = "gene_z"
+
     def __init__(
         self, estimator: BaseEstimator | None = None, *, contrast: ContrastLike | None = None
     ) -> None:
         self.estimator = estimator
         self.contrast = contrast
 
-    def _fit_apply(self, columns: Columns, frame: pd.DataFrame) -> None:
-        table = encode(columns)
+    def _fit_table(self, table: Table) -> None:
         self.contrast_ = read_contrast(self.contrast, table.design).label
         self.estimator_ = known_variance_estimator(self.estimator, table)
-        self._count_rows(table)
-        self._write(table, columns, frame)
 
-    def _apply(self, columns: Columns, frame: pd.DataFrame) -> None:
-        self._write(encode(columns), columns, frame)
-
-    def _pass_through(self, columns: Columns, frame: pd.DataFrame) -> None:
-        _leave_empty("gene_z", columns, frame)
-
-    def _write(self, table: Table, columns: Columns, frame: pd.DataFrame) -> None:
-        table = settled_for(self.estimator_, table)
+    def _statistic(self, table: Table, columns: Columns) -> Floats:
+        table = prepare_table(self.estimator_, table)
         z = z_scores(table, self.estimator_.curve_, read_contrast(self.contrast_, table.design))
-        gene, genes = columns.codes("gene")
-        # The table's genes are these, less any placeholders.
-        z = np.append(z, np.nan)[pd.Index(table.genes).get_indexer(genes)]
-        frame["gene_z"] = np.append(z, np.nan)[gene]
+        # The input's labels are the table's genes, and any placeholders.
+        label_of_row, labels = columns.codes("gene")
+        z_of_label = _take_or_nan(z, pd.Index(table.genes).get_indexer(labels))
+        return _take_or_nan(z_of_label, label_of_row)
 
 
-def _leave_empty(name: str, columns: Columns, frame: pd.DataFrame) -> None:
-    frame[name] = np.nan
-    # A pipeline keeps y back for its last step, which does not read this column.
-    if "gene" in columns and not called_by_scikit_learn("pipeline"):
-        warn(
-            f"The table has no log-ratios, so {name!r} is NaN throughout. Pass them too, as in "
-            "transform(X, y), or use fit_transform."
-        )
+def _take_or_nan(values: Floats, positions: Ints) -> Floats:
+    """Return the values at these positions, and NaN for the position −1."""
+    return np.append(values, np.nan)[positions]

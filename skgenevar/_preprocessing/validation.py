@@ -1,9 +1,12 @@
-"""Tests of whether normalisation left a systematic bias on an array."""
+"""Tests of whether normalisation left a systematic bias on an array.
+
+The yardstick is the variance curve that an array's scatter is judged against.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -13,8 +16,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._choices import METHODS
 from .._core.arrays.scatter_tests import (
-    Terms,
-    Verdict,
+    ScatterSums,
+    ScatterTest,
     against_other_arrays,
     paper_test,
     yardstick_test,
@@ -22,19 +25,21 @@ from .._core.arrays.scatter_tests import (
 from .._core.cells import Cells
 from .._core.curves.curve import Curve
 from .._core.curves.moments import scatter
-from .._core.smoothing.smoother import density
+from .._core.smoothing.local_linear import density
 from .._core.types import Ints
-from .._data.columns import read_columns
+from .._data.inputs import read_columns
 from .._data.table import Table, encode
 from .._messages import advice, listing, warn
 from .._parameters import check_choice
 from .._types import TableLike
-from .._variance.base import VarianceEstimator, refit
+from .._variance.base import VarianceEstimator
 from .._variance.correlated import CorrelatedGenewiseVariance
-from .._variance.tables import intensity_use, with_axes_of
+from .._variance.tables import intensity_use, with_predictors_of
 from .._variance.unwrap import check_estimator
+from .._vocabulary import nouns
 
-_MAX_REFITS = 10
+_MAX_FOLDS = 10
+_NEEDS_SPOTS = "The validation test needs a curve for spots. Give the estimator replicates='spots'."
 
 
 def validation_test(
@@ -85,107 +90,132 @@ def validation_test(
     [False, False, True, False]
     """
     check_choice("method", method, METHODS)
-    encoded = replicated_spots(
-        encode(read_columns(table, y), intensity=intensity_use(estimator)), estimator
-    )
-    cells, n_arrays = encoded.cells, len(encoded.arrays)
+    encoded = encode(read_columns(table, y), intensity=intensity_use(estimator))
+    encoded = replicated_spots(encoded, estimator)
+    cells = encoded.cells
+    n_arrays = len(encoded.arrays)
     n_genes = np.bincount(cells.array, minlength=n_arrays)
     if method == "calibrated" and not prefit and np.count_nonzero(n_genes) < 2:
+        cure = advice("For one, pass an estimator fitted to others, with prefit=True.", "Add one.")
         raise ValueError(
-            "The calibrated test judges an array by the others, so it needs two arrays. "
-            + advice("For one, pass an estimator fitted to others, with prefit=True.", "Add one.")
+            f"The calibrated test judges {nouns.a_sample} by the others, so it needs two "
+            f"{nouns.samples}. {cure}"
         )
+
     fitted = _check_prefit(estimator) if prefit else fit_yardstick(estimator, encoded, method)
+    # An array with no replicate spots gives 0 / 0.
     with np.errstate(divide="ignore", invalid="ignore"):
         if method == "paper":
-            verdict = paper_test(_paper_terms(fitted, cells).totals(cells.array, n_arrays))
+            test = paper_test(_paper_sums(fitted, cells).totals(cells.array, n_arrays))
         elif prefit:
-            verdict = against_curve(fitted, cells, cells.array, n_arrays)
+            test = against_curve(fitted, cells, cells.array, n_arrays)
         else:
-            verdict = _leave_arrays_out(fitted, encoded)
-    frame = verdict_frame(verdict, pd.Index(encoded.arrays, name="array"))
-    if not n_genes.all():
-        frame[n_genes == 0] = np.nan
-        warn(f"Array(s) {listing(encoded.arrays[n_genes == 0])} have no replicate spots to test.")
-    return frame.assign(
+            test = _leave_arrays_out(fitted, encoded)
+
+    results = results_frame(test, pd.Index(encoded.arrays, name="array"))
+    is_untested = n_genes == 0
+    if is_untested.any():
+        results[is_untested] = np.nan
+        warn(
+            f"{nouns.sample.capitalize()}(s) {listing(encoded.arrays[is_untested])} have no "
+            f"replicate {nouns.spots} to test."
+        )
+    return results.assign(
         n_genes=n_genes,
-        t4_ratio=np.where(n_genes > 0, verdict.ratio[3], np.nan),
-        p4_adjusted=np.minimum(frame["p4"] * frame["p4"].count(), 1),
+        t4_ratio=np.where(is_untested, np.nan, test.ratio[3]),
+        p4_adjusted=np.minimum(results["p4"] * results["p4"].count(), 1),
     )
 
 
-def replicated_spots(table: Table, estimator: Any = None) -> Table:
+def replicated_spots(table: Table, estimator: BaseEstimator | None = None) -> Table:
+    """Return the table's cells of two or more spots, with what the estimator's curve needs."""
     if table.cells.df == 0:
         raise ValueError(
-            "The validation test needs genes that are spotted more than once on an array, and "
-            "this table has none. Check that replicate spots share one 'gene' label; without "
-            "them, judge normalisation from an MA plot."
+            f"The validation test needs {nouns.genes} that are spotted more than once on "
+            f"{nouns.a_sample}, and this table has none. Check that replicate {nouns.spots} share "
+            "one 'gene' label; without them, judge normalisation from an MA plot."
         )
-    table = with_axes_of(estimator, table)
+    table = with_predictors_of(estimator, table)
     return table.with_cells(table.cells.replicated())
 
 
-def fit_yardstick(estimator: Any, table: Table, method: str) -> VarianceEstimator:
+def fit_yardstick(estimator: BaseEstimator | None, table: Table, method: str) -> VarianceEstimator:
+    """Fit a clone of the estimator, or the default one, to the table's replicate spots."""
     if estimator is None:
-        # The calibrated test needs only (1 − ρ)σ², which the spots tell whatever ρ is.
-        unknown = method == "calibrated" and scatter(table.cells) is None
-        estimator = CorrelatedGenewiseVariance(rho=0.0 if unknown else None)
+        # The calibrated test needs only (1 − ρ)σ², so it can do without an estimate of ρ.
+        fixes_rho = method == "calibrated" and scatter(table.cells) is None
+        estimator = CorrelatedGenewiseVariance(rho=0.0 if fixes_rho else None)
     if check_estimator(estimator).replicates == "arrays":
         raise ValueError(_NEEDS_SPOTS)
     return clone(estimator).set_params(replicates="spots").fit(table)
 
 
-def against_curve(fitted: VarianceEstimator, cells: Cells, group: Ints, n_groups: int) -> Verdict:
+def against_curve(
+    fitted: VarianceEstimator, cells: Cells, group: Ints, n_groups: int
+) -> ScatterTest:
     """Test groups of cells against a curve that was fitted elsewhere."""
-    totals = Terms.of(cells, fitted.curve_.expected_squares(cells)).totals(group, n_groups)
-    own_df = totals.expected[0]
-    return yardstick_test(totals, totals.variance * own_df / fitted.df_)
+    sums = ScatterSums.from_cells(cells, fitted.curve_.expected_squares(cells))
+    totals = sums.totals(group, n_groups)
+    # The curve is an estimate like the totals, but on its own degrees of freedom.
+    return yardstick_test(totals, totals.variance * totals.df / fitted.df_)
 
 
-def verdict_frame(verdict: Verdict, index: pd.Index) -> pd.DataFrame:
-    values = np.vstack([verdict.statistic, verdict.p_value, verdict.ratio[0]])
-    names = [f"{letter}{number}" for letter in "tp" for number in (1, 2, 3, 4)]
-    return pd.DataFrame(values.T, index=index, columns=[*names, "scatter_ratio"])
+def results_frame(test: ScatterTest, index: pd.Index) -> pd.DataFrame:
+    """Return the statistics, their p-values and T1's ratio, with a row for each tested group."""
+    values = np.vstack([test.statistic, test.p_value, test.ratio[0]])
+    names = ["t1", "t2", "t3", "t4", "p1", "p2", "p3", "p4", "scatter_ratio"]
+    return pd.DataFrame(values.T, index=index, columns=names)
 
 
-_NEEDS_SPOTS = "The validation test needs a curve for spots. Give the estimator replicates='spots'."
-
-
-def _check_prefit(estimator: Any) -> VarianceEstimator:
-    check_is_fitted(check_estimator(estimator))
-    if estimator.replicates_ != "spots":
+def _check_prefit(estimator: BaseEstimator | None) -> VarianceEstimator:
+    """Return the estimator, which must have been fitted to replicate spots."""
+    fitted = check_estimator(estimator)
+    check_is_fitted(fitted)
+    if fitted.replicates_ != "spots":
         raise ValueError(_NEEDS_SPOTS)
-    return estimator
+    return fitted
 
 
-def _paper_terms(fitted: VarianceEstimator, cells: Cells) -> Terms:
-    spots, weight = cells.spots, density(cells.x, cells.x)
-    gene_variance = spots.sum(weight * fitted.curve_.variance(cells.x)) / spots.sum(weight)
-    return Terms.of(cells, spots.spread(gene_variance * (1 - 1 / spots.size)))
+def _paper_sums(fitted: VarianceEstimator, cells: Cells) -> ScatterSums:
+    """Return the sums as the paper has them: with uncorrelated spots, and one σ² for each cell.
+
+    That σ² is the curve's mean over the cell's spots, weighted by the density of intensities.
+    """
+    spots = cells.spots
+    weights = density(cells.x, cells.x)
+    variances = spots.sum(weights * fitted.curve_.variance(cells.x)) / spots.sum(weights)
+    return ScatterSums.from_cells(cells, spots.repeat(variances * (1 - 1 / spots.size)))
 
 
-def _leave_arrays_out(fitted: VarianceEstimator, table: Table) -> Verdict:
-    cells, n_arrays = table.cells, len(table.arrays)
-    # Many arrays are held out in groups, dealt by their scatter so that labels play no part.
-    scatters = np.bincount(cells.array, cells.spots.sum_of_squares(cells.y), n_arrays)
-    fold = np.argsort(np.argsort(scatters)) % _MAX_REFITS
+def _leave_arrays_out(fitted: VarianceEstimator, table: Table) -> ScatterTest:
+    """Test each fold of arrays against the other arrays, under a curve that is fitted to those."""
+    cells = table.cells
+    n_arrays = len(table.arrays)
+    # The arrays are dealt into folds by the rank of their scatter, so that labels play no part.
+    sums_of_squares = np.bincount(cells.array, cells.spots.sum_of_squares(cells.y), n_arrays)
+    ranks = np.argsort(np.argsort(sums_of_squares))
+    fold_of_array = ranks % _MAX_FOLDS
+
     statistic, p_value, ratio = np.full((3, 4, n_arrays), np.nan)
-    for held_out in np.unique(fold[cells.array]):
-        own = fold == held_out
-        tested = own[cells.array]
-        others = _refit_within(fitted, table, cells.select(~tested))
-        terms = Terms.of(cells, others.expected_squares(cells))
-        verdict = against_other_arrays(terms, cells, tested, n_arrays)
-        statistic[:, own], p_value[:, own] = verdict.statistic[:, own], verdict.p_value[:, own]
-        ratio[:, own] = verdict.ratio[:, own]
-    return Verdict(statistic, p_value, ratio)
+    for fold in np.unique(fold_of_array[cells.array]):
+        in_fold = fold_of_array == fold
+        is_tested = in_fold[cells.array]
+        curve = _refit_within_cells(fitted, table, cells.select(~is_tested))
+        sums = ScatterSums.from_cells(cells, curve.expected_squares(cells))
+        test = against_other_arrays(sums, cells, is_tested, n_arrays)
+        statistic[:, in_fold] = test.statistic[:, in_fold]
+        p_value[:, in_fold] = test.p_value[:, in_fold]
+        ratio[:, in_fold] = test.ratio[:, in_fold]
+    return ScatterTest(statistic, p_value, ratio)
 
 
-def _refit_within(fitted: VarianceEstimator, table: Table, cells: Cells) -> Curve:
-    """A curve for the scatter within these cells, which may all be of one array."""
-    if not fitted.curve_.rho_varies:
-        is_given = fitted.get_params().get("rho") is not None
-        return refit(fitted, table, cells, **({} if is_given else {"rho": fitted.rho_})).curve_
-    # Under ρ(x) that scatter is as at ρ = 0. As genes of their own, cells tell nothing else.
-    apart = replace(cells, gene=np.arange(len(cells)))
-    return refit(fitted, table, apart, rho=0.0, correlation="constant").curve_
+def _refit_within_cells(fitted: VarianceEstimator, table: Table, cells: Cells) -> Curve:
+    """Return a curve for the scatter within these cells, which may all be of one array."""
+    if fitted.curve_.rho_varies:
+        # Under ρ(x), that scatter is as at ρ = 0. Each cell becomes a gene of its own, so that the
+        # scatter between arrays plays no part.
+        separate_cells = replace(cells, gene=np.arange(len(cells)))
+        return fitted.refit_cells(table, separate_cells, rho=0.0, correlation="constant").curve_
+    if fitted.get_params().get("rho") is None:
+        return fitted.refit_cells(table, cells, rho=fitted.rho_).curve_
+    return fitted.refit_cells(table, cells).curve_

@@ -1,8 +1,13 @@
+import pickle
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.pipeline import make_pipeline
 
 from skgenevar import (
+    CorrelatedGenewiseVariance,
     DataWarning,
     DifferentialExpression,
     GeneZScoreTransformer,
@@ -50,3 +55,27 @@ def test_gene_z_of_new_genes_uses_the_fitted_curve(table):
     new = table.head(12).assign(gene="new")
     louder = new.assign(log_ratio=3 * new["log_ratio"])
     assert_allclose(step.transform(louder)["gene_z"], 3 * step.transform(new)["gene_z"])
+
+
+STEPS = [ZStatisticTransformer, GeneZScoreTransformer]
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_a_transform_that_forgets_y_says_why_the_column_is_empty(table, step):
+    X = table.drop(columns="log_ratio")
+    fitted = step().fit(X, table["log_ratio"])
+    for model in [fitted, pickle.loads(pickle.dumps(fitted))]:
+        with pytest.warns(DataWarning, match="no log-ratios"):
+            assert model.transform(X).filter(regex="z$").isna().all(axis=None)
+
+
+@pytest.mark.parametrize("step", STEPS)
+def test_a_pipeline_that_keeps_y_back_gives_no_warning(table, step):
+    X = table.drop(columns="log_ratio")
+    y = table["log_ratio"]
+    # An earlier direct fit must not be remembered.
+    pipeline = make_pipeline(step().fit(X, y), CorrelatedGenewiseVariance())
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        pipeline.fit(X, y).score(X, y)
+        pipeline.fit(table).predict(X)

@@ -1,1 +1,1 @@
-"""Whole arrays: their normalisation and its validation."""
+"""Whole arrays: their normalisation, its validation, and summaries that compare them."""

@@ -1,4 +1,4 @@
-"""Which of a gene's probes are joined by arrays that they share."""
+"""Which of a gene's probes can be compared, because shared arrays link them."""
 
 from __future__ import annotations
 
@@ -8,34 +8,53 @@ from scipy.sparse.csgraph import connected_components
 
 from ..types import Bools, Ints
 
-# Arrays that stand alone may be this share of a gene's, and the others are still used.
-_MOST_STRAY = 1 / 3
+# Up to this share of a gene's arrays may be linked to no other, and the rest are still used.
+_MAX_SHARE_OF_LONE_ARRAYS = 1 / 3
 
 
-def comparable_rows(seen: Bools, gene: Ints) -> Bools:
-    """The rows to use, of rows × arrays. Nothing tells how two sets that share no array differ.
+def comparable_probes(seen: Bools, gene: Ints) -> Bools:
+    """Mark the probes that a gene's summary can use.
 
-    If one set has all but a few lone arrays, it is kept. Otherwise none is: to keep one would
-    look as if the gene were absent from the others' arrays.
+    Shared arrays link a gene's probes into sets, and nothing shows how two sets differ. If one set
+    has all but a few lone arrays, it is kept. Otherwise none is: to keep one would look as if the
+    gene were absent from the others' arrays.
+
+    Parameters
+    ----------
+    seen : (n_probes, n_arrays)
+    gene : (n_probes,)
     """
-    n_genes, n_arrays = int(gene.max()) + 1, seen.shape[1]
-    row, array = np.nonzero(seen)
-    has = np.zeros((n_genes, n_arrays), dtype=bool)
-    has[gene[row], array] = True
-    n_seen, spans = has.sum(axis=1), np.zeros(n_genes, dtype=bool)
-    spans[gene[seen.sum(axis=1) == n_seen[gene]]] = True
-    open_ = ~spans[gene[row]]
-    if not open_.any():
-        return np.asarray(seen.any(axis=1))
-    slots, slot = np.unique(
-        gene[row[open_]] * np.int64(n_arrays) + array[open_], return_inverse=True
-    )
-    size = len(seen) + len(slots)
-    graph = coo_array((np.ones(len(slot)), (row[open_], len(seen) + slot)), (size, size))
-    n_sets, own_set = connected_components(graph, directed=False)
-    width = np.bincount(own_set[len(seen) :], minlength=n_sets)[own_set[: len(seen)]]
-    n_lone = np.zeros(n_genes)
-    lone = np.bincount(own_set[len(seen) :], minlength=n_sets)[own_set[len(seen) :]] == 1
-    np.add.at(n_lone, slots[lone] // n_arrays, 1)
-    is_main = (width + n_lone[gene] == n_seen[gene]) & (n_lone <= _MOST_STRAY * n_seen)[gene]
-    return np.asarray(seen.any(axis=1) & (spans[gene] | (is_main & (width > 1))))
+    n_probes, n_arrays = seen.shape
+    n_genes = int(gene.max()) + 1
+    has_value = seen.any(axis=1)
+    probe, array = np.nonzero(seen)
+    gene_is_seen = np.zeros((n_genes, n_arrays), dtype=bool)
+    gene_is_seen[gene[probe], array] = True
+    n_gene_arrays = gene_is_seen.sum(axis=1)
+
+    # Most genes have a probe that is on all their arrays, which links all the others.
+    is_spanned = np.zeros(n_genes, dtype=bool)
+    is_spanned[gene[seen.sum(axis=1) == n_gene_arrays[gene]]] = True
+    needs_search = ~is_spanned[gene[probe]]
+    if not needs_search.any():
+        return np.asarray(has_value)
+
+    # The graph's nodes are the probes, and then the cells. A seen value joins one of each.
+    probe = probe[needs_search]
+    array = array[needs_search]
+    cell_keys, cell = np.unique(gene[probe] * np.int64(n_arrays) + array, return_inverse=True)
+    n_nodes = n_probes + len(cell_keys)
+    graph = coo_array((np.ones(len(cell)), (probe, n_probes + cell)), (n_nodes, n_nodes))
+    n_sets, set_of_node = connected_components(graph, directed=False)
+    set_of_probe = set_of_node[:n_probes]
+    set_of_cell = set_of_node[n_probes:]
+
+    n_set_arrays = np.bincount(set_of_cell, minlength=n_sets)
+    is_lone_cell = n_set_arrays[set_of_cell] == 1
+    n_lone_arrays = np.bincount(cell_keys[is_lone_cell] // n_arrays, minlength=n_genes)
+    has_few_lone_arrays = n_lone_arrays <= _MAX_SHARE_OF_LONE_ARRAYS * n_gene_arrays
+
+    n_linked_arrays = n_set_arrays[set_of_probe]
+    covers_the_rest = n_linked_arrays + n_lone_arrays[gene] == n_gene_arrays[gene]
+    is_in_main_set = covers_the_rest & (n_linked_arrays > 1) & has_few_lone_arrays[gene]
+    return np.asarray(has_value & (is_spanned[gene] | is_in_main_set))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,28 +12,31 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_array, check_is_fitted
 
+from ..._choices import SCALES
+from ..._core.arrays.ratios import rows_that_vary
 from ..._core.types import Bools, Floats
-from ..._data.columns import read_columns
-from ..._data.experiment import experiment_of
-from ..._data.parts import Parts
-from ..._data.table import encode
+from ..._data.experiment import new_experiment
+from ..._data.inputs import read_columns
+from ..._data.kind import DataKind
+from ..._data.table import Table, encode
 from ..._design.contrasts import ANY, read_contrast
 from ..._differential.driver import fit_gene_model
 from ..._differential.families import choose_family
 from ..._differential.units import Units
 from ..._differential.variance_models import ModeratedVariance
 from ..._messages import warn
-from ..._parameters import check_count, check_fraction
+from ..._parameters import check_choice, check_count, check_fraction, check_parameters, one_of
 from ..._saving import SavedEstimator, public
 from ..._types import MatrixLike
-from .base import Scale, Target, as_samples, by_gene, check_values, read_samples, read_target
+from .base import Scale, check_values, genes_by_samples, read_samples, unwrap_anndata
+from .target import TARGETS, Target, read_target
 
 
 @public
 def moderated_f(
     X: MatrixLike, y: ArrayLike, *, target: Target = "auto", scale: Scale = "log2"
 ) -> tuple[Floats, Floats]:
-    """Each gene's moderated F and p-value: a score function for `SelectKBest` and `SelectFdr`.
+    """Return each gene's moderated F and p-value, for `SelectKBest` or `SelectFdr`.
 
     It is the test of `DifferentialExpression`, for any difference among classes, or for a slope.
 
@@ -43,7 +46,8 @@ def moderated_f(
         Normalised log2 values, with NaN where one is missing.
     y : array of shape (n_samples,)
     target : {"auto", "classes", "numeric"}, default="auto"
-        "auto" takes numbers for classes if they are whole, recur, and are few or count off.
+        "auto" reads integers as class labels if values repeat, and there are at most twelve or
+        they run 0, 1, 2, … or 1, 2, 3, …
     scale : {"log2", "counts"}, default="log2"
         Counts are raw, and get the test of counts, with size factors of their own.
 
@@ -52,9 +56,11 @@ def moderated_f(
     F, p_value : ndarray of shape (n_genes,)
         0 and 1 for a gene that cannot be tested.
     """
-    samples = check_array(as_samples(X), dtype=float, ensure_all_finite="allow-nan")
+    check_choice("target", target, TARGETS)
+    check_choice("scale", scale, SCALES)
+    samples = check_array(unwrap_anndata(X), dtype=float, ensure_all_finite="allow-nan")
     check_values(samples, scale)
-    f, p_value = _test(by_gene(samples), y, target, scale)
+    f, p_value = _test_genes(genes_by_samples(samples), y, target, scale)
     return np.nan_to_num(f), np.nan_to_num(p_value, nan=1.0)
 
 
@@ -65,7 +71,7 @@ class GeneSelector(SelectorMixin, SavedEstimator):
     Parameters
     ----------
     k : int or "all", optional
-        Keep so many genes, those with the least p-values.
+        Keep this many genes, those with the smallest p-values.
     fdr : float, default=0.05
         Without `k`, keep the genes that pass this false discovery rate, which may be none.
     target : {"auto", "classes", "numeric"}, default="auto"
@@ -87,6 +93,8 @@ class GeneSelector(SelectorMixin, SavedEstimator):
     array([4, 7])
     """
 
+    _constraints: ClassVar = {"target": one_of(TARGETS), "scale": one_of(SCALES)}
+
     def __init__(
         self,
         k: int | Literal["all"] | None = None,
@@ -102,21 +110,33 @@ class GeneSelector(SelectorMixin, SavedEstimator):
 
     def fit(self, X: MatrixLike, y: ArrayLike) -> GeneSelector:
         """Test the genes of X, which is samples × genes of normalised log2 values, or counts."""
-        values = by_gene(read_samples(self, X, reset=True))
-        self._check_limits()
+        check_parameters(self, self._constraints)
+        self._check_k_or_fdr()
+        values = genes_by_samples(read_samples(self, X, self.scale, reset=True))
         if isinstance(self.k, int | np.integer) and self.k > len(values):
             warn(f"k={self.k} is more than the {len(values)} genes, so all are kept.")
-        f, p_value = _test(values, y, self.target, self.scale)
-        tested, self.qvalues_ = ~np.isnan(p_value), np.ones(len(f))
-        self.qvalues_[tested] = stats.false_discovery_control(p_value[tested])
-        self.scores_, self.pvalues_ = np.nan_to_num(f), np.nan_to_num(p_value, nan=1.0)
+
+        f, p_value = _test_genes(values, y, self.target, self.scale)
+        is_tested = ~np.isnan(p_value)
+        self.scores_ = np.nan_to_num(f)
+        self.pvalues_ = np.nan_to_num(p_value, nan=1.0)
+        self.qvalues_ = np.ones(len(values))
+        self.qvalues_[is_tested] = stats.false_discovery_control(p_value[is_tested])
         return self
 
     def transform(self, X: MatrixLike) -> Floats:
-        """The chosen genes' columns."""
-        return super().transform(as_samples(X))
+        """Return the chosen genes' columns."""
+        return super().transform(unwrap_anndata(X))
 
-    def _check_limits(self) -> None:
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def _check_k_or_fdr(self) -> None:
+        """Check whichever is in use. Both may be changed after `fit`."""
         if self.k is None:
             check_fraction("fdr", self.fdr, allow_one=True)
         elif self.k != "all":
@@ -124,44 +144,54 @@ class GeneSelector(SelectorMixin, SavedEstimator):
 
     def _get_support_mask(self) -> Bools:
         check_is_fitted(self)
-        self._check_limits()
+        self._check_k_or_fdr()
         if self.k is None:
             return self.qvalues_ <= self.fdr
-        rank = np.argsort(np.lexsort([-self.scores_, self.pvalues_]))
-        return rank < (len(rank) if self.k == "all" else self.k)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.target_tags.required = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
+        # The score breaks ties, as between p-values that have underflowed to 0.
+        best_first = np.lexsort([-self.scores_, self.pvalues_])
+        ranks = np.argsort(best_first)
+        return ranks < (len(ranks) if self.k == "all" else self.k)
 
 
-def _test(
+def _test_genes(
     values: Floats, y: ArrayLike | None, target: Target, scale: Scale
 ) -> tuple[Floats, Floats]:
-    """F and p, or NaN. The answer is not checked, since every fold would repeat the warnings."""
-    if y is None:
-        raise ValueError("The test requires y to be passed, but the target y is None.")
-    n_genes, n_samples = values.shape
-    group, numbers = read_target(y, n_samples, target)
-    n_means = group.max() + 1 if numbers is None else min(len(np.unique(numbers)), 2)
-    if not 1 < n_means < n_samples:
-        raise ValueError(
-            f"y has {n_means} class(es) in {n_samples} sample(s). The test needs two classes or a "
-            "target that varies, and more samples than that."
-        )
-    if not (np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)).any():
-        raise ValueError("No gene of X varies between the samples, so none can be tested.")
-    arrays = pd.DataFrame({"array": range(n_samples), "condition": group, "target": numbers})
-    parts = Parts(values, pd.DataFrame({"gene": range(n_genes)}), arrays, scale=scale)
-    slopes = [] if numbers is None else ["target"]
-    table = encode(read_columns(experiment_of(parts))).with_covariates(slopes, slopes=slopes)
-    contrast = read_contrast("target" if slopes else ANY, table.design)
-    family = choose_family(table.kind)(table, Units.of_arrays(table), ModeratedVariance(table))
+    """Return F and p for genes × samples, with NaN for a gene that cannot be tested.
+
+    The checks of `DifferentialExpression` are not run, since every fold would repeat the warnings.
+    """
+    table, contrast_name = _encode(values, y, target, scale)
+    contrast = read_contrast(contrast_name, table.design)
+    family_class = choose_family(table.kind)
+    family = family_class(table, Units.of_arrays(table), ModeratedVariance(table))
     model = fit_gene_model(family, contrast).model
     tests = model.test(contrast).statistics(confidence=0.95, threshold=0.0)
-    f, p_value = np.full((2, n_genes), np.nan)
+
+    f = np.full(len(values), np.nan)
+    p_value = np.full(len(values), np.nan)
     f[model.genes] = tests.statistic if contrast.joint else tests.statistic**2
     p_value[model.genes] = tests.p_value
     return f, p_value
+
+
+def _encode(values: Floats, y: ArrayLike | None, target: Target, scale: Scale) -> tuple[Table, str]:
+    """Return the table, and the contrast: any difference among classes, or the target's slope."""
+    if y is None:
+        raise ValueError("The test requires y to be passed, but the target y is None.")
+    n_genes, n_samples = values.shape
+    classes, numbers = read_target(y, n_samples, target)
+    n_coefficients = classes.max() + 1 if numbers is None else min(len(np.unique(numbers)), 2)
+    if not 1 < n_coefficients < n_samples:
+        raise ValueError(
+            f"y has {n_coefficients} class(es) in {n_samples} sample(s). The test needs two "
+            "classes or a target that varies, and more samples than that."
+        )
+    if not rows_that_vary(values).any():
+        raise ValueError("No gene of X varies between the samples, so none can be tested.")
+
+    genes = pd.DataFrame({"gene": range(n_genes)})
+    sheet = pd.DataFrame({"array": range(n_samples), "condition": classes, "target": numbers})
+    experiment = new_experiment(values, genes, sheet, kind=DataKind(scale=scale))
+    slopes = [] if numbers is None else ["target"]
+    table = encode(read_columns(experiment)).with_covariates(slopes, slopes=slopes)
+    return table, ANY if numbers is None else "target"
