@@ -33,6 +33,19 @@ LAYERS = [
 LAYER = {name: layer for layer, names in enumerate(LAYERS) for name in names}
 NOT_IN_CORE = {"pandas", "sklearn"}
 
+MAY_INSPECT_STACK = Path("_compat/callers.py")
+STACK_FUNCTIONS = {
+    "inspect.currentframe",
+    "inspect.getouterframes",
+    "inspect.stack",
+    "sys._current_frames",
+    "sys._getframe",
+    "traceback.extract_stack",
+    "traceback.format_stack",
+    "traceback.walk_stack",
+}
+FRAME_ATTRIBUTES = {"f_back", "f_code", "f_globals", "f_locals"}
+
 
 def top_name(path):
     """Return the package's own subpackage or module that a file belongs to."""
@@ -92,7 +105,20 @@ def foreign_private_members(path, tree):
     return [name for name in foreign if re.match("_[a-z]", name) and name not in defined]
 
 
-CHECKS = [forbidden_imports, foreign_private_members]
+def stack_inspections(path, tree):
+    """Return the functions and attributes by which a module could learn who called it."""
+    if path == MAY_INSPECT_STACK:
+        return []
+    faults = [name for name in imported_names(path, tree) if name in STACK_FUNCTIONS]
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Attribute):
+            name = ast.unparse(node)
+            if name in STACK_FUNCTIONS or node.attr in FRAME_ATTRIBUTES:
+                faults.append(name)
+    return faults
+
+
+CHECKS = [forbidden_imports, foreign_private_members, stack_inspections]
 
 
 @pytest.mark.parametrize("path", MODULES, ids=str)
@@ -156,6 +182,10 @@ def test_an_allowed_import_passes(path, source):
         (foreign_private_members, "model._curve", 1),
         (foreign_private_members, "self._curve", 0),
         (foreign_private_members, "self._curve = other._curve", 0),
+        (stack_inspections, "inspect.stack()[1]", 1),
+        (stack_inspections, "from inspect import currentframe as here", 1),
+        (stack_inspections, "sys._getframe().f_back", 2),
+        (stack_inspections, "np.stack(inspect.signature(f))", 0),
     ],
 )
 def test_a_check_counts_the_faults(check, source, n_faults):
