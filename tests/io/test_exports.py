@@ -10,8 +10,9 @@ from numpy.testing import assert_allclose
 
 from skgenevar import DataWarning, DifferentialExpression
 from skgenevar.io import read
-from skgenevar.io._text import files, quick
+from skgenevar.io._text import files
 
+from .chunks import scan_every_line, use_small_chunks
 from .scanner_files import lines
 
 NAN = np.nan
@@ -202,10 +203,9 @@ def test_counts_get_a_warning(reads):
 @pytest.mark.parametrize(
     "cell", ["", "NA", "-", "#DIV/0!", "Inf", " 7.5 ", '"7.5"', "1e1", "x", "1\t2"]
 )
-def test_the_quick_and_the_careful_reader_agree(reads, monkeypatch, cell):
+def test_the_parser_and_the_slow_scan_agree(reads, monkeypatch, cell):
     rows = matrix_rows(np.log2(SIGNALS).round(3))
-    monkeypatch.setattr(quick, "_FEWEST_IN_A_CHUNK", 40)
-    monkeypatch.setattr(quick, "_CELLS_AT_ONCE", 1)
+    use_small_chunks(monkeypatch, n_bytes=500, n_rows=40)
     rows[130][2], rows[140][0], rows[141][0] = cell, "NA", "007"
 
     def outcome():
@@ -215,7 +215,7 @@ def test_the_quick_and_the_careful_reader_agree(reads, monkeypatch, cell):
             return str(error)
 
     quickly = outcome()
-    monkeypatch.setattr(quick.QuickBody, "of", lambda *_: None)
+    scan_every_line(monkeypatch)
     assert outcome() == quickly
     assert ("line 131" in quickly or "row 'g129'" in quickly) == (cell in ("x", "1\t2"))
 

@@ -12,6 +12,7 @@ from skgenevar.io import read, read_experiment
 from skgenevar.io._text import stream
 from tests.helpers import DATA, needs_data
 
+from .chunks import use_small_chunks
 from .matrix_files import save, study
 
 VALUES = study(0, 12).set_axis([f"PEP{c}" for c in "ABCDEFGHIJKL"])
@@ -112,16 +113,18 @@ def test_peptides_go_by_their_protein_without_shared_ones(write):
 
 @pytest.mark.parametrize("write", LONG)
 def test_a_report_in_parts_gives_the_same_and_shows_progress(write, monkeypatch, capsys):
-    for name, value in {"LARGE_BYTES": 0, "_ROWS_AT_ONCE": 7, "_ROWS_UNTIL_PROGRESS": 20}.items():
-        monkeypatch.setattr(stream, name, value)
+    use_small_chunks(monkeypatch, n_bytes=16, n_rows=1)
+    monkeypatch.setattr(stream, "ROWS_IN_A_PART", 7)
+    monkeypatch.setattr(stream, "ROWS_UNTIL_PROGRESS", 20)
     write()
     assert_read()
     assert "reading f: 21 rows" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("large", [0, 10**9])
-def test_a_report_that_is_cut_or_contradicts_itself_is_refused(large, monkeypatch):
-    monkeypatch.setattr(stream, "LARGE_BYTES", large)
+@pytest.mark.parametrize("in_parts", [True, False])
+def test_a_report_that_is_cut_or_contradicts_itself_is_refused(in_parts, monkeypatch):
+    if in_parts:
+        use_small_chunks(monkeypatch, n_bytes=100, n_rows=5)
     diann_report()
     Path("f").write_text(Path("f").read_text()[:-40])
     with pytest.raises(ValueError, match="cut short"):

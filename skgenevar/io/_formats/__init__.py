@@ -1,40 +1,87 @@
-"""The formats of genes × arrays.
+"""The formats of files that hold genes × arrays.
 
-Each has ``read(source, choices)``, which gives an `Export`, or None for a file of another kind.
-A vendor's matrix is a `Vendor` record. List it here, and `io.read` knows it.
+To add a program's format, write one file with a record that describes it, and list the record here:
+
+- in `_READERS`, a `Vendor` for a table with a column for each array (see `featurecounts.py`);
+- in `_PEPTIDE_REPORTS`, a `PeptideReport` for a row for each peptide and run (see `msstats.py`).
+
+A format that fits neither has its own function ``read(source, options)``, like `gct.py`. That
+returns an `Export`, or None for a file of another format.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from pathlib import Path
+
 from ..._data.export import Export
 from .._text.source import Source
+from .._text.stream import ParquetStream, is_parquet
 from . import (
+    diann,
+    discoverer,
+    featurecounts,
+    fragpipe,
     gct,
     geo_dataset,
     geo_family,
     geo_series,
-    long_peptides,
-    long_report,
+    illumina,
+    maxquant,
+    msstats,
+    named_columns,
+    olink,
     perseus,
+    spectronaut,
+    tmt_integrator,
     unsupported,
 )
-from .diann import DIANN
-from .featurecounts import FEATURECOUNTS
-from .illumina import NON_NORMALIZED, PROFILE
 from .options import FormatOptions
-from .peptides import DIANN_PRECURSORS, FRAGPIPE_PEPTIDES, MAXQUANT_PEPTIDES, SPECTRONAUT_PEPTIDES
-from .proteomics import DISCOVERER, FRAGPIPE, MAXQUANT, SPECTRONAUT, TMT_INTEGRATOR
 
-_READERS = (
-    *(each.read for each in (long_report, geo_series, geo_dataset, geo_family, gct, perseus)),
-    long_peptides.read,
-    unsupported.read,
-    *(each.read for each in (MAXQUANT_PEPTIDES, FRAGPIPE_PEPTIDES)),
-    *(each.read for each in (DIANN_PRECURSORS, SPECTRONAUT_PEPTIDES)),
-    *(each.read for each in (MAXQUANT, TMT_INTEGRATOR, FRAGPIPE, SPECTRONAUT, DIANN, DISCOVERER)),
-    *(each.read for each in (PROFILE, NON_NORMALIZED, FEATURECOUNTS)),
+_PEPTIDE_REPORTS = (diann.REPORT, diann.REPORT_WITHOUT_IDS, spectronaut.REPORT, msstats.TABLE)
+
+# The first that knows a file reads it, so a narrower test of the header goes before a wider one.
+_READERS: tuple[Callable[[Source, FormatOptions], Export | None], ...] = (
+    named_columns.read,
+    olink.read,
+    geo_series.read,
+    geo_dataset.read,
+    geo_family.read,
+    gct.read,
+    perseus.read,
+    *(report.read for report in _PEPTIDE_REPORTS),
+    unsupported.refuse,
+    maxquant.PEPTIDES.read,
+    fragpipe.PEPTIDES.read,
+    diann.PRECURSORS.read,
+    spectronaut.PEPTIDES.read,
+    maxquant.PROTEINS.read,
+    tmt_integrator.REPORT.read,
+    fragpipe.PROTEINS.read,
+    spectronaut.PIVOT.read,
+    diann.MATRIX.read,
+    discoverer.PROTEINS.read,
+    illumina.PROFILE.read,
+    illumina.NON_NORMALIZED.read,
+    featurecounts.TABLE.read,
 )
 
 
-def read_export(source: Source, choices: FormatOptions) -> Export | None:
-    return next(filter(None, (read(source, choices) for read in _READERS)), None)
+def read_export(source: Source, options: FormatOptions) -> Export | None:
+    """Read a text file or a workbook by the first format that knows it, or return None."""
+    for read in _READERS:
+        export = read(source, options)
+        if export is not None:
+            return export
+    return None
+
+
+def read_parquet(path: Path, options: FormatOptions) -> Export | None:
+    """Read a long report of peptides from a Parquet file. Return None for any other file."""
+    if options.columns is not None or not is_parquet(path):
+        return None
+    stream = ParquetStream(path)
+    for report in _PEPTIDE_REPORTS:
+        if report.is_header(stream.names):
+            return report.read_stream(stream, options)
+    return None

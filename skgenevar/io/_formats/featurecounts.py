@@ -1,29 +1,25 @@
-"""featureCounts' table."""
+"""The table of featureCounts."""
 
 from __future__ import annotations
 
-from ..._data.export import Export
-from .._text.sheet import Sheet
+from ..._data.kind import Declared
+from .._text.table import FileTable
+from .columns import ArrayNames, columns_after, header_with
 from .sample_files import sample_names
-from .vendor import Samples, Vendor, after, has
+from .vendor import Vendor
 
 
-def _alignments(sheet: Sheet) -> Samples:
-    """Further attributes may stand between the length and the samples' files."""
-    headers = [name for name in after("length")(sheet) if sheet.is_numeric(name)]
-    return dict(zip(headers, sample_names(headers), strict=True))
+def _find_alignments(table: FileTable) -> ArrayNames:
+    """Return the columns that are named for files. Further attributes may stand before them."""
+    paths = [name for name in columns_after(table, "length") if table.is_numeric(name)]
+    return dict(zip(paths, sample_names(paths), strict=True))
 
 
-def _as_counts(sheet: Sheet, export: Export) -> None:
-    export.is_counts = True
-
-
-FEATURECOUNTS = Vendor(
-    "featureCounts table",
-    has("geneid", "chr", "start", "end", "strand", "length"),
-    {"counts": _alignments},
+TABLE = Vendor(
+    name="featureCounts table",
+    is_header=header_with("geneid", "chr", "start", "end", "strand", "length"),
+    declared=Declared(values="counts", channels="one"),
+    quantities={"counts": _find_alignments},
     gene=("geneid",),
     symbol=("gene name",),
-    is_proteomics=False,
-    finish=_as_counts,
 )

@@ -1,56 +1,92 @@
-"""GCT 1.2 and 1.3: a line of sizes above the header, and in 1.3 the samples' own rows below it."""
+"""GCT 1.2 and 1.3: a line of sizes above the header, and in 1.3 the arrays' own rows below it."""
 
 from __future__ import annotations
 
 import re
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..._data.annotations import safe_name
 from ..._data.export import Export
+from ..._frames.names import safe_name
 from .._text.files import file_error
-from .._text.sheet import Sheet
-from .._text.source import Source
-from .columns import as_numbers_where_all_are, from_sheet
+from .._text.source import Header, Source
+from .._text.table import FileTable
+from .columns import make_export, with_numeric_columns
 from .options import FormatOptions
 
 _VERSION = re.compile(r'"?#(1\.[23])"?[\t,; ]*')
-_NULLS = ["-666", "-666.0"]  # The Connectivity Map's mark of a missing value.
+# The Connectivity Map's mark of a missing value.
+_MISSING_VALUE = -666
+_MISSING_TEXTS = ["-666", "-666.0"]
 
 
-def read(source: Source, choices: FormatOptions) -> Export | None:
-    first_line, mark = source.notes[0] if source.notes else (0, "")
-    if not (version := _VERSION.fullmatch(mark)):
+class _Sizes(NamedTuple):
+    """What the line under the version says. Version 1.2 gives only the first two numbers."""
+
+    line: int
+    n_genes: int
+    n_arrays: int
+    n_gene_annotations: int = 1
+    n_array_annotations: int = 0
+
+
+def read(source: Source, options: FormatOptions) -> Export | None:
+    """Return a GCT file's export, or None if the first note is not a version of GCT."""
+    version = _VERSION.fullmatch(source.notes[0].text) if source.notes else None
+    if version is None:
         return None
-    heads = ((each, source.head(each)) for each in source.delimiters[:3])
-    delimiter, rows = next((h for h in heads if len(h[1]) > 2 and len(h[1][1][1]) > 1), ("", []))
-    sizes = [cell.strip() for cell in rows[0][1] if cell.strip()] if rows else []
-    if len(sizes) < 2 or not all(map(str.isdigit, sizes)):
-        message = "a GCT file's second line gives its numbers of rows and samples. Save it again."
-        raise file_error(source.path, first_line + 1, message)
-    n_genes, n_arrays, n_of_genes, n_of_arrays = map(int, [*sizes, "1", "0"][:4])
-    header_line, header = rows[1]
-    described = list(islice(source.rows(delimiter, header_line + 1), n_of_arrays))
-    source.leave_out([number for number, _ in described])
-    sheet = Sheet(source, delimiter, header_line, decimal=choices.decimal)
-    ids, *others = sheet.columns
-    annotations, samples = others[:n_of_genes], others[n_of_genes:]
-    if (len(sheet), len(samples)) != (n_genes, n_arrays):
+    sizes, header = _read_top(source)
+    rows_below = source.rows(header.delimiter, header.line + 1)
+    annotation_rows = list(islice(rows_below, sizes.n_array_annotations))
+    source.leave_out([row.line for row in annotation_rows])
+
+    table = FileTable(source, header, decimal=options.decimal)
+    id_column, *other_columns = table.names
+    gene_columns = other_columns[: sizes.n_gene_annotations]
+    array_columns = other_columns[sizes.n_gene_annotations :]
+    if len(table) != sizes.n_genes or len(array_columns) != sizes.n_arrays:
         raise file_error(
             source.path,
-            rows[0][0],
-            f"this line gives {n_genes} rows and {n_arrays} samples, but there are {len(sheet)} "
-            f"and {len(samples)}. Correct it; or if the file is cut short, copy it again.",
+            sizes.line,
+            f"this line gives {sizes.n_genes} rows and {sizes.n_arrays} samples, but there are "
+            f"{len(table)} and {len(array_columns)}. Correct it; or if the file is cut short, copy "
+            "it again.",
         )
-    genes = pd.DataFrame({safe_name(name): sheet.labels(name) for name in annotations})
-    genes = as_numbers_where_all_are(genes.reindex(range(n_genes)).replace(_NULLS, None))
-    genes.insert(0, "gene", sheet.labels(ids))
-    export = from_sheet(f"GCT {version[1]}", sheet, {name: name for name in samples}, genes)
-    headers = [cell.strip() for cell in header]
-    arrays = {cells[0].strip(): dict(zip(headers, cells, strict=False)) for _, cells in described}
-    export.arrays = as_numbers_where_all_are(pd.DataFrame(arrays, samples).replace(_NULLS, None))
-    export.values[export.values == float(_NULLS[0])] = np.nan
-    export.is_users_own = True
+
+    genes = pd.DataFrame({safe_name(name): table.labels(name) for name in gene_columns})
+    genes = _typed(genes.reindex(range(sizes.n_genes)))
+    genes.insert(0, "gene", table.labels(id_column))
+    export = make_export(f"GCT {version[1]}", table, {name: name for name in array_columns}, genes)
+    export.values[export.values == _MISSING_VALUE] = np.nan
+
+    names = [name.strip() for name in header.fields]
+    annotations = {
+        row.fields[0].strip(): dict(zip(names, row.fields, strict=False)) for row in annotation_rows
+    }
+    export.arrays = _typed(pd.DataFrame(annotations, array_columns))
+    export.author = "user"
     return export
+
+
+def _read_top(source: Source) -> tuple[_Sizes, Header]:
+    """Return the sizes, and the header below them."""
+    for delimiter in source.program_delimiters:
+        rows = source.head(delimiter)
+        if len(rows) < 3 or len(rows[1].fields) < 2:
+            continue
+        size_row, header_row = rows[:2]
+        sizes = [field.strip() for field in size_row.fields if field.strip()]
+        if len(sizes) >= 2 and all(map(str.isdecimal, sizes)):
+            numbers = [int(size) for size in sizes[:4]]
+            header = Header(delimiter, header_row.line, header_row.fields)
+            return _Sizes(size_row.line, *numbers), header
+        break
+    message = "a GCT file's second line gives its numbers of rows and samples. Save it again."
+    raise file_error(source.path, source.notes[0].line + 1, message)
+
+
+def _typed(annotations: pd.DataFrame) -> pd.DataFrame:
+    return with_numeric_columns(annotations.replace(_MISSING_TEXTS, None))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -11,88 +12,119 @@ from ..._messages import listing, warn
 from .._text.files import file_error
 from .._text.source import Source
 from . import geo
-from .columns import DESCRIPTION_KEYS, described, header_key, labels
+from .columns import DESCRIPTION_KEYS, header_key, read_descriptions, read_labels
 from .options import FormatOptions
 
-_SYMBOLS = ("gene symbol", "symbol", "gene name", "ilmn gene")
+_SYMBOL_KEYS = ("gene symbol", "symbol", "gene name", "ilmn gene")
 
 
 @dataclass
 class _Entity:
+    """A series, a platform or a sample."""
+
     attributes: geo.Attributes = field(default_factory=list)
-    table: int | None = None  # The place of its opening marker among the notes.
+    table_note: int | None = None  # The index among the notes of the marker that opens its table.
 
 
-def read(source: Source, choices: FormatOptions) -> Export | None:
-    entities = _entities(source)
+def read(source: Source, options: FormatOptions) -> Export | None:
+    """Return the samples' values as one export, or None for another format."""
+    entities = _read_entities(source)
     if not entities:
         return None
-    samples = {name: each for (kind, name), each in entities.items() if kind == "sample"}
+    samples = entities["sample"]
     if not samples:
         message = "this GEO file has no samples. Download the series' matrix or family file."
         raise file_error(source.path, 1, message)
-    series = (each.attributes for (kind, _), each in entities.items() if kind == "series")
-    named = [text for attributes in series for name, text in attributes if name == "sample_id"]
-    geo.require_samples(source, named, samples)
-    tags = {name: each.attributes for name, each in samples.items()}
-    chosen = geo.on_platform(source, tags, choices.platform)
-    tables = {name: table for name in chosen if (table := samples[name].table) is not None}
-    if not tables:
-        raise file_error(source.path, 1, geo.NO_VALUES)
-    if empty := [name for name in chosen if name not in tables]:
-        warn(
-            f"{source.path} has no values for {listing(empty)}, left out of the table. It may be "
-            "cut short."
-        )
-    values = pd.concat([_values(source, note, choices) for note in tables.values()], axis=1)
-    tags = {name: tags[name] for name in tables}
-    first = dict(next(iter(tags.values())))
+    for series in entities["series"].values():
+        named = [text for name, text in series.attributes if name == "sample_id"]
+        geo.require_samples(source, named, samples)
+
+    table_notes = _find_tables(source, samples, options.platform)
+    columns = [_read_values(source, note, options.decimal) for note in table_notes.values()]
+    values = pd.concat(columns, axis=1)
+    del columns
+    attributes = {name: samples[name].attributes for name in table_notes}
+
     genes = pd.DataFrame({"gene": values.index.to_numpy(object)})
-    platform = entities.get(("platform", first.get("platform_id", "")))
-    if platform is not None and platform.table is not None:
-        genes = genes.join(_annotations(source, platform.table), on="gene")
-    export = Export(
+    first_sample = dict(next(iter(attributes.values())))
+    platform = entities["platform"].get(first_sample.get("platform_id", ""))
+    if platform is not None and platform.table_note is not None:
+        genes = genes.join(_read_annotations(source, platform.table_note), on="gene")
+    return Export(
         "GEO family file",
         values.to_numpy(float),
         genes,
-        geo.describe_samples(tags),
-        takes=("platform",),
+        geo.describe_samples(attributes),
+        options=("platform",),
+        declared=geo.declared_by(attributes.values()),
     )
-    geo.add_statements(export, tags.values())
-    return export
 
 
-def _entities(source: Source) -> dict[tuple[str, str], _Entity]:
-    entities: dict[tuple[str, str], _Entity] = {}
-    kind, current = "", _Entity()
-    for note, (_, text) in enumerate(source.notes):
-        marker = geo.marker(text)
+def _read_entities(source: Source) -> defaultdict[str, dict[str, _Entity]]:
+    """Return the entities by their type, such as "sample", and then by their name."""
+    entities: defaultdict[str, dict[str, _Entity]] = defaultdict(dict)
+    entity_type = ""
+    entity = _Entity()
+    for index, note in enumerate(source.notes):
+        marker = geo.marker_of(note.text)
         if marker.startswith("^"):
-            kind = marker[1:]
-            current = entities.setdefault((kind, geo.value(text)), _Entity())
+            entity_type = marker.removeprefix("^")
+            entity = entities[entity_type].setdefault(geo.value_of(note.text), _Entity())
         elif marker.endswith("_table_begin"):
-            current.table = note
+            entity.table_note = index
         else:
-            current.attributes.append((marker.removeprefix(f"!{kind}_"), geo.value(text)))
+            name = marker.removeprefix(f"!{entity_type}_")
+            entity.attributes.append((name, geo.value_of(note.text)))
     return entities
 
 
-def _values(source: Source, note: int, choices: FormatOptions) -> pd.Series:
-    # A row may end before its empty cells.
-    options = {"keep": lambda name: name in ("id_ref", "value"), "typed_by_hand": True}
-    sheet = geo.table_after(source, note, choices.decimal, **options)
-    ids = pd.Index(sheet.labels(sheet.require("ID_REF")), dtype=object)
-    if ids.has_duplicates:
-        raise sheet.error(ids.duplicated().argmax(), "this ID_REF appears twice. Keep one row.")
-    values = pd.Series(sheet.numbers(sheet.require("VALUE")), ids)
-    sheet.warn_of_faults()
+def _find_tables(
+    source: Source, samples: dict[str, _Entity], platform: str | None
+) -> dict[str, int]:
+    """Return the note that opens the table of each sample on the platform."""
+    attributes = {name: sample.attributes for name, sample in samples.items()}
+    table_notes = {}
+    without_table = []
+    for name in geo.samples_on_platform(source, attributes, platform):
+        note = samples[name].table_note
+        if note is None:
+            without_table.append(name)
+        else:
+            table_notes[name] = note
+    if not table_notes:
+        raise file_error(source.path, 1, geo.NO_VALUES)
+    if without_table:
+        warn(
+            f"{source.path} has no values for {listing(without_table)}, left out of the table. It "
+            "may be cut short."
+        )
+    return table_notes
+
+
+def _read_values(source: Source, note: int, decimal: str | None) -> pd.Series:
+    """Return one sample's values, indexed by probe."""
+    table = geo.table_after(
+        source,
+        note,
+        decimal,
+        keep=lambda name: name in ("id_ref", "value"),
+        rows_may_end_early=True,
+    )
+    probes = pd.Index(table.labels(table.require("ID_REF")), dtype=object)
+    if probes.has_duplicates:
+        raise table.error("this ID_REF appears twice. Keep one row.", probes.duplicated().argmax())
+    values = pd.Series(table.numbers(table.require("VALUE")), probes)
+    table.warn_of_faults()
     return values
 
 
-def _annotations(source: Source, note: int) -> pd.DataFrame:
-    wanted = "id", *_SYMBOLS, *DESCRIPTION_KEYS
-    options = {"keep": lambda name: header_key(name) in wanted, "typed_by_hand": True}
-    sheet = geo.table_after(source, note, None, **options)
-    found = pd.DataFrame({"name": labels(sheet, *_SYMBOLS)} | described(sheet))
-    found.index = pd.Index(labels(sheet, "id"), dtype=object)
-    return found[~found.index.duplicated(keep="last")]
+def _read_annotations(source: Source, note: int) -> pd.DataFrame:
+    """Return the platform's symbols and descriptions, indexed by probe."""
+    keys = ("id", *_SYMBOL_KEYS, *DESCRIPTION_KEYS)
+    table = geo.table_after(
+        source, note, None, keep=lambda name: header_key(name) in keys, rows_may_end_early=True
+    )
+    symbols = read_labels(table, *_SYMBOL_KEYS)
+    annotations = pd.DataFrame({"name": symbols} | read_descriptions(table))
+    annotations.index = pd.Index(read_labels(table, "id"), dtype=object)
+    return annotations[~annotations.index.duplicated(keep="last")]

@@ -1,19 +1,25 @@
 """AnnData's .h5ad files."""
 
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..._data.annotated_data import import_anndata
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+_HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 
 
 def is_h5ad(path: Path) -> bool:
     with open(path, "rb") as file:
-        return file.read(len(_HDF5)) == _HDF5
+        return file.read(len(_HDF5_MARK)) == _HDF5_MARK
 
 
-def open_h5ad(path: Path) -> Any:
+def open_h5ad(path: Path) -> AnnData:
+    """Read an AnnData object, or say why the file is none."""
     anndata = import_anndata("Reading .h5ad")
     try:
         return anndata.read_h5ad(path)

@@ -1,111 +1,136 @@
-"""Gathering the parts of a long report into a matrix."""
+"""Gathering the parts of a long report into a matrix of peptides × runs."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ..._core.types import Bools, Floats, Ints
+from ..._core.types import Floats, Ints
 from ..._messages import show
 
-# A spreadsheet writes these in its own language.
-_TRUE = ("True", "TRUE", "true", "1", 1, "WAHR", "VRAI", "VERO", "VERDADERO", "VERDADEIRO", "WAAR")
-FALSE = ("False", "FALSE", "false", "FALSCH", "FAUX", "FALSO", "ONWAAR")
+# Two codes are packed into one 64-bit integer, with this many bits for the second.
+_CODE_BITS = 31
 
 
-class Labels:
-    """Numbers the distinct rows of some columns as the parts come, and keeps the first of each."""
+class LongMatrix:
+    """The values of a long report so far, each with the numbers of its peptide and its run.
 
-    def __init__(self, keys: list[str], others: list[str]) -> None:
-        self._keys, self.columns = keys, [*keys, *others]
-        self._values = {name: pd.Index([], dtype=object) for name in keys}
-        self._seen = [pd.Index([], dtype=np.int64) for _ in keys]
-        self._firsts: list[pd.DataFrame] = []
+    Keys are the columns that together identify a peptide or a run. Annotations are taken from the
+    first row of each.
+    """
+
+    def __init__(
+        self,
+        *,
+        peptide_keys: list[str],
+        peptide_annotations: list[str],
+        run_keys: list[str],
+        run_annotations: list[str],
+    ) -> None:
+        self.peptides = DistinctRows(peptide_keys, peptide_annotations)
+        self.runs = DistinctRows(run_keys, run_annotations)
+        self._parts: list[tuple[Ints, Ints, Floats]] = []
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._parts
+
+    def add(self, part: pd.DataFrame, values: Floats) -> None:
+        """Add a value for each row of a part."""
+        self._parts.append((self.peptides.add(part), self.runs.add(part), values))
+
+    def sums(self) -> Floats:
+        """Return the sum of the positive values of each peptide and run, or NaN if it has none."""
+        sums = np.zeros((len(self.peptides), len(self.runs)))
+        for peptides, runs, values in self._positive_values():
+            np.add.at(sums, (peptides, runs), values)
+        return np.where(sums > 0, sums, np.nan)
+
+    def values(self, path: Path) -> Floats:
+        """Return the positive value of each peptide and run. It may be repeated, but must agree."""
+        matrix = np.full((len(self.peptides), len(self.runs)), np.nan)
+        for peptides, runs, values in self._positive_values():
+            earlier = matrix[peptides, runs]
+            matrix[peptides, runs] = values
+            differs_from_earlier = np.abs(earlier - values) > 0
+            if differs_from_earlier.any() or (matrix[peptides, runs] != values).any():
+                raise self._clash_error(path)
+        return matrix
+
+    def _positive_values(self) -> Iterator[tuple[Ints, Ints, Floats]]:
+        for peptides, runs, values in self._parts:
+            is_positive = values > 0
+            yield peptides[is_positive], runs[is_positive], values[is_positive]
+
+    def _clash_error(self, path: Path) -> ValueError:
+        """Return the error for the first peptide that has different values in one run."""
+        shape = (len(self.peptides), len(self.runs))
+        lowest = np.full(shape, np.inf)
+        highest = np.full(shape, -np.inf)
+        for peptides, runs, values in self._positive_values():
+            np.minimum.at(lowest, (peptides, runs), values)
+            np.maximum.at(highest, (peptides, runs), values)
+        peptide_code, run_code = np.unravel_index((lowest < highest).argmax(), shape)
+        peptide = self.peptides.frame().iloc[peptide_code]
+        run = self.runs.frame().iloc[run_code]
+
+        for labels in (peptide, run):
+            if pd.isna(labels.iloc[0]):
+                return ValueError(
+                    f"{path}: several rows lack their {show(labels.index[0])}. Fill it in, or "
+                    "remove those rows."
+                )
+        return ValueError(
+            f"{path}: {show(peptide.iloc[0])} has different values in run {show(run.iloc[0])}. "
+            "Keep one row for each precursor and run: sum the fractions, and keep one label."
+        )
+
+
+class DistinctRows:
+    """Numbers the distinct rows of some key columns as parts come, and keeps the first of each."""
+
+    def __init__(self, keys: list[str], annotations: list[str]) -> None:
+        self._keys = keys
+        self._columns = [*keys, *annotations]
+        # For each key: its labels so far, and their combinations with those of the keys before it.
+        self._labels = {key: pd.Index([], dtype=object) for key in keys}
+        self._combinations = {key: pd.Index([], dtype=np.int64) for key in keys}
+        self._first_rows: list[pd.DataFrame] = []
 
     def __len__(self) -> int:
-        return len(self._seen[-1])
+        return len(self._combinations[self._keys[-1]])
 
-    def codes(self, part: pd.DataFrame) -> Ints:
-        codes: Ints = np.zeros(len(part), dtype=np.int64)
+    def add(self, part: pd.DataFrame) -> Ints:
+        """Return the number of each row of a part, in the order of first appearance."""
         n_known = len(self)
-        for i, name in enumerate(self._keys):
-            self._values[name], own = _extended(self._values[name], part[name])
-            self._seen[i], codes = _extended(self._seen[i], codes << 31 | own)
-        new = np.flatnonzero(codes >= n_known)
-        first = new[np.unique(codes[new], return_index=True)[1]]
-        self._firsts.append(part[self.columns].iloc[first].astype(object))
+        codes: Ints = np.zeros(len(part), dtype=np.int64)
+        for key in self._keys:
+            self._labels[key], label_codes = _extend(self._labels[key], part[key])
+            pairs = (codes << _CODE_BITS) | label_codes
+            self._combinations[key], codes = _extend(self._combinations[key], pairs)
+
+        new_rows = np.flatnonzero(codes >= n_known)
+        _, first_of_each = np.unique(codes[new_rows], return_index=True)
+        self._first_rows.append(part[self._columns].iloc[new_rows[first_of_each]].astype(object))
         return codes.astype(np.int32)
 
     def frame(self) -> pd.DataFrame:
-        frame = pd.concat(self._firsts, ignore_index=True).map(str, na_action="ignore")
+        """Return the keys and annotations as text, with a row for each number."""
+        frame = pd.concat(self._first_rows, ignore_index=True).map(str, na_action="ignore")
         return frame.astype(object).mask(frame.isin(["", "NA"]))
 
 
-def joined(columns: pd.DataFrame) -> pd.Series:
-    """Labels from several columns, of which the later ones are used only if they tell more."""
-    label = columns.iloc[:, 0].fillna("")
-    for _, own in columns.iloc[:, 1:].items():
-        if not pd.concat([label, own], axis=1).drop_duplicates().iloc[:, 0].is_unique:
-            label = label + ("/" + own).fillna("")
-    return label
-
-
-def fails(part: pd.DataFrame, limits: Mapping[str, float], flags: list[str]) -> Bools:
-    failed = np.zeros(len(part), dtype=bool)
-    for name, limit in limits.items():
-        failed |= part[name].to_numpy(float, na_value=np.nan) > limit * (1 + 1e-6)
-    for name in flags:
-        failed |= part[name].isin(_TRUE).to_numpy()
-    return failed
-
-
-def filled(
-    path: Path,
-    cells: list[tuple[Ints, Ints, Floats]],
-    rows: Labels,
-    runs: Labels,
-    *,
-    is_summed: bool,
-) -> Floats:
-    """`cells` are each part's rows, runs and values. A value may be repeated, but must agree."""
-    values = np.full((len(rows), len(runs)), 0.0 if is_summed else np.nan)
-    for row, run, y in cells:
-        row, run, y = row[y > 0], run[y > 0], y[y > 0]
-        if is_summed:
-            np.add.at(values, (row, run), y)
-            continue
-        before = values[row, run]
-        values[row, run] = y
-        if (differs := (values[row, run] != y) | (np.abs(before - y) > 0)).any():
-            first = differs.argmax()
-            raise _clash(path, rows.frame().iloc[row[first]], runs.frame().iloc[run[first]])
-    return np.where(values > 0, values, np.nan) if is_summed else values
-
-
-def _clash(path: Path, row: pd.Series, run: pd.Series) -> ValueError:
-    for labels in (row, run):
-        if pd.isna(labels.iloc[0]):
-            return ValueError(
-                f"{path}: several rows lack their {show(labels.index[0])}. Fill it in, or remove "
-                "those rows."
-            )
-    return ValueError(
-        f"{path}: {show(row.iloc[0])} has different values in run {show(run.iloc[0])}. Keep one "
-        "row for each precursor and run: sum the fractions, and keep one label."
-    )
-
-
-def _extended(known: pd.Index, values: pd.Series | Ints) -> tuple[pd.Index, Ints]:
-    """The known values and then the new ones, and each value's place among those."""
+def _extend(known: pd.Index, values: pd.Series | Ints) -> tuple[pd.Index, Ints]:
+    """Return the known values followed by the new ones, and each value's position among those."""
     codes, distinct = pd.factorize(values, use_na_sentinel=False)
     distinct = pd.Index(np.asarray(distinct, dtype=known.dtype), dtype=known.dtype)
-    places = known.get_indexer(distinct)
-    new = places < 0
-    places[new] = len(known) + np.arange(new.sum())
-    if new.any():
+    positions = known.get_indexer(distinct)
+    is_new = positions < 0
+    positions[is_new] = len(known) + np.arange(is_new.sum())
+    if is_new.any():
         # Index.append may infer another type, such as text.
-        known = pd.Index(np.concatenate([known, distinct[new]]), dtype=known.dtype)
-    return known, places[codes].astype(np.int64)
+        known = pd.Index(np.concatenate([known, distinct[is_new]]), dtype=known.dtype)
+    return known, positions[codes].astype(np.int64)

@@ -1,218 +1,274 @@
-"""Reports with a row for each precursor and run: DIA-NN's, Spectronaut's, and MSstats tables."""
+"""A report with a row for each peptide and run: the record that describes it, and its reader."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ..._assumptions import assume
-from ..._core.types import Floats
+from ..._core.types import Bools
 from ..._data.export import Export
-from ..._data.table.names import DESCRIPTION, fold
+from ..._frames.names import DESCRIPTION
 from ..._messages import listing, option
-from .._text.sheet import Sheet
 from .._text.source import Source
-from .._text.stream import Stream, part_of
-from .columns import DESCRIPTION_KEYS, as_numbers_where_all_are, find_table, header_key, run_names
+from .._text.stream import SourceStream, Stream
+from .columns import (
+    DESCRIPTION_KEYS,
+    Keys,
+    distinct_or,
+    find_column,
+    header_key,
+    require_column,
+    run_names,
+    with_numeric_columns,
+)
 from .fractions import sum_fractions
-from .long_matrix import FALSE, Labels, fails, filled, joined
+from .long_matrix import LongMatrix
 from .options import FormatOptions
-from .peptides import mark_peptides
-from .proteins import without_strangers
-from .vendor import Keys, has
+from .proteins import ABUNDANCES, mark_peptides, set_aside_decoys_and_contaminants
 
-Parts = Callable[[list[str], list[str]], Iterable[pd.DataFrame]]
+MAX_Q_VALUE = 0.01
+# A q-value of 0.01 may have been stored in single precision.
+_Q_VALUE_TOLERANCE = 1e-6
+
+# A spreadsheet writes these in its own language.
+_TRUE = ("True", "TRUE", "true", "1", 1, "WAHR", "VRAI", "VERO", "VERDADERO", "VERDADEIRO", "WAAR")
+_FALSE = ("False", "FALSE", "false", "FALSCH", "FAUX", "FALSO", "ONWAAR")
 
 
 @dataclass(frozen=True)
-class LongReport:
-    """Columns go by their `key`. Of several in a tuple, the first that the file has is taken."""
+class _Columns:
+    """The names that one file has for the columns of a `PeptideReport`."""
+
+    run: list[str]
+    run_annotations: dict[str, str]  # Our name for each.
+    peptide: list[str]
+    protein: str
+    symbol: str | None
+    all_proteins: str | None
+    is_specific: str | None
+    description: str | None
+    values: str
+    q_values: list[str]
+    flags: list[str]
+
+    @property
+    def peptide_annotations(self) -> list[str]:
+        names = (self.symbol, self.all_proteins, self.is_specific, self.description)
+        return [name for name in names if name is not None]
+
+    @property
+    def text(self) -> list[str]:
+        """All that are read as text."""
+        of_peptides = [*self.peptide, self.protein, *self.peptide_annotations]
+        return list(dict.fromkeys([*of_peptides, *self.run, *self.run_annotations, *self.flags]))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PeptideReport:
+    """A program's report with a row for each peptide, precursor or fragment, and run.
+
+    Columns go by their `header_key`. Of several keys for one column, the first that the file has
+    is taken.
+
+    Attributes
+    ----------
+    name : str
+        The format in words, as in ``attrs["format"]``.
+    run, peptide : tuple of keys
+        The columns that together name an array, and a row. Only the first of each is needed.
+    protein : keys
+    quantities : mapping
+        The column for each choice of `quantity`, the default first.
+    summed_quantities : tuple of str
+        The choices that are of single fragments, and are summed for each peptide.
+    q_values, flags : tuple of str
+        A value is left out if any of these columns is above `MAX_Q_VALUE`, or is true.
+    fragment_flags : tuple of str
+        Further flags, for the summed quantities.
+    symbol, all_proteins, is_specific : keys
+        The gene's symbol, all proteins that contain the peptide, and whether only its group does.
+    run_annotations : mapping
+        Our name for each column that describes the runs.
+    """
 
     name: str
-    run: tuple[Keys, ...]  # Together these name an array; only the first is needed.
-    peptide: tuple[Keys, ...]  # Likewise, a row.
+    run: tuple[Keys, ...]
+    peptide: tuple[Keys, ...]
     protein: Keys
-    quantities: Mapping[str, Keys]  # The default comes first.
-    limits: Mapping[str, float] = field(default_factory=dict)  # On q-values.
-    unwanted: Keys = ()  # Flags of rows to leave out.
+    quantities: Mapping[str, Keys]
+    summed_quantities: tuple[str, ...] = ()
+    q_values: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()
+    fragment_flags: tuple[str, ...] = ()
     symbol: Keys = ()
-    matches: Keys = ()  # All the proteins that have the peptide.
-    specific: Keys = ()  # Whether only its group has.
-    of_runs: Mapping[str, str] = field(default_factory=dict)  # What we call them.
-    summed: Keys = ()  # The quantities of single fragments.
+    all_proteins: Keys = ()
+    is_specific: Keys = ()
+    run_annotations: Mapping[str, str] = field(default_factory=dict)
 
-    def is_header(self, cells: list[str]) -> bool:
-        values = tuple(each for own in self.quantities.values() for each in own)
-        return all(
-            has(one_of=own)(cells) for own in (self.run[0], self.peptide[0], self.protein, values)
-        )
+    def is_header(self, fields: list[str]) -> bool:
+        """Return whether a row names the runs, the peptides, the proteins and some quantity."""
+        keys = set(map(header_key, fields))
+        any_quantity = [key for quantity in self.quantities.values() for key in quantity]
+        required = (self.run[0], self.peptide[0], self.protein, any_quantity)
+        return all(keys.intersection(column) for column in required)
 
-    def read(self, path: Path, header: list[str], parts: Parts, choices: FormatOptions) -> Export:
-        named = {header_key(name): name for name in reversed(header)}
+    def read(self, source: Source, options: FormatOptions) -> Export | None:
+        """Return the export of a text file or a workbook, or None if it lacks this header."""
+        header = source.header_where(self.is_header)
+        if header is None:
+            return None
+        return self.read_stream(SourceStream(source, header, options.decimal), options)
 
-        def first(*groups: Keys) -> list[str]:
-            found = (next((named[k] for k in own if k in named), None) for own in groups)
-            return [name for name in found if name is not None]
-
-        offered = {name: own[0] for name, keys in self.quantities.items() if (own := first(keys))}
-        quantity = choices.quantity or next(iter(offered))
+    def read_stream(self, stream: Stream, options: FormatOptions) -> Export:
+        """Return the export of a table that has this header."""
+        offered = [
+            name for name, keys in self.quantities.items() if find_column(stream.names, *keys)
+        ]
+        quantity = options.quantity or offered[0]
         if quantity not in offered:
             raise ValueError(
-                f"{path} has no values for {option('quantity', quantity)}; it has "
+                f"{stream.path} has no values for {option('quantity', quantity)}; it has "
                 f"{listing(offered)}."
             )
-        limits = {named[k]: limit for k, limit in self.limits.items() if k in named}
-        is_summed = quantity in self.summed
-        unwanted = first(*zip(self.unwanted), *[("f excludedfromquantification",)] * is_summed)
-        described = first(self.symbol, self.matches, self.specific, DESCRIPTION_KEYS)
-        rows = Labels([*first(*self.peptide), *first(self.protein)], described)
-        runs = Labels(first(*self.run), first(*zip(self.of_runs)))
-        texts = list(dict.fromkeys([*rows.columns, *runs.columns, *unwanted]))
-        cells, n_failed = [], 0
-        for part in parts(texts, [offered[quantity], *limits]):
-            failed = fails(part, limits, unwanted)
-            y = part[offered[quantity]].to_numpy(float, na_value=np.nan)
-            n_failed += int(np.count_nonzero(failed & (y > 0)))
-            cells.append((rows.codes(part), runs.codes(part), np.where(failed, np.nan, y)))
-        if not cells:
-            raise ValueError(f"{path} has no rows. Check that it was exported whole.")
-        values = filled(path, cells, rows, runs, is_summed=is_summed)
+        columns = self._find_columns(stream.names, quantity)
+        numeric_names = [columns.values, *columns.q_values]
+        matrix, n_left_out = stream.read(columns.text, numeric_names, partial(_gather, columns))
+        if matrix.is_empty:
+            raise ValueError(f"{stream.path} has no rows. Check that it was exported whole.")
 
-        export = self._export(values, rows.frame(), runs.frame(), first)
-        sum_fractions(export, choices.design)
-        export.kind += f" ({offered[quantity]})"
-        if others := [name for name in offered if name != quantity and not choices.quantity]:
-            guess = f"The values are {offered[quantity]}, the first kind that the file has."
+        is_summed = quantity in self.summed_quantities
+        export = self._make_export(stream.path, matrix, columns, is_summed)
+        sum_fractions(export, options.design)
+        others = [name for name in offered if name != quantity]
+        if others and not options.quantity:
+            guess = f"The values are {columns.values}, the first kind that the file has."
             assume("Columns", guess, f"Choose {listing(others)} with {option('quantity')}.")
-        if limits or unwanted:
-            rules = [f"{name} > {limit:g}" for name, limit in limits.items()] + unwanted
-            done = f"{n_failed:,} value(s) are left out for {', '.join(rules)}."
-            export.notes.append(done)
-            assume(
-                "Rows",
-                done,
-                "To filter otherwise, do that first, and drop those columns.",
-            )
+        rules = [f"{name} > {MAX_Q_VALUE:g}" for name in columns.q_values] + columns.flags
+        if rules:
+            note = f"{n_left_out:,} value(s) are left out for {', '.join(rules)}."
+            export.notes.append(note)
+            how_to_overrule = "To filter otherwise, do that first, and drop those columns."
+            assume("Rows", note, how_to_overrule, note=note)
         return export
 
-    def _export(
-        self,
-        values: Floats,
-        rows: pd.DataFrame,
-        runs: pd.DataFrame,
-        first: Callable[..., list[str]],
+    def _find_columns(self, names: list[str], quantity: str) -> _Columns:
+        """Return what a file calls the columns that are needed for one quantity."""
+
+        def present(columns: Iterable[Keys]) -> list[str]:
+            candidates = (find_column(names, *keys) for keys in columns)
+            return [name for name in candidates if name is not None]
+
+        flags = self.flags
+        if quantity in self.summed_quantities:
+            flags += self.fragment_flags
+        run_annotations = present((key,) for key in self.run_annotations)
+        return _Columns(
+            run=present(self.run),
+            run_annotations={
+                name: self.run_annotations[header_key(name)] for name in run_annotations
+            },
+            peptide=present(self.peptide),
+            protein=require_column(names, *self.protein),
+            symbol=find_column(names, *self.symbol),
+            all_proteins=find_column(names, *self.all_proteins),
+            is_specific=find_column(names, *self.is_specific),
+            description=find_column(names, *DESCRIPTION_KEYS),
+            values=require_column(names, *self.quantities[quantity]),
+            q_values=present((key,) for key in self.q_values),
+            flags=present((key,) for key in flags),
+        )
+
+    def _make_export(
+        self, path: Path, matrix: LongMatrix, columns: _Columns, is_summed: bool
     ) -> Export:
-        def column(keys: Keys) -> pd.Series:
-            return (
-                rows[own[0]] if (own := first(keys)) else pd.Series(None, rows.index, dtype=object)
-            )
+        """Return the gathered values, with their peptides and runs described."""
+        values = matrix.sums() if is_summed else matrix.values(path)
+        peptides = matrix.peptides.frame()
+        runs = matrix.runs.frame()
 
-        protein, headers = column(self.protein), joined(runs[first(*self.run)]).tolist()
-        genes = pd.DataFrame({"gene": protein, "name": column(self.symbol), "id": protein})
-        if first(DESCRIPTION_KEYS):
-            genes[DESCRIPTION] = column(DESCRIPTION_KEYS)
-        described = {
-            self.of_runs[header_key(name)]: runs[name] for name in first(*zip(self.of_runs))
-        }
-        short = run_names(headers)
-        arrays = as_numbers_where_all_are(pd.DataFrame(described, runs.index))
-        arrays.index = pd.Index(short if len(set(short)) == len(short) else headers)
-        export = Export(self.name, values, genes, arrays, headers, ("quantity",))
-        export.is_abundance = export.is_proteomics = export.one_colour = True
-        without_strangers(export, {})
-        mark_peptides(export, joined(rows[first(*self.peptide)]), column(self.matches))
-        assert export.is_shared is not None
-        export.is_shared |= column(self.specific).isin(FALSE).to_numpy()
+        def of_peptides(name: str | None) -> pd.Series:
+            if name is None:
+                return pd.Series(None, peptides.index, dtype=object)
+            return peptides[name]
+
+        proteins = peptides[columns.protein]
+        symbols = of_peptides(columns.symbol)
+        genes = pd.DataFrame({"gene": proteins, "name": symbols, "id": proteins})
+        if columns.description is not None:
+            genes[DESCRIPTION] = peptides[columns.description]
+
+        headers = _join_labels(runs[columns.run]).tolist()
+        annotations = {ours: runs[name] for name, ours in columns.run_annotations.items()}
+        arrays = with_numeric_columns(pd.DataFrame(annotations, runs.index))
+        arrays.index = pd.Index(distinct_or(run_names(headers), headers))
+
+        export = Export(
+            f"{self.name} ({columns.values})",
+            values,
+            genes,
+            arrays,
+            headers,
+            options=("quantity",),
+            declared=ABUNDANCES,
+        )
+        set_aside_decoys_and_contaminants(export, {})
+        mark_peptides(
+            export,
+            _join_labels(peptides[columns.peptide]),
+            all_proteins=of_peptides(columns.all_proteins),
+            is_flagged_shared=of_peptides(columns.is_specific).isin(_FALSE),
+        )
         return export
 
 
-DIANN_REPORT = LongReport(
-    "DIA-NN main report",
-    run=(("run", "file name"), ("channel",)),
-    peptide=(("precursor id",),),
-    protein=("protein group",),
-    quantities={"normalized": ("precursor normalised",), "raw": ("precursor quantity",)},
-    limits=dict.fromkeys(
-        ("q value", "global q value", "global pg q value", "lib q value", "lib pg q value"), 0.01
-    ),
-    unwanted=("decoy",),
-    symbol=("genes",),
-    matches=("protein ids",),
-)
-SPECTRONAUT_REPORT = LongReport(
-    "Spectronaut report",
-    run=(("r filename", "r label"),),
-    peptide=(
-        (
-            "eg precursorid",
-            "eg modifiedsequence",
-            "eg modifiedpeptide",
-            "pep groupingkey",
-            "pep strippedsequence",
-        ),
-        ("fg charge",),
-    ),
-    protein=("pg proteingroups", "pg proteinaccessions"),
-    quantities={
-        "precursor": ("fg quantity", "eg totalquantity settings"),
-        "ms2": ("fg ms2quantity",),
-        "ms1": ("fg ms1quantity",),
-        "fragments": ("f normalizedpeakarea", "f peakarea"),
-        "peptide": ("pep quantity",),
-    },
-    limits={"eg qvalue": 0.01, "pg qvalue": 0.01},
-    unwanted=("eg isdecoy", "eg isimputed"),
-    symbol=("pg genes",),
-    specific=("pep isproteingroupspecific",),
-    of_runs={"r condition": "condition", "r replicate": "BioReplicate", "r fraction": "fraction"},
-    summed=("fragments",),
-)
-MSSTATS = LongReport(
-    "MSstats table",
-    run=(("run",), ("channel",)),
-    peptide=(
-        ("peptidesequence", "peptidemodifiedsequence"),
-        ("precursorcharge", "charge"),
-        ("fragmention",),
-        ("productcharge",),
-    ),
-    protein=("proteinname",),
-    quantities={"intensity": ("intensity",)},
-    of_runs={"condition": "condition", "bioreplicate": "BioReplicate", "fraction": "fraction"},
-)
-_WITHOUT_IDS = (("modified sequence", "stripped sequence"), ("precursor charge",))
-_REPORTS = DIANN_REPORT, replace(DIANN_REPORT, peptide=_WITHOUT_IDS), SPECTRONAUT_REPORT, MSSTATS
+def _gather(columns: _Columns, parts: Iterable[pd.DataFrame]) -> tuple[LongMatrix, int]:
+    """Return the values that pass the filters, and the number of those that do not."""
+    matrix = LongMatrix(
+        peptide_keys=[*columns.peptide, columns.protein],
+        peptide_annotations=columns.peptide_annotations,
+        run_keys=columns.run,
+        run_annotations=list(columns.run_annotations),
+    )
+    n_left_out = 0
+    for part in parts:
+        values = part[columns.values].to_numpy(float, na_value=np.nan)
+        is_left_out = _fails_a_filter(part, columns)
+        n_left_out += int(np.count_nonzero(is_left_out & (values > 0)))
+        matrix.add(part, np.where(is_left_out, np.nan, values))
+    return matrix, n_left_out
 
 
-def read(source: Source, choices: FormatOptions) -> Export | None:
-    for report in _REPORTS:
-        if (table := find_table(source, report.is_header)) is not None:
-            header = next(cells for *place, cells in source.name_rows if tuple(place) == table)
-
-            def parts(
-                texts: list[str], numbers: list[str], table: tuple[str, int] = table
-            ) -> list[pd.DataFrame]:
-                wanted = set(map(fold, [*texts, *numbers]))
-                sheet = Sheet(source, *table, keep=wanted.__contains__, decimal=choices.decimal)
-                return [part_of(sheet, texts, numbers)]
-
-            return report.read(source.path, [cell.strip() for cell in header], parts, choices)
-    return None
+def _fails_a_filter(part: pd.DataFrame, columns: _Columns) -> Bools:
+    """Return whether each row has a q-value that is too high, or a flag that is set."""
+    fails = np.zeros(len(part), dtype=bool)
+    for name in columns.q_values:
+        q_values = part[name].to_numpy(float, na_value=np.nan)
+        fails |= q_values > MAX_Q_VALUE * (1 + _Q_VALUE_TOLERANCE)
+    for name in columns.flags:
+        fails |= part[name].isin(_TRUE).to_numpy()
+    return fails
 
 
-def read_large(path: Path, encoding: str | None, choices: FormatOptions) -> Export | None:
-    if (
-        choices.columns is not None
-        or (stream := Stream.of(path, encoding, choices.decimal)) is None
-    ):
-        return None
-    report = next((each for each in _REPORTS if each.is_header(stream.header)), None)
-    return None if report is None else report.read(path, stream.header, stream.parts, choices)
+def _join_labels(columns: pd.DataFrame) -> pd.Series:
+    """Return labels such as "PEPTIDE/2". A later column is used only if it tells rows apart."""
+    labels = columns.iloc[:, 0].fillna("")
+    for _, column in columns.iloc[:, 1:].items():
+        distinct_pairs = pd.concat([labels, column], axis=1).drop_duplicates()
+        if not distinct_pairs.iloc[:, 0].is_unique:
+            labels = labels + ("/" + column).fillna("")
+    return labels
 
 
-def read_parquet(path: Path, options: FormatOptions) -> Export | None:
-    return read_large(path, None, options)
+def read_parquet(path, options):  # type: ignore[no-untyped-def]  # TEMPORARY
+    return __import__("skgenevar.io._formats", fromlist=["_"]).read_parquet(
+        path, options
+    )  # TEMPORARY
+
+
+read_large = lambda path, _, options: read_parquet(path, options)  # noqa: E731  # TEMPORARY

@@ -2,62 +2,74 @@
 
 from __future__ import annotations
 
+import csv
 import re
 from dataclasses import replace
 
 import pandas as pd
 
 from ..._data.export import Export
-from .._text.sheet import Sheet
 from .._text.source import Source
-from .columns import as_numbers_where_all_are, header_key, split_note
+from . import maxquant
+from .columns import header_key, with_numeric_columns
 from .options import FormatOptions
-from .proteomics import MAXQUANT
-from .vendor import Samples
 
-_NOTE = re.compile(r'"?#!\{(?:[CN]:)?([^}]*)\}')
+# An annotation row starts with its name, as in #!{Type} or #!{C:Group}.
+_ANNOTATION_ROW = re.compile(r'(?P<quote>"?)#!\{(?:[CN]:)?(?P<name>[^}]*)\}')
+_MAIN_TYPE = "E"
+_TEXT_TYPE = "T"
+# What MaxQuant puts before an array's name.
 _QUANTITY = re.compile(
-    r"(lfq\W+intensity|reporter\W+intensity\W+corrected|intensity|ibaq)\W+", re.I
+    r"^(lfq\W+intensity|reporter\W+intensity\W+corrected|intensity|ibaq)\W+", re.IGNORECASE
 )
-_LABELS = (
-    *("unique identifier", "majority protein ids", "protein ids", "protein group"),
-    *("pg proteingroups", "accession", "uniprot"),
+_GENE_KEYS = (
+    "unique identifier",
+    "majority protein ids",
+    "protein ids",
+    "protein group",
+    "pg proteingroups",
+    "accession",
+    "uniprot",
 )
 
 
-def read(source: Source, choices: FormatOptions) -> Export | None:
-    rows = {
-        m[1]: text.replace(m[0], '"' * (text[0] == '"'), 1)
-        for _, text in source.notes
-        if (m := _NOTE.match(text))
-    }
-    if "Type" not in rows or not source.name_rows:
+def read(source: Source, options: FormatOptions) -> Export | None:
+    """Return the main columns with their annotation rows, or None for another format."""
+    rows = _find_annotation_rows(source)
+    if "Type" not in rows or not source.possible_headers:
         return None
-    header = [cell.strip() for cell in source.name_rows[0][2]]
-    described = pd.DataFrame(
-        {
-            name: pd.Series(dict(zip(header, split_note(text), strict=False)))
-            for name, text in rows.items()
-        }
+    names = [name.strip() for name in source.possible_headers[0].fields]
+    annotations = pd.DataFrame(
+        {row: pd.Series(dict(zip(names, fields, strict=False))) for row, fields in rows.items()}
     )
-    kind = described.pop("Type")
-    main, texts = (list(kind.index[kind == each]) for each in "ET")
+    types = annotations.pop("Type")
+    main_columns = {name: _QUANTITY.sub("", name) for name in types.index[types == _MAIN_TYPE]}
+    text_columns = types.index[types == _TEXT_TYPE]
 
-    def main_columns(sheet: Sheet) -> Samples:
-        return {
-            name: _QUANTITY.sub("", name, 1) if _QUANTITY.match(name) else name for name in main
-        }
-
-    record = replace(
-        MAXQUANT,
+    # Most such matrices come from MaxQuant, and keep its flags and other quantities.
+    vendor = replace(
+        maxquant.PROTEINS,
         name="Perseus matrix",
-        is_header=lambda cells: [cell.strip() for cell in cells] == header,
-        quantities={"main": main_columns, **MAXQUANT.quantities},
-        gene=(*_LABELS, *map(header_key, texts)),
+        is_header=lambda fields: [field.strip() for field in fields] == names,
+        quantities={"main": lambda table: main_columns, **maxquant.PROTEINS.quantities},
+        gene=(*_GENE_KEYS, *map(header_key, text_columns)),
         symbol=("gene names", "genes", "pg genes", "gene symbol"),
     )
-    export = record.read(source, choices)
+    export = vendor.read(source, options)
     if export is not None:
-        arrays = described.reindex(export.headers).set_axis(export.arrays.index)
-        export.arrays, export.is_users_own = as_numbers_where_all_are(arrays), True
+        arrays = annotations.reindex(export.headers).set_axis(export.arrays.index)
+        export.arrays = with_numeric_columns(arrays)
+        export.author = "user"
     return export
+
+
+def _find_annotation_rows(source: Source) -> dict[str, list[str]]:
+    """Return the fields of each annotation row by its name. They were taken for comments."""
+    rows = {}
+    for note in source.notes:
+        match = _ANNOTATION_ROW.match(note.text)
+        if match:
+            line = match["quote"] + note.text[match.end() :]
+            delimiter = "\t" if "\t" in line else max(",;", key=line.count)
+            rows[match["name"]] = next(csv.reader([line], delimiter=delimiter), [])
+    return rows

@@ -6,28 +6,30 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from ..._data.table.genes import gene_means
-from ..._data.table.names import DESIGN_PREFIX
-from ..._data.table.values import warn_of_missing
+from ..._core.types import Floats
+from ..._data.experiment import gene_means
+from ..._data.value_checks import warn_of_missing
+from ..._frames.names import DESIGN_PREFIX
 from ..._messages import advice, is_number, listing, option, show, warn
 from ..._parameters import check_choice
 from .._text.damage import warn_if_damaged
 from .._text.files import FilePath, file_error
 from .._text.source import Source
 from .controls import is_control
-from .gal import POSITION, disagreement, find_gal, label_spots, read_gal
+from .gal import GalFile, find_gal
 from .known import find_scanner
-from .signals import count_missing, log_signal, replicate_numbers
+from .scanner import POSITION, ChannelOptions
+from .signals import count_missing, log_signal
 from .targets import array_names, is_targets, read_targets
 
 _NORMEXP_OFFSET = 50.0
-_CHANNELS = ["red", "green", "red_background", "green_background"]
-_STANDARD = ["gene", "replicate", "intensity", "log_ratio", "array"]
+_CHANNEL_COLUMNS = ["red", "green", "red_background", "green_background"]
+_STANDARD_COLUMNS = ["gene", "replicate", "intensity", "log_ratio", "array"]
 
 
 def read_arrays(
@@ -101,116 +103,158 @@ def read_arrays(
         check_choice("signal", signal, ("mean", "median", "processed"))
     if gal_match is not None:
         check_choice("gal_match", gal_match, ("position", "order"))
-    targets = _targets(paths, encoding)
-    layouts: dict[Path, pd.DataFrame] = {}
-    frames, missing, doubt = [], Counter[str](), None
+
+    targets = _find_targets(paths, encoding)
+    labeller = _Labeller(gal, gal_match, encoding)
+    frames = []
+    n_missing: Counter[str] = Counter()
     for target in targets.to_dict("records"):
         path = target.pop("path")
-        spots = _read_spots(path, encoding, signal, wavelengths)
-        if gal is not None or "id" not in spots:
-            gal_path = find_gal(path) if gal is None else Path(gal)
-            if gal_path not in layouts:
-                layouts[gal_path] = read_gal(Source(gal_path, encoding))
-            # A file that names its own spots has vouched for their coordinates.
-            unsure = gal_match is None and "id" not in spots
-            spots = label_spots(spots, path, layouts[gal_path], gal_path, gal_match)
-            if unsure and doubt is None:
-                doubt = disagreement(spots, path, layouts[gal_path], gal_path)
+        spots = _read_spots(path, encoding, ChannelOptions(signal, wavelengths))
+        spots = labeller.label(spots, path)
         spots["gene"] = spots[gene].mask(is_control(spots, gene, controls))
         spots = spots.drop(columns="control", errors="ignore")
-        missing.update(_add_values(spots, path, background, offset, min_flag))
-        taken = set(spots) - {"array"}
-        frames.append(
-            spots.assign(**{DESIGN_PREFIX + k if k in taken else k: v for k, v in target.items()})
-        )
-    table = _combine(frames, targets)
-    if doubt:
-        warn(doubt)
-    warn_of_missing(len(table), missing)
+        n_missing.update(_add_values(spots, path, background, offset, min_flag))
+        frames.append(_with_target(spots, target))
+
+    table = _combine(frames, list(targets["path"]))
+    if labeller.warning is not None:
+        warn(labeller.warning)
+    warn_of_missing(len(table), n_missing)
     origin = targets["path"].iloc[0] if len(targets) == 1 else "The scanner files"
     warn_if_damaged(table["gene"].to_numpy(), origin)
     return table
 
 
-def _targets(paths: Any, encoding: str | None) -> pd.DataFrame:
-    files = [Path(paths)] if isinstance(paths, str | PathLike) else [Path(each) for each in paths]
+class _Labeller:
+    """Labels the spots of one file after another, and reads each GAL file only once."""
+
+    def __init__(self, gal: FilePath | None, gal_match: str | None, encoding: str | None) -> None:
+        self._gal = gal
+        self._gal_match = gal_match
+        self._encoding = encoding
+        self._gal_files: dict[Path, GalFile] = {}
+        # About the first file whose row order disagrees with its coordinates.
+        self.warning: str | None = None
+
+    def label(self, spots: pd.DataFrame, path: Path) -> pd.DataFrame:
+        """Return the spots with labels from the GAL file, if one is given or is needed."""
+        has_own_labels = "id" in spots
+        if has_own_labels and self._gal is None:
+            return spots
+        gal_path = find_gal(path) if self._gal is None else Path(self._gal)
+        if gal_path not in self._gal_files:
+            self._gal_files[gal_path] = GalFile(gal_path, self._encoding)
+        gal_file = self._gal_files[gal_path]
+        if self._gal_match == "order":
+            return gal_file.label_by_order(spots, path)
+
+        labelled = gal_file.label_by_position(spots, path)
+        # A file that names its own spots has vouched for their coordinates.
+        if self._gal_match is None and not has_own_labels and self.warning is None:
+            self.warning = gal_file.warning_about_order(labelled, path)
+        return labelled
+
+
+def _find_targets(paths: FilePath | Iterable[FilePath], encoding: str | None) -> pd.DataFrame:
+    """Return a row for each array, with its `path` and `array`, and what a targets file adds."""
+    files = [Path(paths)] if isinstance(paths, str | PathLike) else [Path(path) for path in paths]
     if not files:
         raise ValueError("No files were given. Pass scanner files, or a targets file.")
     if len(files) == 1:
         source = Source(files[0], encoding)
         if find_scanner(source) is None and is_targets(source):
             return read_targets(source)
-    repeated = [str(path) for path, n in Counter(file.resolve() for file in files).items() if n > 1]
+    n_times_given = Counter(file.resolve() for file in files)
+    repeated = [str(path) for path, n_times in n_times_given.items() if n_times > 1]
     if repeated:
         raise ValueError(f"{listing(repeated)} is given twice. Give each array's file once.")
     return pd.DataFrame({"path": files, "array": array_names(files)})
 
 
-def _read_spots(
-    path: Path, encoding: str | None, signal: str | None, wavelengths: Any
-) -> pd.DataFrame:
-    source = Source(path, encoding)
-    scanner = find_scanner(source)
-    if scanner is None:
-        raise file_error(
-            path,
-            1,
+def _read_spots(path: Path, encoding: str | None, options: ChannelOptions) -> pd.DataFrame:
+    """Return the spots of one scanner's file."""
+    scanner_file = find_scanner(Source(path, encoding))
+    if scanner_file is None:
+        cure = advice("use read_table", "give that one file alone")
+        message = (
             "this is not a GenePix, Agilent or Spot file, nor a targets file with a FileName "
-            "column. For a table of spots, "
-            + advice("use read_table.", "give that one file alone."),
+            f"column. For a table of spots, {cure}."
         )
-    spots = scanner.spots(source, signal, wavelengths)
-    repeated = spots["line"][spots.duplicated(POSITION)]
-    if len(repeated):
-        raise file_error(
-            path, repeated.iloc[0], "this spot's position appears twice. Remove one row."
-        )
+        raise file_error(path, 1, message)
+    spots = scanner_file.read_spots(options)
+    repeated_lines = spots["line"][spots.duplicated(POSITION)]
+    if len(repeated_lines) > 0:
+        message = "this spot's position appears twice. Remove one row."
+        raise file_error(path, repeated_lines.iloc[0], message)
     return spots
 
 
 def _add_values(
     spots: pd.DataFrame, path: Path, method: str, offset: float, min_flag: int
 ) -> dict[str, int]:
-    """Add `log_ratio` and, for two colours, `intensity`; count the missing spots by cause."""
-    logs, inputs = [], []
-    for colour in "red", "green":
+    """Add `log_ratio` and, for two colours, `intensity`. Count the missing spots by cause.
+
+    `method` is that of correcting for the background.
+    """
+    logs = []
+    inputs = []
+    for colour in ("red", "green"):
         if colour in spots:
             signal = spots[colour].to_numpy()
-            background = _background(spots, colour, path, method != "none")
+            background = _take_background(spots, colour, path, is_needed=method != "none")
             name = f"The {colour} signal in {path}"
             logs.append(log_signal(signal, background, name, offset, method == "normexp"))
             inputs += [signal, background]
-    flagged = spots["flag"].to_numpy() < min_flag
-    values = logs[0] - logs[1] if len(logs) == 2 else logs[0]
-    spots["log_ratio"] = np.where(flagged, np.nan, values)
-    if len(logs) == 2:
+
+    is_two_colour = len(logs) == 2
+    values = logs[0] - logs[1] if is_two_colour else logs[0]
+    is_flagged = spots["flag"].to_numpy() < min_flag
+    spots["log_ratio"] = np.where(is_flagged, np.nan, values)
+    if is_two_colour:
         spots["intensity"] = (logs[0] + logs[1]) / 2
-    return count_missing(values, inputs, flagged)
+    return count_missing(values, inputs, is_flagged)
 
 
-def _background(spots: pd.DataFrame, colour: str, path: Path, subtract: bool) -> Any:
+def _take_background(
+    spots: pd.DataFrame, colour: str, path: Path, *, is_needed: bool
+) -> Floats | float:
+    """Return the background to subtract. One that the file lacks becomes NaN among the spots."""
     name = f"{colour}_background"
-    if spots[name].dtype == object:
-        if subtract:
-            raise ValueError(
-                f"{path} has no background column for its {colour} channel. Export the file with "
-                f"it, or pass {option('background', 'none')}."
-            )
+    is_lacking = spots[name].dtype == object  # The scanner gave None.
+    if is_lacking and is_needed:
+        raise ValueError(
+            f"{path} has no background column for its {colour} channel. Export the file with it, "
+            f"or pass {option('background', 'none')}."
+        )
+    if is_lacking:
         spots[name] = np.nan
-    return spots[name].to_numpy() if subtract else 0.0
+    return spots[name].to_numpy() if is_needed else 0.0
 
 
-def _combine(frames: list[pd.DataFrame], targets: pd.DataFrame) -> pd.DataFrame:
-    two_colour = ["intensity" in frame for frame in frames]
-    if len(set(two_colour)) > 1:
-        one, two = (targets["path"].iloc[two_colour.index(kind)] for kind in (False, True))
-        raise ValueError(f"{one} has one channel, but {two} has two. Read them separately.")
+def _with_target(spots: pd.DataFrame, target: dict[str, object]) -> pd.DataFrame:
+    """Return the spots with their array's row of the targets. Names that clash get a prefix."""
+    columns = {}
+    for name, value in target.items():
+        clashes = name in spots and name != "array"
+        columns[DESIGN_PREFIX + name if clashes else name] = value
+    return spots.assign(**columns)
+
+
+def _combine(frames: list[pd.DataFrame], paths: list[Path]) -> pd.DataFrame:
+    """Join the arrays' spots in one table, with the standard columns first."""
+    is_two_colour = ["intensity" in frame for frame in frames]
+    if len(set(is_two_colour)) > 1:
+        raise ValueError(
+            f"{paths[is_two_colour.index(False)]} has one channel, but "
+            f"{paths[is_two_colour.index(True)]} has two. Read them separately."
+        )
     table = pd.concat(frames, ignore_index=True).drop(columns="line")
-    # Numbering by position gives a spot one label, whatever the order of a file's rows.
-    table["replicate"] = replicate_numbers(table.sort_values(POSITION, kind="stable"))
-    if not two_colour[0]:
-        codes = pd.factorize(table["gene"])[0]
-        table["intensity"] = gene_means(codes, table["log_ratio"].to_numpy()).copy()
+    table["replicate"] = _number_replicates(table)
+
+    if not is_two_colour[0]:
+        gene_codes, _ = pd.factorize(table["gene"])
+        table["intensity"] = gene_means(gene_codes, table["log_ratio"].to_numpy()).copy()
         if "condition" not in table:
             table = table.rename(columns={"reference": "condition"})
     elif "condition" in table and "reference" not in table:
@@ -218,6 +262,17 @@ def _combine(frames: list[pd.DataFrame], targets: pd.DataFrame) -> pd.DataFrame:
             "The targets file names one sample for each two-colour array, so its groups are "
             "compared as if against a common reference. Add Cy3 and Cy5 columns to say otherwise."
         )
-    samples = [name for name in ("condition", "reference") if name in table]
-    first = [*_STANDARD, *samples, *_CHANNELS, *POSITION, "id", "name", "flag"]
-    return table.reindex(columns=first + [name for name in table if name not in first])
+
+    conditions = [name for name in ("condition", "reference") if name in table]
+    first = [*_STANDARD_COLUMNS, *conditions, *_CHANNEL_COLUMNS, *POSITION, "id", "name", "flag"]
+    others = [name for name in table if name not in first]
+    return table.reindex(columns=first + others)
+
+
+def _number_replicates(table: pd.DataFrame) -> pd.Series:
+    """Return 1, 2, ... for the spots of each gene on each array.
+
+    Numbering by position gives a spot one label, whatever the order of a file's rows.
+    """
+    by_position = table.sort_values(POSITION, kind="stable")
+    return by_position.groupby(["array", "gene"], dropna=False, sort=False).cumcount() + 1

@@ -7,120 +7,149 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..._data.table.names import fold
+from ..._core.types import Floats, Labels
+from ..._frames.names import fold
 from ..._messages import option, warn
 from .._text.files import file_error
-from .._text.sheet import Sheet
-from .._text.source import Source
-from . import genepix
+from .._text.source import Header, Source
+from .._text.table import FileTable
 from .controls import is_control
-from .scanner import identity, position
+from .genepix import GENEPIX, read_position
+from .scanner import POSITION, read_spot_labels
 
-POSITION = ["block", "row", "column"]
+# A clue favours one way of matching if its score, at most 1, is ahead by this much.
 _CLEAR_LEAD = 0.15
+# A clue needs at least this many blank spots, or genes with replicates.
+_MIN_CASES = 5
 
 
 def find_gal(path: Path) -> Path:
-    nearby = [p for p in path.parent.iterdir() if p.name.lower().endswith((".gal", ".gal.gz"))]
-    if len(nearby) != 1:
+    """Return the one GAL file in the folder of a scanner's file."""
+    in_folder = path.parent.iterdir()
+    gal_files = [file for file in in_folder if file.name.lower().endswith((".gal", ".gal.gz"))]
+    if len(gal_files) != 1:
         raise ValueError(
-            f"{path} does not name its genes, and its folder has {len(nearby)} GAL files. Give "
+            f"{path} does not name its genes, and its folder has {len(gal_files)} GAL files. Give "
             f"the array's GAL file as {option('gal')}."
         )
-    return nearby[0]
+    return gal_files[0]
 
 
-def label_spots(
-    spots: pd.DataFrame, path: Path, layout: pd.DataFrame, gal: Path, match: str | None
-) -> pd.DataFrame:
-    bare = spots.drop(columns=[name for name in layout if name in spots and name not in POSITION])
-    if match == "order":
+class GalFile:
+    """A GenePix array list, which gives the labels of each block, row and column."""
+
+    def __init__(self, path: Path, encoding: str | None) -> None:
+        self.path = path
+        source = Source(path, encoding)
+        table = FileTable(
+            source, _find_header(source), keep=GENEPIX.columns.fullmatch, rows_may_end_early=True
+        )
+        positions = pd.DataFrame(read_position(table))
+        is_repeat = positions.duplicated().to_numpy()
+        if is_repeat.any():
+            message = "this position is listed twice. Keep one row for it."
+            raise table.error(message, is_repeat.argmax())
+        self._layout = positions.assign(**read_spot_labels(table, ["ID"], ["Name", "ID"]))
+
+    def label_by_order(self, spots: pd.DataFrame, path: Path) -> pd.DataFrame:
+        """Return the spots of the file at `path`, with the labels and positions of our rows."""
+        layout = self._layout
         if len(spots) != len(layout):
             raise ValueError(
-                f"{path} has {len(spots)} spots and {gal} has {len(layout)}, so they cannot be "
-                f"matched by order. Check the files, or pass {option('gal_match', 'position')}."
+                f"{path} has {len(spots)} spots and {self.path} has {len(layout)}, so they cannot "
+                f"be matched by order. Check the files, or pass {option('gal_match', 'position')}."
             )
-        # The coordinates are then the layout's too.
-        return bare.assign(**{name: layout[name].to_numpy() for name in layout})
-    labelled = bare.merge(layout, how="left", on=POSITION, indicator=True)
-    unknown = labelled["line"][labelled.pop("_merge") != "both"]
-    if len(unknown):
-        cure = f", or pass {option('gal_match', 'order')}" * (len(spots) == len(layout))
-        raise file_error(
-            path,
-            unknown.iloc[0],
-            f"{gal} has no entry for this spot's position. Check that it is this array's GAL "
-            f"file{cure}.",
+        columns = {name: layout[name].to_numpy() for name in layout}
+        return self._without_labels(spots).assign(**columns)
+
+    def label_by_position(self, spots: pd.DataFrame, path: Path) -> pd.DataFrame:
+        """Return the spots of the file at `path`, each with the labels of its position."""
+        layout = self._layout
+        labelled = self._without_labels(spots).merge(
+            layout, how="left", on=POSITION, indicator=True
         )
-    if len(spots) < len(layout):
-        warn(f"{path} has {len(spots)} of the {len(layout)} spots in {gal}. It may be cut short.")
-    return labelled
+        unknown_lines = labelled["line"][labelled.pop("_merge") != "both"]
+        if len(unknown_lines) > 0:
+            cure = "Check that it is this array's GAL file"
+            if len(spots) == len(layout):
+                cure += f", or pass {option('gal_match', 'order')}"
+            message = f"{self.path} has no entry for this spot's position. {cure}."
+            raise file_error(path, unknown_lines.iloc[0], message)
+        if len(spots) < len(layout):
+            warn(
+                f"{path} has {len(spots)} of the {len(layout)} spots in {self.path}. It may be cut "
+                "short."
+            )
+        return labelled
+
+    def warning_about_order(self, labelled: pd.DataFrame, path: Path) -> str | None:
+        """Return a warning if row order would name the spots otherwise than their positions did."""
+        layout = self._layout
+        if len(labelled) != len(layout):
+            return None
+        n_different = np.count_nonzero(_ids(labelled) != _ids(layout))
+        if n_different == 0:
+            return None
+        brightness = labelled.filter(["red", "green"]).sum(axis=1).rank(pct=True).to_numpy()
+        blanks = _verdict(_score_blanks(brightness, labelled), _score_blanks(brightness, layout))
+        replicates = _verdict(
+            _score_replicates(brightness, labelled), _score_replicates(brightness, layout)
+        )
+        return (
+            f"The row order of {path} disagrees with its coordinates in {self.path}, for "
+            f"{n_different:,} of {len(layout):,} spots. They were named by coordinates; limma goes "
+            f"by row order. Blank spots {blanks}. Replicates {replicates}. Choose with "
+            f"{option('gal_match', 'position')} or {option('gal_match', 'order')}."
+        )
+
+    def _without_labels(self, spots: pd.DataFrame) -> pd.DataFrame:
+        """Return the spots without any labels of their own that ours replace."""
+        labels = [name for name in self._layout if name in spots and name not in POSITION]
+        return spots.drop(columns=labels)
 
 
-def disagreement(labelled: pd.DataFrame, path: Path, layout: pd.DataFrame, gal: Path) -> str | None:
-    """A warning, if row order would name the spots otherwise than their coordinates did."""
-    if len(labelled) != len(layout):
-        return None
-    n_different = np.count_nonzero(_ids(labelled) != _ids(layout))
-    if n_different == 0:
-        return None
-    brightness = labelled.filter(["red", "green"]).sum(axis=1).rank(pct=True).to_numpy()
-    evidence = [
-        f"{clue} {_verdict(*(measure(brightness, labels) for labels in (labelled, layout)))}"
-        for clue, measure in (("Blank spots", _blanks_are_dim), ("Replicates", _replicates_agree))
-    ]
-    return (
-        f"The row order of {path} disagrees with its coordinates in {gal}, for {n_different:,} of "
-        f"{len(layout):,} spots. They were named by coordinates; limma goes by row order. "
-        f"{' '.join(evidence)} Choose with {option('gal_match', 'position')} or "
-        f"{option('gal_match', 'order')}."
+def _find_header(source: Source) -> Header:
+    """Return the header under a GAL file's records of its blocks."""
+    for delimiter in source.program_delimiters:
+        for line, fields in source.head(delimiter):
+            if {*POSITION, "id"} <= set(map(fold, fields)):
+                return Header(delimiter, line, fields)
+    message = (
+        "this is not a GAL file, which has the columns Block, Row, Column and ID. Check the path."
     )
+    raise file_error(source.path, 1, message)
 
 
-def _ids(labels: pd.DataFrame) -> np.ndarray:
+def _ids(labels: pd.DataFrame) -> Labels:
     return np.asarray(labels["id"].astype(object).fillna(""))
 
 
-def _blanks_are_dim(brightness: np.ndarray, labels: pd.DataFrame) -> float:
-    """1 if all spots without a gene are the dimmest, and 0 by chance."""
-    blank = is_control(labels, "id", ()).to_numpy()
-    return 1 - 2 * float(brightness[blank].mean()) if blank.sum() >= 5 else np.nan
+def _score_blanks(brightness: Floats, labels: pd.DataFrame) -> float:
+    """Return 1 if the spots without a gene are the dimmest, and 0 by chance.
+
+    `brightness` is each spot's rank, as a share.
+    """
+    is_blank = is_control(labels, "id").to_numpy()
+    if is_blank.sum() < _MIN_CASES:
+        return np.nan
+    return 1 - 2 * float(brightness[is_blank].mean())
 
 
-def _replicates_agree(brightness: np.ndarray, labels: pd.DataFrame) -> float:
-    """The correlation between spots of one gene."""
-    gene = pd.Series(_ids(labels)).mask(is_control(labels, "id", ()).to_numpy())
-    by_gene = pd.Series(brightness).groupby(gene)
-    within = by_gene.var().dropna()
-    return 1 - float(within.mean() / brightness.var()) if len(within) >= 5 else np.nan
+def _score_replicates(brightness: Floats, labels: pd.DataFrame) -> float:
+    """Return the correlation in brightness between the spots of one gene."""
+    genes = pd.Series(_ids(labels)).mask(is_control(labels, "id").to_numpy())
+    variances_within = pd.Series(brightness).groupby(genes).var().dropna()
+    if len(variances_within) < _MIN_CASES:
+        return np.nan
+    return 1 - float(variances_within.mean() / brightness.var())
 
 
-def _verdict(by_position: float, by_order: float) -> str:
-    if np.isnan(by_position + by_order):
-        return "are too few to tell."
-    if abs(by_position - by_order) < _CLEAR_LEAD:
-        return "do not tell."
-    return "suggest the coordinates." if by_position > by_order else "suggest the row order."
-
-
-def read_gal(source: Source) -> pd.DataFrame:
-    """A GenePix array list: the labels of each (block, row, column)."""
-    for delimiter in source.delimiters[:3]:
-        for number, cells in source.head(delimiter):
-            if {"block", "row", "column", "id"} <= set(map(fold, cells)):
-                sheet = Sheet(
-                    source,
-                    delimiter,
-                    number,
-                    keep=lambda name: bool(genepix.COLUMNS.fullmatch(name)),
-                    typed_by_hand=True,
-                )
-                places = pd.DataFrame(position(sheet, "Block", "Row", "Column"))
-                if places.duplicated().any():
-                    row = places.duplicated().to_numpy().argmax()
-                    raise sheet.error(row, "this position is listed twice. Keep one row for it.")
-                return places.assign(**identity(sheet, ["ID"], ["Name", "ID"]))
-    raise ValueError(
-        f"{source.path}, line 1: this is not a GAL file, which has the columns Block, Row, Column "
-        "and ID. Check the path."
-    )
+def _verdict(score_by_position: float, score_by_order: float) -> str:
+    """Return what a clue says, as the end of a sentence."""
+    if np.isnan(score_by_position + score_by_order):
+        return "are too few to tell"
+    if abs(score_by_position - score_by_order) < _CLEAR_LEAD:
+        return "do not tell"
+    if score_by_position > score_by_order:
+        return "suggest the coordinates"
+    return "suggest the row order"

@@ -3,40 +3,43 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from types import ModuleType
-from typing import Any
 
 import pandas as pd
 
-from ..._data.table.names import fold
-from .._text.sheet import Sheet
-from .._text.source import Source
-from . import agilent, genepix, spot
+from ..._frames.names import fold
+from .._text.source import Header, Source
+from .._text.table import FileTable
+from .agilent import AGILENT
+from .genepix import GENEPIX
+from .scanner import ChannelOptions, Scanner
+from .spot import SPOT
 
-# Each has COLUMNS, is_header and read_spots.
-_SCANNERS = (agilent, spot, genepix)
+_SCANNERS = (AGILENT, SPOT, GENEPIX)
+# A position and a signal take at least this many.
+_MIN_COLUMNS = 4
 
 
 @dataclass(frozen=True)
-class Scanner:
-    """A recognised format, and where its header is."""
+class ScannerFile:
+    """A file whose scanner is known, and its header."""
 
-    format: ModuleType
-    delimiter: str
-    header_line: int
+    source: Source
+    scanner: Scanner
+    header: Header
 
-    def spots(self, source: Source, signal: str | None, wavelengths: Any) -> pd.DataFrame:
-        """One row per spot: channels, position, flag, and whatever labels the file has."""
-        keep = self.format.COLUMNS.fullmatch
-        sheet = Sheet(source, self.delimiter, self.header_line, keep=lambda name: bool(keep(name)))
-        spots = self.format.read_spots(sheet, signal, wavelengths)
-        return pd.DataFrame({**spots, "line": sheet.lines})
+    def read_spots(self, options: ChannelOptions) -> pd.DataFrame:
+        """Return a row for each spot, with the scanner's columns and the `line` in the file."""
+        table = FileTable(self.source, self.header, keep=self.scanner.columns.fullmatch)
+        return pd.DataFrame({**self.scanner.read_spots(table, options), "line": table.lines})
 
 
-def find_scanner(source: Source) -> Scanner | None:
-    for delimiter, number, cells in source.name_rows:
-        names = set(map(fold, cells)) if len(cells) > 3 else set()
+def find_scanner(source: Source) -> ScannerFile | None:
+    """Return the file with its scanner, or None if no scanner's header is in it."""
+    for header in source.possible_headers:
+        if len(header.fields) < _MIN_COLUMNS:
+            continue
+        names = set(map(fold, header.fields))
         for scanner in _SCANNERS:
             if scanner.is_header(names):
-                return Scanner(scanner, delimiter, number)
+                return ScannerFile(source, scanner, header)
     return None

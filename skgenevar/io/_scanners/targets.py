@@ -8,13 +8,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..._data.table.names import DESIGN_PREFIX, fold, standard_name
-from ..._data.table.samples import find_sample_columns
-from ..._design.roles import GROUP_COLUMNS
+from ..._design.roles import GROUP_COLUMNS, find_condition_columns
+from ..._frames.names import DESIGN_PREFIX, fold, standard_name
 from ..._messages import listing
 from .._text.header import FILE_COLUMNS, find_header
-from .._text.sheet import ROW_NAMES, Sheet
 from .._text.source import Source
+from .._text.table import ROW_NAMES, FileTable
 
 _EXTENSIONS = (".gz", ".txt", ".tsv", ".csv", ".xlsx", ".gpr", ".spot")
 
@@ -24,52 +23,48 @@ class MissingFileError(FileNotFoundError, ValueError):
 
 
 def is_targets(source: Source) -> bool:
-    """Whether the file is a table that names files, and holds no measurements."""
-    delimiter, line = find_header(source)
-    header = next(source.rows(delimiter, line))[1]
+    """Return whether the file is a table that names files, and holds no measurements."""
+    names = find_header(source).fields
+    folded_names = set(map(fold, names))
     # Alone, a column called X or A says something of the array.
-    measured = {"intensity", "log_ratio"} <= set(map(standard_name, header))
-    measured |= "intensity" in map(fold, header)
-    return not measured and any(fold(cell) in FILE_COLUMNS for cell in header)
+    has_both_values = {"intensity", "log_ratio"} <= set(map(standard_name, names))
+    if has_both_values or "intensity" in folded_names:
+        return False
+    return not folded_names.isdisjoint(FILE_COLUMNS)
 
 
 def read_targets(source: Source) -> pd.DataFrame:
-    """A row for each array: `path`, `array`, the samples if named, and the other columns."""
-    sheet = Sheet(source, *find_header(source), typed_by_hand=True)
-    file_column = sheet.require("FileName", *FILE_COLUMNS)
-    paths = [_locate(sheet, row, name) for row, name in enumerate(sheet.labels(file_column))]
+    """Return a row for each array: `path`, `array`, any conditions, and the other columns."""
+    table = FileTable(source, find_header(source), rows_may_end_early=True)
+    file_column = table.require("FileName", *FILE_COLUMNS)
+    paths = [_locate(table, row, name) for row, name in enumerate(table.labels(file_column))]
     for row, path in enumerate(paths):
         if path in paths[:row]:
-            raise sheet.error(row, f"{path.name} is listed twice. Give each array its own file.")
-    roles = {
-        "array": _array_column(sheet),
-        "condition": _dye(sheet, "cy5") or sheet.find("condition"),
-        "reference": _dye(sheet, "cy3") or sheet.find("reference"),
-    }
-    text = pd.DataFrame(dict(sheet.columns))
-    known = {role: text.columns.get_loc(name) for role, name in roles.items() if name}
-    roles |= {role: text.columns[i] for role, i in find_sample_columns(text, known).items()}
-    roles["condition"] = roles["condition"] or sheet.find(*GROUP_COLUMNS)
+            raise table.error(f"{path.name} is listed twice. Give each array its own file.", row)
+
     targets = pd.DataFrame({"path": paths, "array": array_names(paths)})
-    for role, name in roles.items():
-        if name is not None:
-            targets[role] = sheet.labels(name)
-            if targets[role].isna().any():
-                row = targets[role].isna().to_numpy().argmax()
-                raise sheet.error(row, f"{name!r} is empty. Fill it in, or remove the row.")
-    if targets["array"].duplicated().any():
-        row = targets["array"].duplicated().to_numpy().argmax()
-        raise sheet.error(row, f"the {roles['array']!r} is used twice. Give each array its own.")
-    for name in sheet.columns:
-        if name not in (file_column, ROW_NAMES, *roles.values()):
+    column_of_role = _find_roles(table)
+    for role, name in column_of_role.items():
+        targets[role] = table.labels(name)
+        is_empty = targets[role].isna().to_numpy()
+        if is_empty.any():
+            message = f"{name!r} is empty. Fill it in, or remove the row."
+            raise table.error(message, is_empty.argmax())
+    is_repeat = targets["array"].duplicated().to_numpy()
+    if is_repeat.any():
+        message = f"the {column_of_role.get('array')!r} is used twice. Give each array its own."
+        raise table.error(message, is_repeat.argmax())
+
+    for name in table.names:
+        if name not in (file_column, ROW_NAMES, *column_of_role.values()):
             # A standard name would be mistaken for the spots' own column.
-            clash = standard_name(name) is not None or name in targets
-            targets[DESIGN_PREFIX + name if clash else name] = sheet.labels(name)
+            clashes = standard_name(name) is not None or name in targets
+            targets[DESIGN_PREFIX + name if clashes else name] = table.labels(name)
     return targets
 
 
 def array_names(paths: Sequence[Path]) -> list[str]:
-    """The files' names without extensions, or their whole paths if those collide."""
+    """Return the files' names without extensions, or their whole paths if those collide."""
     names = []
     for path in paths:
         while path.suffix.lower() in _EXTENSIONS:
@@ -78,32 +73,52 @@ def array_names(paths: Sequence[Path]) -> list[str]:
     return names if len(set(names)) == len(names) else [str(path) for path in paths]
 
 
-def _array_column(sheet: Sheet) -> str | None:
-    """An `Array` that repeats numbers the slide, which may carry several arrays."""
-    name = sheet.find("array")
-    return name if name and pd.Index(sheet.columns[name]).is_unique else sheet.find("Label")
+def _find_roles(table: FileTable) -> dict[str, str]:
+    """Return the columns that give `array`, `condition` and `reference`, where there are any."""
+    roles = {
+        "array": _find_array_column(table),
+        "condition": _find_dye_column(table, "cy5") or table.find("condition"),
+        "reference": _find_dye_column(table, "cy3") or table.find("reference"),
+    }
+    # The spellings of a sample sheet fill what is still open.
+    text = pd.DataFrame({name: table.text(name) for name in table.names})
+    known_positions = {role: table.names.index(name) for role, name in roles.items() if name}
+    for role, position in find_condition_columns(text, known_positions).items():
+        roles[role] = table.names[position]
+    roles["condition"] = roles["condition"] or table.find(*GROUP_COLUMNS)
+    return {role: name for role, name in roles.items() if name is not None}
 
 
-def _dye(sheet: Sheet, dye: str) -> str | None:
-    """The column of a dye's samples: Cy3 itself, or a name like 'experiment Cy3'."""
-    if exact := sheet.find(dye):
+def _find_array_column(table: FileTable) -> str | None:
+    """Return `Array` or `Label`. An `Array` that repeats is a slide with several arrays."""
+    name = table.find("array")
+    if name is not None and pd.Index(table.text(name)).is_unique:
+        return name
+    return table.find("Label")
+
+
+def _find_dye_column(table: FileTable, dye: str) -> str | None:
+    """Return the column of a dye's samples: Cy3 itself, or a name like 'experiment Cy3'."""
+    exact = table.find(dye)
+    if exact is not None:
         return exact
-    loose = [name for name in sheet.columns if fold(name).endswith(dye)]
-    if len(loose) > 1:
-        raise sheet.error(
-            None, f"{listing(loose)} could each name the samples. Call one {dye.title()}."
-        )
-    return loose[0] if loose else None
+    candidates = [name for name in table.names if fold(name).endswith(dye)]
+    if len(candidates) > 1:
+        message = f"{listing(candidates)} could each name the samples. Call one {dye.title()}."
+        raise table.error(message)
+    return candidates[0] if candidates else None
 
 
-def _locate(sheet: Sheet, row: int, name: str | None) -> Path:
+def _locate(table: FileTable, row: int, name: str | None) -> Path:
+    """Return the path of the file that a row names, from the folder of the targets file."""
     if name is None:
-        raise sheet.error(row, "the file name is empty. Fill it in, or remove the row.")
-    for spelling in name, name.replace("\\", "/"), name + ".gz":
+        raise table.error("the file name is empty. Fill it in, or remove the row.", row)
+    for spelling in (name, name.replace("\\", "/"), name + ".gz"):
+        path = table.path.parent / spelling
         with suppress(OSError):  # A name can be too long to look up.
-            if (path := sheet.path.parent / spelling).is_file():
+            if path.is_file():
                 return path
     raise MissingFileError(
-        f"{sheet.path}, line {sheet.lines[row]}: there is no file {name!r}. Paths are taken from "
+        f"{table.path}, line {table.lines[row]}: there is no file {name!r}. Paths are taken from "
         "the folder of the targets file."
     )

@@ -1,71 +1,113 @@
-"""Rows that are not data: comments, and the notes and markers in GEO's files."""
+"""Lines that are not data: comments, and the notes and markers in GEO's files."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable, Mapping
+from itertools import islice
 
-from ..._data.table.names import standard_name
-from .numbers import is_number_text
+from ..._frames.names import standard_name
+from .numbers import is_missing_text, is_number_text
 
-# A spreadsheet's #N/A or #NAME? is a cell, and starts no comment.
-_COMMENT = re.compile(r"\s*#(?!N/A\b|[A-Z/0]+[!?])|\"#[^\"]*\"[,;\t ]*$|\"#!\{")
+# Every note starts with one of these, after a quotation mark if it has one.
+NOTE_MARKS = "#!^ \t"
+
+# A spreadsheet's #N/A or #NAME? is a field, and starts no comment.
+_COMMENT = re.compile(r"[ \t]*#(?!N/A\b|[A-Z/0]+[!?])|\"#[^\"]*\"[,;\t ]*$|\"#!\{")
 _GEO_NOTE = re.compile(r"\"?[!^](series|sample|platform|dataset|subset|database|annot)", re.I)
 _SEPARATORS = re.compile(r"[\t,;|]")
+_TARGETS_COLUMNS = ("cy3", "cy5", "filename")
+_SERIES_TABLE_MARKER = "!series_matrix_table_begin"
 
 
-def without_comments(lines: list[str]) -> dict[int, str]:
-    """The new text of each line that changes: nothing, or a header without its '#'."""
-    marked = [i for i, line in enumerate(lines) if line[:1] in '#!^" \t' and _is_note(line)]
-    changes = dict.fromkeys(marked, "")
-    if not marked:
-        return changes
-    kept = (i for i, line in enumerate(lines) if i not in changes and line.strip())
-    first, second = next(kept, None), next(kept, None)
-    if first is None:
-        return changes
-    if second is None:
+def is_note(line: str) -> bool:
+    """Return whether a line is a comment, or one of GEO's notes."""
+    if _GEO_NOTE.match(line):
+        return True
+    if not _COMMENT.match(line):
+        return False
+    # Spreadsheets in other languages have other error values, such as #NV and #¡REF!.
+    first_field = _SEPARATORS.split(line, maxsplit=1)[0]
+    return not (first_field.isupper() and is_missing_text(first_field))
+
+
+def replacements_for_notes(
+    notes: Mapping[int, str], lines: Iterable[tuple[int, str]]
+) -> dict[int, str]:
+    """Return what is read in place of each note: nothing, or a header without its '#'.
+
+    `lines` are all of the file's, with their numbers. A note that proves to be a row is left out.
+    """
+    replacements = dict.fromkeys(notes, "")
+    if not notes:
+        return replacements
+    other_lines = ((number, text) for number, text in lines if number not in notes and text.strip())
+    first_lines = list(islice(other_lines, 2))
+    if not first_lines:
+        return replacements
+
+    first_number, first_text = first_lines[0]
+    if len(first_lines) == 1:
         # With nothing else under the header, its rows are labelled #1, #2 and so on.
-        return {i: "" for i in marked if i < first or _width(lines[i]) != _width(lines[first])}
-    if first - 1 in changes and _is_header_of(lines[first - 1], lines[first]):
-        changes[first - 1] = lines[first - 1].lstrip().removeprefix("#").lstrip(" ")
+        width = _count_fields(first_text)
+        return {
+            number: ""
+            for number, text in notes.items()
+            if number < first_number or _count_fields(text) != width
+        }
+    note_above = notes.get(first_number - 1)
+    if note_above is not None and _is_header_of(note_above, first_text):
+        replacements[first_number - 1] = note_above.lstrip().removeprefix("#").lstrip(" ")
+    return replacements
+
+
+def rejoin_geo_notes(notes: Mapping[int, str], lines: Iterable[tuple[int, str]]) -> dict[int, str]:
+    """Return the new text of lines that change when a series matrix's broken notes are joined.
+
+    Above its table, a line that is no note is the rest of a note whose quotation is still open.
+    """
+    if not _GEO_NOTE.match(notes.get(1, "")):
+        return {}
+    table_lines = (
+        number
+        for number, text in notes.items()
+        if text.lstrip('"').lower().startswith(_SERIES_TABLE_MARKER)
+    )
+    n_lines_above_table = next(table_lines, 1) - 1
+    changes: dict[int, str] = {}
+    note_line = 1
+    note = ""
+    for number, text in islice(lines, n_lines_above_table):
+        if _GEO_NOTE.match(text):
+            note_line = number
+            note = text
+        elif text.strip("\t,; ") and note.count('"') % 2 == 1:
+            note = f"{note} {text}"
+            changes[note_line] = note
+            changes[number] = ""
     return changes
 
 
-def rejoin_notes(lines: list[str]) -> None:
-    """Above a series matrix's table, a line that is no note is the rest of the one before."""
-    if not lines or not _GEO_NOTE.match(lines[0]):
-        return
-    begins = (i for i, line in enumerate(lines) if "series_matrix_table_begin" in line[:30].lower())
-    last = 0
-    for i in range(next(begins, 0)):
-        if _GEO_NOTE.match(lines[i]):
-            last = i
-        elif lines[i].strip("\t,; ") and lines[last].count('"') % 2:
-            lines[last], lines[i] = f"{lines[last]} {lines[i]}", ""
-
-
-def _is_note(line: str) -> bool:
-    return bool(_COMMENT.match(line) or _GEO_NOTE.match(line))
-
-
 def _is_header_of(comment: str, row: str) -> bool:
-    """Whether a comment names the columns of a row that is itself no header."""
-    if not comment.lstrip().startswith("#") or _width(comment) != _width(row):
+    """Return whether a comment names the columns of a row that is itself no header."""
+    if not comment.lstrip().startswith("#") or _count_fields(comment) != _count_fields(row):
         return False
-    cells = _cells(row)
-    if any(standard_name(cell) for cell in cells if len(cell) > 1):
+    fields = _split(row)
+    if any(standard_name(field) for field in fields if len(field) > 1):
         return False
-    if any(cell.lower() in ("cy3", "cy5", "filename") for cell in _cells(comment.lstrip("# "))):
+    if any(name.lower() in _TARGETS_COLUMNS for name in _split(comment.lstrip("# "))):
         return True
-    return any(is_number_text(cell) and not cell.isdigit() for cell in cells) or (
-        bool(cells[0]) and all(map(is_number_text, cells[1:])) and not standard_name(cells[0])
-    )
+    if any(is_number_text(field) and not field.isdigit() for field in fields):
+        return True
+    label, *values = fields
+    return bool(label) and not standard_name(label) and all(map(is_number_text, values))
 
 
-def _cells(line: str) -> list[str]:
-    cells = _SEPARATORS.split(line) if _SEPARATORS.search(line) else line.split()
-    return [cell.strip('" ') for cell in cells]
+def _split(line: str) -> list[str]:
+    """Split a line roughly, before its separator is known."""
+    fields = _SEPARATORS.split(line) if _SEPARATORS.search(line) else line.split()
+    return [field.strip('" ') for field in fields]
 
 
-def _width(line: str) -> int:
-    return len(_cells(line.lstrip().removeprefix("#")))
+def _count_fields(line: str) -> int:
+    return len(_split(line.lstrip().removeprefix("#")))

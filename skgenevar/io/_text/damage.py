@@ -1,37 +1,48 @@
 """Signs that gene labels were damaged before they reached the file."""
 
+from __future__ import annotations
+
 import re
-from typing import Any
+from pathlib import Path
 
 import pandas as pd
 
 from ..._core.types import Labels
 from ..._messages import listing, warn
+from ..._vocabulary import nouns
 
 _MONTH = r"(jan|feb|m[aä]r|mrz|apr|may|mai|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
-# MARCH1 and SEPT2 are genes; 1-Mar, Sep-02 and 2,31E+13 are what a spreadsheet makes of genes.
-_CONVERTED = re.compile(
-    rf"\d{{1,2}}[-/. ] ?{_MONTH}([-/. ]\d{{2,4}})?"
-    r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[- ]\d\d"
-    r"|\d{4}-\d\d-\d\d([ t][\d:]+)?|\d{1,2}[/.]\d{1,2}[/.]\d{4}|\d[.,]\d+e\+\d+",
-    re.IGNORECASE,
+# MARCH1 and SEPT2 are genes. These are what a spreadsheet makes of genes.
+_CONVERTED_FORMS = (
+    rf"\d{{1,2}}[-/. ] ?{_MONTH}([-/. ]\d{{2,4}})?",  # 1-Mar
+    r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[- ]\d\d",  # Sep-02
+    r"\d{4}-\d\d-\d\d([ t][\d:]+)?",  # 2020-03-01
+    r"\d{1,2}[/.]\d{1,2}[/.]\d{4}",  # 3/1/2020
+    r"\d[.,]\d+e\+\d+",  # 2.31E+13
 )
-_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
+_CONVERTED = re.compile("|".join(_CONVERTED_FORMS), re.IGNORECASE)
+_SUMMARY_LABELS = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
-def warn_if_damaged(genes: Labels, origin: Any) -> None:
-    counts = pd.Series(genes, dtype=object).value_counts(sort=False)
-    converted = [label for label in counts.index if _CONVERTED.fullmatch(str(label))]
+def warn_if_damaged(genes: Labels, origin: Path | str) -> None:
+    """Warn of labels that became dates, of a last row of totals, and of R's NA as a gene."""
+    n_rows_of = pd.Series(genes, dtype=object).value_counts(sort=False)
+    converted = [label for label in n_rows_of.index if _CONVERTED.fullmatch(str(label))]
     if converted:
         warn(
-            f"{origin}: the gene label(s) {listing(converted)} look like dates or numbers that a "
-            "spreadsheet made from gene names. Two genes can end up under one such label, as "
-            "MARC1 and MARCH1 do under 1-Mar. Restore the names from the original file."
+            f"{origin}: the {nouns.gene} label(s) {listing(converted)} look like dates or numbers "
+            f"that a spreadsheet made from gene names. Two {nouns.genes} can end up under one such "
+            "label, as MARC1 and MARCH1 do under 1-Mar. Restore the names from the original file."
         )
-    if len(genes) and str(genes[-1]).lower().rstrip(":") in _SUMMARIES and counts[genes[-1]] == 1:
-        warn(f"{origin}: the last row, {genes[-1]!r}, is read as a gene. Remove it if it is not.")
-    if counts.get("NA", 0) > 2 * counts.median():
+
+    last = genes[-1] if len(genes) > 0 else None
+    if str(last).lower().rstrip(":") in _SUMMARY_LABELS and n_rows_of[last] == 1:
         warn(
-            f"{origin}: 'NA' is read as one gene, with {counts['NA']} rows. If it marks control "
-            'spots, leave those cells empty (in R, write the file with na="").'
+            f"{origin}: the last row, {last!r}, is read as a {nouns.gene}. Remove it if it is not."
+        )
+
+    if n_rows_of.get("NA", 0) > 2 * n_rows_of.median():
+        warn(
+            f"{origin}: 'NA' is read as one {nouns.gene}, with {n_rows_of['NA']} rows. If it marks "
+            f'control {nouns.spots}, leave those cells empty (in R, write the file with na="").'
         )

@@ -2,127 +2,246 @@
 
 from __future__ import annotations
 
-import csv
-import os
-import zlib
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
+import numpy as np
 import pandas as pd
 
+from ..._core.types import Ints
+from ..._frames.names import fold
 from ..._messages import report_progress
-from .files import MAX_LINE_BYTES, file_error, opened
-from .numbers import shows_decimal_comma
-from .quick import MISSING_CELLS
-from .sheet import Sheet
+from .body import LAST_ROWS, RegularRows, regular_rows, warn_if_cut
+from .dialect import detect_dialect
+from .files import file_error
+from .numbers import (
+    DecimalHints,
+    Example,
+    FieldError,
+    Form,
+    choose_decimal_mark,
+    convert,
+    find_examples,
+)
+from .parser import (
+    LabelCodes,
+    ParsedRows,
+    has_decimal_commas,
+    map_in_threads,
+    parse_rows,
+    parse_text,
+)
+from .source import Header, Source
+from .table import FileTable, warn_of_faults
 
 if TYPE_CHECKING:
     from pyarrow.parquet import ParquetFile
 
-# A smaller text file goes to the careful reader, which knows more ways of saving one.
-LARGE_BYTES = 1 << 23
-_ROWS_AT_ONCE, _ROWS_UNTIL_PROGRESS = 500_000, 2_000_000
-_PARQUET = b"PAR1"
+ROWS_IN_A_PART = 500_000
+ROWS_UNTIL_PROGRESS = 2_000_000
+
+_PARQUET_MARK = b"PAR1"
+_Result = TypeVar("_Result")
 
 
-@dataclass(frozen=True)
-class Stream:
+class Stream(Protocol):
+    """A table that is read in parts."""
+
     path: Path
-    header: list[str]
-    delimiter: str = ""  # There is none in Parquet.
-    decimal: str = "."
-    encoding: str | None = None
+    names: list[str]  # Of all its columns.
 
-    @classmethod
-    def of(cls, path: Path, encoding: str | None, decimal: str | None) -> Stream | None:
-        """A Parquet file, or a large text file whose first line is a header."""
-        with open(path, "rb") as file:
-            if file.read(len(_PARQUET)) == _PARQUET:
-                return cls(path, _parquet(path).schema_arrow.names)
-        if path.stat().st_size < LARGE_BYTES:
-            return None
-        try:
-            with opened(path) as file:
-                lines = file.read(MAX_LINE_BYTES // 8).decode(encoding or "utf-8-sig", "replace")
-        except (OSError, EOFError, zlib.error, LookupError):
-            return None
-        first, *others = lines.splitlines()[:200] or [""]
-        delimiter = max("\t,;", key=first.count)
-        header, *rows = csv.reader([first, *others[:-1]], delimiter=delimiter)
-        # R writes no heading over its row names.
-        header = ["row name"] * (_has_row_names(header, rows)) + header
-        has_commas = shows_decimal_comma(cell for row in rows for cell in row)
-        return cls(path, header, delimiter, decimal or ".,"[has_commas], encoding)
+    def read(
+        self,
+        text_names: list[str],
+        numeric_names: list[str],
+        gather: Callable[[Iterable[pd.DataFrame]], _Result],
+    ) -> _Result:
+        """Return what `gather` makes of the parts, which are frames of these columns.
 
-    def parts(self, texts: list[str], numbers: list[str]) -> Iterator[pd.DataFrame]:
-        """Frames of these columns."""
-        n_rows = 0
-        for part in (self._of_text if self.delimiter else self._of_parquet)(texts, numbers):
-            yield part
-            if (n_rows := n_rows + len(part)) >= _ROWS_UNTIL_PROGRESS:
-                report_progress(f"reading {self.path.name}: {n_rows:,} rows")
-
-    def _of_parquet(self, texts: list[str], numbers: list[str]) -> Iterator[pd.DataFrame]:
-        for batch in _parquet(self.path).iter_batches(_ROWS_AT_ONCE, columns=[*texts, *numbers]):
-            yield batch.to_pandas(strings_to_categorical=True)
-
-    def _of_text(self, texts: list[str], numbers: list[str]) -> Iterator[pd.DataFrame]:
-        self._check_last_row()
-        try:
-            with opened(self.path) as file:
-                yield from pd.read_csv(
-                    file,
-                    sep=self.delimiter,
-                    header=None,
-                    skiprows=1,
-                    names=self._distinct_header(),
-                    usecols=[*texts, *numbers],
-                    dtype=dict.fromkeys(texts, object) | dict.fromkeys(numbers, float),
-                    na_values=dict.fromkeys(numbers, MISSING_CELLS),
-                    keep_default_na=False,
-                    decimal=self.decimal,
-                    encoding=self.encoding,
-                    encoding_errors="backslashreplace",
-                    chunksize=_ROWS_AT_ONCE,
-                    index_col=False,
-                )
-        except (ValueError, OSError, EOFError, zlib.error) as error:
-            raise ValueError(
-                f"{self.path} is damaged, or has text among its numbers ({error}). Export or copy "
-                "it again."
-            ) from None
-
-    def _distinct_header(self) -> list[str]:
-        repeated = pd.Index(self.header).duplicated()
-        return [name + f" ({k})" * bool(repeated[k]) for k, name in enumerate(self.header)]
-
-    def _check_last_row(self) -> None:
-        """pandas would fill a cut row. A gzipped file shows a cut by itself."""
-        with open(self.path, "rb") as file:
-            if file.read(2) == b"\x1f\x8b":
-                return
-            file.seek(-min(MAX_LINE_BYTES, self.path.stat().st_size), os.SEEK_END)
-            last = file.read().rpartition(b"\n")[2]
-        if last.strip() and last.count(self.delimiter.encode()) < len(self.header) - 1:
-            raise file_error(self.path, "last", "the file is cut short. Copy it again.")
+        It may be called a second time, and must then start afresh.
+        """
 
 
-def _has_row_names(header: list[str], rows: list[list[str]]) -> bool:
-    """Every row has one cell more, and not from a separator at its end."""
-    return {len(row) for row in rows} == {len(header) + 1} and any(row[-1] for row in rows)
+class SourceStream:
+    """The table under a header of a text file or a workbook, read by the rules of `FileTable`."""
+
+    def __init__(self, source: Source, header: Header, decimal: str | None) -> None:
+        self.path = source.path
+        self.names = [name.strip() for name in header.fields]
+        self._source = source
+        self._header = header
+        self._decimal = decimal
+
+    def read(
+        self,
+        text_names: list[str],
+        numeric_names: list[str],
+        gather: Callable[[Iterable[pd.DataFrame]], _Result],
+    ) -> _Result:
+        """Return what `gather` makes of the parts, as `Stream.read` describes."""
+        if not self._source.is_text:
+            return gather([self._read_workbook(text_names, numeric_names)])
+        columns = _TextColumns(self._source, self._header, self._decimal, text_names, numeric_names)
+        result = gather(_with_progress(self.path, columns.parts()))
+        if columns.needs_decimal_marks():
+            del result
+            columns.choose_decimal_marks()
+            result = gather(_with_progress(self.path, columns.parts()))
+        columns.give_warnings()
+        return result
+
+    def _read_workbook(self, text_names: list[str], numeric_names: list[str]) -> pd.DataFrame:
+        """Return the columns as one part, since a workbook is held whole in any case."""
+        keep = _is_one_of([*text_names, *numeric_names])
+        table = FileTable(self._source, self._header, keep=keep, decimal=self._decimal)
+        part = {name: table.labels(name) for name in text_names}
+        part |= {name: table.numbers(name) for name in numeric_names}
+        table.warn_of_faults()
+        return pd.DataFrame(part)
 
 
-def part_of(sheet: Sheet, texts: list[str], numbers: list[str]) -> pd.DataFrame:
-    """The same of a small file."""
-    part = {name: sheet.labels(name) for name in texts}
-    part |= {name: sheet.numbers(name) for name in numbers}
-    sheet.warn_of_faults()
-    return pd.DataFrame(part)
+class _TextColumns:
+    """Passes over some columns of a text file.
+
+    One pass is enough if all numbers are plain. A column with a field such as 1,234 or "high" can
+    be judged only as a whole: a second pass then looks at it, and a third reads it.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        header: Header,
+        decimal: str | None,
+        text_names: list[str],
+        numeric_names: list[str],
+    ) -> None:
+        self._source = source
+        keep = _is_one_of([*text_names, *numeric_names])
+        self._dialect = detect_dialect(source, header, keep=keep, decimal=decimal)
+        self._decimal = decimal
+        self._label_codes = {self._column_of(name): LabelCodes() for name in text_names}
+        self._numeric_columns = [self._column_of(name) for name in numeric_names]
+        # The decimal marks of the columns that are not plain, once they are chosen.
+        self._decimal_marks: dict[int, str] = {}
+        # What the last pass found.
+        self._n_faults = 0
+        self._is_plain = np.ones(len(numeric_names), dtype=bool)
+        self._last_lines: Ints = np.empty(0, dtype=int)
+
+    def parts(self) -> Iterator[pd.DataFrame]:
+        """Yield frames with categorical columns of text, and columns of floats."""
+        self._n_faults = 0
+        self._is_plain[:] = True
+        self._last_lines = np.empty(0, dtype=int)
+        waiting: list[ParsedRows] = []
+        n_waiting_rows = 0
+        for parsed in map_in_threads(self._parse, self._rows()):
+            self._n_faults += int(parsed.n_faults.sum())
+            self._is_plain &= parsed.is_plain
+            self._last_lines = np.append(self._last_lines, parsed.lines[-LAST_ROWS:])[-LAST_ROWS:]
+            waiting.append(parsed)
+            n_waiting_rows += len(parsed.lines)
+            if n_waiting_rows >= ROWS_IN_A_PART:
+                yield self._make_part(waiting)
+                waiting = []
+                n_waiting_rows = 0
+        if waiting:
+            yield self._make_part(waiting)
+
+    def needs_decimal_marks(self) -> bool:
+        """Return whether the last pass met numbers that are not plain, and so is void."""
+        return not self._is_plain.all()
+
+    def choose_decimal_marks(self) -> None:
+        """Judge each column that is not plain by all of its fields, or name its first fault."""
+        columns = [self._numeric_columns[index] for index in np.flatnonzero(~self._is_plain)]
+        examples: dict[int, dict[Form, Example]] = {column: {} for column in columns}
+        for rows in self._rows():
+            for column, fields in parse_text(rows, self._dialect, columns).items():
+                examples[column] = find_examples(fields, rows.lines) | examples[column]
+
+        are_commas_likely = cache(lambda: has_decimal_commas(self._rows(), self._dialect))
+        hints = DecimalHints(self._decimal, are_commas_likely)
+        for column in columns:
+            try:
+                self._decimal_marks[column] = choose_decimal_mark(examples[column], hints)
+            except FieldError as error:
+                message = f"{self._dialect.names[column]!r} {error}"
+                raise file_error(self._source.path, error.line, message) from None
+
+    def give_warnings(self) -> None:
+        """Warn of what the last pass found."""
+        for column, codes in self._label_codes.items():
+            # The order of the codes differs from run to run.
+            labels = sorted(label for label in codes.labels() if not label.isascii())
+            self._source.warn_of_guessed_encoding(self._dialect.names[column], labels)
+        if self._dialect.named_width - 1 in self._numeric_columns:
+            warn_if_cut(self._source, self._dialect, self._last_lines)
+        warn_of_faults(self._source, self._n_faults)
+
+    def _column_of(self, name: str) -> int:
+        """Return the position of the one column that has this name."""
+        if self._dialect.names.count(name) > 1:
+            message = f"two columns are called {name!r}. Rename or remove one."
+            raise file_error(self._source.path, self._dialect.header_line, message)
+        return self._dialect.names.index(name)
+
+    def _rows(self) -> Iterator[RegularRows]:
+        return regular_rows(self._source, self._dialect)
+
+    def _parse(self, rows: RegularRows) -> ParsedRows:
+        """Parse some rows, and read again the columns that have a decimal mark of their own."""
+        parsed = parse_rows(rows, self._dialect, self._numeric_columns, self._label_codes)
+        if self._decimal_marks:
+            text = parse_text(rows, self._dialect, list(self._decimal_marks))
+            for column, decimal in self._decimal_marks.items():
+                index = self._numeric_columns.index(column)
+                parsed.values[index], parsed.n_faults[index] = convert(text[column], decimal)
+                parsed.is_plain[index] = True
+        return parsed
+
+    def _make_part(self, all_parsed: list[ParsedRows]) -> pd.DataFrame:
+        """Join parsed rows into one frame."""
+        names = self._dialect.names
+        part = {}
+        for column, label_codes in self._label_codes.items():
+            codes = np.concatenate([parsed.codes[column] for parsed in all_parsed])
+            labels = pd.Index(label_codes.labels(), dtype=object)
+            part[names[column]] = pd.Categorical.from_codes(codes, labels)
+        for index, column in enumerate(self._numeric_columns):
+            part[names[column]] = np.concatenate([parsed.values[index] for parsed in all_parsed])
+        return pd.DataFrame(part, copy=False)
 
 
-def _parquet(path: Path) -> ParquetFile:
+class ParquetStream:
+    """A Parquet file, whose columns have their types already."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.names: list[str] = _open_parquet(path).schema_arrow.names
+
+    def read(
+        self,
+        text_names: list[str],
+        numeric_names: list[str],
+        gather: Callable[[Iterable[pd.DataFrame]], _Result],
+    ) -> _Result:
+        """Return what `gather` makes of the parts, as `Stream.read` describes."""
+        file = _open_parquet(self.path)
+        tables = file.iter_batches(ROWS_IN_A_PART, columns=[*text_names, *numeric_names])
+        parts = (table.to_pandas(strings_to_categorical=True) for table in tables)
+        return gather(_with_progress(self.path, parts))
+
+
+def is_parquet(path: Path) -> bool:
+    with open(path, "rb") as file:
+        return file.read(len(_PARQUET_MARK)) == _PARQUET_MARK
+
+
+def _open_parquet(path: Path) -> ParquetFile:
+    """Open a Parquet file, or say what is wrong with it or with the installation."""
     try:
         from pyarrow.parquet import ParquetFile
     except ImportError:
@@ -131,3 +250,19 @@ def _parquet(path: Path) -> ParquetFile:
         return ParquetFile(path)
     except (OSError, ValueError) as error:
         raise ValueError(f"{path} is a damaged Parquet file ({error}). Copy it again.") from None
+
+
+def _with_progress(path: Path, parts: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """Yield the parts, and say how far a long file has come."""
+    n_rows = 0
+    for part in parts:
+        yield part
+        n_rows += len(part)
+        if n_rows >= ROWS_UNTIL_PROGRESS:
+            report_progress(f"reading {path.name}: {n_rows:,} rows")
+
+
+def _is_one_of(names: list[str]) -> Callable[[str], bool]:
+    """Return a test of folded names, for the `keep` of a table."""
+    folded_names = set(map(fold, names))
+    return lambda name: name in folded_names
