@@ -1,12 +1,12 @@
 """What every estimator and transformer of long tables shares."""
 
-from typing import Any
+from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
-from ._data.columns import is_matrix, read_columns, with_its_counts
+from ._data.inputs import is_matrix, read_columns, with_its_counts
 from ._data.table import Columns, Table, encode
 from ._data.table.encode import IntensityUse
 from ._saving import SavedEstimator
@@ -17,27 +17,30 @@ class TableEstimator(SavedEstimator):
 
     _fitted_shape: tuple[int, ...] | None = None  # Of Y, if X and Y were matrices.
 
-    def _read(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Columns:
+    def _read(self, X: object, y: object, sample_weight: ArrayLike | None = None) -> Columns:
         """Begin a fit: forget the last one, and note the input's columns."""
-        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
-            delattr(self, name)
+        for name in list(vars(self)):
+            if name.endswith("_") and not name.startswith("_"):
+                delattr(self, name)
         columns = read_columns(X, y, sample_weight)
         self._fitted_shape = columns.shape
-        self.n_features_in_, labels = columns.n_features, columns.labels()
-        is_long = not columns.shape and not is_matrix(X)
-        if is_long and columns.named and all(isinstance(label, str) for label in labels):
+        self.n_features_in_ = columns.n_features
+        labels = columns.labels()
+        is_long_table = not columns.shape and not is_matrix(X)
+        if is_long_table and columns.named and all(isinstance(label, str) for label in labels):
             self.feature_names_in_ = np.array(labels, dtype=object)
         return columns
 
     def _encode(
-        self, X: Any, y: Any, sample_weight: ArrayLike | None, intensity: IntensityUse
+        self, X: object, y: object, sample_weight: ArrayLike | None, intensity: IntensityUse
     ) -> Table:
-        """Begin a fit. Code in this package may pass a table that it has encoded already."""
+        """Begin a fit and encode the input. This package may pass a table that is encoded."""
         if isinstance(X, Table):
             return X
         return encode(self._read(with_its_counts(X), y, sample_weight), intensity=intensity)
 
     def _count_rows(self, table: Table) -> None:
+        """Store the numbers of rows that the fit could not use."""
         self.n_missing_ = table.n_missing
         self.n_controls_ = table.n_controls
 

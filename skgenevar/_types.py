@@ -49,7 +49,8 @@ Replicates: TypeAlias = Literal["auto", "spots", "arrays"]
 OutOfBounds: TypeAlias = Literal["clip", "nan", "raise"]
 TestName: TypeAlias = Literal["moderated", "z", "t"]
 
-# Genes × arrays, and what names the samples on the arrays: one for each, by label, or one for all.
+# Genes × arrays.
 MatrixLike: TypeAlias = pd.DataFrame | IntoFrame | ArrayLike
+# The arrays' conditions: one for each by position, one for each by label, or one for all.
 SampleNames: TypeAlias = Sequence[Hashable] | Mapping[Any, Hashable] | pd.Series | str
 DesignLike: TypeAlias = pd.DataFrame | IntoFrame | SampleNames

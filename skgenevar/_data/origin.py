@@ -7,11 +7,15 @@ from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+import pandas as pd
+
 from .kind import Assay, DataKind
 
 # pandas lets a frame's owner put anything in its `attrs`.
 Attrs: TypeAlias = Mapping[Hashable, Any]
 
+# A matrix with no program's header.
+PLAIN_MATRIX = "matrix"
 # The formats that hold a row for each spot.
 LONG_TABLE = "long table"
 SCANNER_FILES = "scanner files"
@@ -54,6 +58,16 @@ def write_attrs(
     if assumptions:
         attrs["assumptions"] = list(assumptions)
     return attrs
+
+
+def mark_as_read(table: pd.DataFrame, format_name: str) -> None:
+    """Write into its `attrs` that a table of spots was read as it stands in its files."""
+    table.attrs.update(write_attrs(DataKind(), Origin(format_name, notes=())))
+
+
+def set_assumptions(table: pd.DataFrame, assumptions: Sequence[str]) -> None:
+    """Write a reader's assumptions into a long table's `attrs`, even if there are none."""
+    table.attrs["assumptions"] = list(assumptions)
 
 
 def kind_in(attrs: Attrs) -> DataKind:

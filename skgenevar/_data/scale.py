@@ -1,8 +1,12 @@
-"""Bringing an export's values to the log2 scale: by the user's word, the file's, or their look."""
+"""Bringing a file's values to log2, or leaving them as counts, and telling the user why.
+
+The table in `rules.py` makes the decision. This module carries it out.
+"""
 
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,61 +14,53 @@ from .._assumptions import assume
 from .._core.types import Floats
 from .._messages import advice, is_number, option, show, warn
 from .export import Export
-from .looks import Look, are_plainly_counts, look_like_counts, look_of, rows_judged
+from .kind import Declared
+from .rules import Answer, Evidence, Rule, decide
+from .summary import ValueSummary
 
-# The brightest genes' log2 signal is above the first, and their protein abundance above the second.
-_LEAST_TOP_SIGNAL, _LEAST_TOP_ABUNDANCE = 6, 12
+
+def on_final_scale(
+    export: Export, scale: str | None, log: bool | None, base: float | None
+) -> tuple[Floats, Answer]:
+    """Return the values as counts or in log2, and what the file's values were taken for.
+
+    The last three arguments are the user's. What is done goes into the export's notes.
+    """
+    base = np.e if base == "e" else base
+    _check_arguments(scale, log, base)
+    values = export.values
+    declared = export.declared
+    if declared.values == "abundances" and scale != "counts":
+        values = _with_zeros_missing(values, export.notes)
+    if log is None and base is None:
+        declared = _with_base_in_headers(export)
+    evidence = Evidence(
+        ValueSummary(values),
+        scale=scale,
+        log=log,
+        base=base,
+        declared=declared,
+        is_users_own=export.author != "program",
+    )
+    rule = decide("scale", evidence)
+
+    if rule.answer == "counts":
+        if rule.authority != "user":
+            guess = f"The values are taken for counts, as {rule.reason(evidence)}."
+            assume("Scale", guess, f"To test their logarithms, pass {_log_yes()}.")
+        return values, rule.answer
+    _warn_if_counts(evidence)
+    if rule.answer == "logged":
+        return _rebased(rule, evidence, export.notes), rule.answer
+    return _logged(rule, evidence, export.notes), rule.answer
 
 
-def are_counts(export: Export, scale: str | None, log: bool | None, base: float | None) -> bool:
-    """Whether the values are to stay counts: by the user's word, the file's, or their look."""
+def _check_arguments(scale: str | None, log: bool | None, base: float | None) -> None:
+    """Refuse a `log` or a `base` that is invalid, or that contradicts another argument."""
     if scale == "counts" and (log is not None or base is not None):
         raise ValueError(
             f"Counts are used as they are, so leave {option('log')} and {option('base')} out."
         )
-    if scale is not None or log is not None or base is not None:
-        return scale == "counts"
-    # An instrument's signals may be whole numbers too.
-    is_open = export.is_users_own and not export.is_proteomics and not export.is_ratio
-    if not export.is_counts and not (is_open and are_plainly_counts(rows_judged(export.values))):
-        return False
-    why = "the format holds" if export.is_counts else "small whole numbers among them show"
-    otherwise = f"To test their logarithms, pass {advice('log=True', '--log yes')}."
-    assume("Scale", f"The values are taken for counts, as {why}.", otherwise)
-    return True
-
-
-def to_log2(export: Export, log: bool | None, base: float | None) -> Floats:
-    """The values in log2. What was done goes into the export's notes."""
-    base = np.e if base == "e" else base
-    _check(log, base)
-    values = _without_zeros(export) if export.is_abundance else export.values
-    rows = rows_judged(values)
-    like_counts = export.is_counts or (not export.is_abundance and look_like_counts(rows))
-    if like_counts and (export.is_counts or export.is_users_own):
-        warn(
-            "The values are whole numbers, like raw counts. The logarithms of counts mislead where "
-            "depths differ, so if they are counts, "
-            + advice("read them with read_experiment(..., scale='counts').", "pass --counts.")
-        )
-    if log is None and base is None:
-        look = look_of(rows, is_ratio=export.is_ratio)
-        if like_counts:
-            look = Look(True, "they are whole numbers", is_certain=True)
-        if export.base is None and not export.base_source:
-            _base_in_headers(export)
-        if look.is_unlogged and (look.is_certain or export.base is None):
-            return _take_logs(values, export, look)
-        _assume_logged(export, look, rows)
-    elif log:
-        return _take_logs(values, export, None)
-    base = base or export.base or 2
-    if base != 2:
-        export.notes.append(_turned(base))
-    return values if base == 2 else values * np.log2(base)
-
-
-def _check(log: bool | None, base: float | None) -> None:
     if log is not None and not isinstance(log, bool | np.bool_):
         raise ValueError(f"log must be True, False or None; got {show(log)}.")
     if base is not None and not (is_number(base) and 1 < base < np.inf):
@@ -78,79 +74,126 @@ def _check(log: bool | None, base: float | None) -> None:
         )
 
 
-def _base_in_headers(export: Export) -> None:
+def _with_zeros_missing(abundances: Floats, notes: list[str]) -> Floats:
+    """Make zeros missing, unless the values were centred, since a zero is then a value."""
+    n_zeros = np.count_nonzero(abundances == 0)
+    if n_zeros == 0 or np.mean(abundances < 0) > 0.05:
+        return abundances
+    notes.append(f"{n_zeros:,} zeros are missing.")
+    return np.where(abundances == 0, np.nan, abundances)
+
+
+def _with_base_in_headers(export: Export) -> Declared:
+    """Return what the file declares, with the base that all its headers name if it has no other."""
+    declared = export.declared
+    if declared.base is not None or declared.base_doubt:
+        return declared
     headers = [str(header).lower() for header in export.headers or export.arrays.index]
-    for base, word in (2, "log2"), (10, "log10"):
+    for base, word in (10, "log10"), (2, "log2"):
         if all(re.search(rf"(?<![a-z]){word}(?!\d)", header) for header in headers):
-            export.base, export.base_source = base, f"The headers say {word!r}"
+            return replace(declared, base=base, base_source=f"The headers say {word!r}")
+    return declared
 
 
-def _without_zeros(export: Export) -> Floats:
-    """Among values that were centred, a zero is a value."""
-    values = export.values
-    if not (n_zeros := np.count_nonzero(values == 0)) or np.mean(values < 0) > 0.05:
-        return values
-    export.notes.append(f"{n_zeros:,} zeros are missing.")
-    return np.where(values == 0, np.nan, values)
-
-
-def _assume_logged(export: Export, look: Look, rows: Floats) -> None:
-    otherwise = f"Overrule it with {option('base', 10)} or {advice('log=True', '--log yes')}."
-    if export.base is not None:
-        done = f" {_turned(export.base)}" * (export.base != 2)
-        other = option("base", 2 if export.base != 2 else 10)
-        assume(
-            "Scale",
-            f"{export.base_source}.{done}",
-            f"Overrule it with {other} or {advice('log=True', '--log yes')}.",
+def _warn_if_counts(evidence: Evidence) -> None:
+    """Warn that values which are about to be used as logarithms may be counts."""
+    may_be_counts = evidence.is_users_own and evidence.declared.values is None
+    if evidence.declared.values == "counts" or (may_be_counts and evidence.values.look_like_counts):
+        cure = advice("read them with read_experiment(..., scale='counts')", "pass --counts")
+        warn(
+            "The values are whole numbers, like raw counts. The logarithms of counts mislead where "
+            f"depths differ, so if they are counts, {cure}."
         )
-        if look.is_unlogged:
-            doubt = f"but the values look unlogged ({look.evidence})"
-            warn(f"{export.base_source}, {doubt}. They are taken for logarithms. {_settle()}")
-        return
-    guess = f"The values look logged already ({look.evidence}), and are taken for log2."
-    assume("Scale", guess, otherwise)
-    if export.is_abundance:
-        export.notes.append(guess)
-    doubt = export.base_source or _too_low(export, rows)
-    if look.is_mixed or doubt:
-        warn(f"{guess} {f'But {doubt}' if doubt else 'The evidence is mixed'}. {_settle()}")
 
 
-def _too_low(export: Export, rows: Floats) -> str:
-    if len(rows) < 100 or export.is_ratio:
-        return ""
-    low, high = np.nanquantile(rows, [0.01, 0.99])
-    is_low = low > 0.5 and high < (
-        _LEAST_TOP_ABUNDANCE if export.is_abundance else _LEAST_TOP_SIGNAL
-    )
-    return "they are low for that, and may be log10" * bool(is_low)
+def _rebased(rule: Rule, evidence: Evidence, notes: list[str]) -> Floats:
+    """Return values that are logged already in base 2."""
+    base = evidence.base or evidence.declared.base or 2
+    note = None
+    if base != 2:
+        base_name = "e" if base == np.e else f"{base:g}"
+        note = f"The logarithms were turned from base {base_name} to base 2."
+        notes.append(note)
+    if rule.authority == "file":
+        _assume_stated_base(evidence, note)
+    elif rule.authority == "values":
+        _assume_log2(rule, evidence, notes)
+    values = evidence.values.values
+    return values if base == 2 else values * np.log2(base)
 
 
-def _take_logs(values: Floats, export: Export, look: Look | None) -> Floats:
+def _assume_stated_base(evidence: Evidence, note: str | None) -> None:
+    """Record that the file's base is believed, and warn if the values look unlogged."""
+    declared = evidence.declared
+    guess = f"{declared.base_source}. {note}" if note else f"{declared.base_source}."
+    other_base = option("base", 10 if declared.base == 2 else 2)
+    assume("Scale", guess, f"Overrule it with {other_base} or {_log_yes()}.", note=note)
+
+    by_look = decide("scale", replace(evidence, declared=replace(declared, base=None)))
+    if by_look.answer != "logged":
+        warn(
+            f"{declared.base_source}, but the values look unlogged ({by_look.reason(evidence)}). "
+            f"They are taken for logarithms. {_how_to_settle()}"
+        )
+
+
+def _assume_log2(rule: Rule, evidence: Evidence, notes: list[str]) -> None:
+    """Record that the values look logged, and warn if anything speaks against log2."""
+    declared = evidence.declared
+    are_abundances = declared.values == "abundances"
+    guess = f"The values look logged already ({rule.reason(evidence)}), and are taken for log2."
+    how_to_overrule = f"Overrule it with {option('base', 10)} or {_log_yes()}."
+    assume("Scale", guess, how_to_overrule, note=guess if are_abundances else None)
+    if are_abundances:
+        notes.append(guess)
+
+    are_ratios = declared.channels == "two"
+    if declared.base_doubt:
+        warn(f"{guess} But {declared.base_doubt}. {_how_to_settle()}")
+    elif not are_ratios and evidence.values.are_low_for_log2(as_abundances=are_abundances):
+        warn(f"{guess} But they are low for that, and may be log10. {_how_to_settle()}")
+    elif rule.is_mixed:
+        warn(f"{guess} The evidence is mixed. {_how_to_settle()}")
+
+
+def _logged(rule: Rule, evidence: Evidence, notes: list[str]) -> Floats:
+    """Return log2 of unlogged values. Those that are not above 0 become missing."""
+    values = evidence.values.values
     n_lost = np.count_nonzero(values <= 0)
-    done = "log2 was taken of the values."
-    done += f" {n_lost:,} of them are not above 0, and are missing." * bool(n_lost)
-    export.notes.append(done)
-    export.are_signals = look is None or not look.are_ratios
-    if look is not None:
-        export.is_ratio |= look.are_ratios and not export.is_abundance and not export.one_colour
-        stated = f", though {export.base_source.lower()}" * (export.base is not None)
-        guess = f"The values look unlogged ({look.evidence}){stated}, so {done}"
-        assume("Scale", guess, f"Overrule it with {advice('log=False', '--log no')}.")
-        if look.is_mixed or not export.is_abundance:
-            counts = advice(" For counts, pass scale='counts'.", " For counts, pass --counts.")
-            may_be_counts = export.is_users_own and export.are_signals and bool(n_lost)
-            mixed = "The evidence is mixed. " * look.is_mixed
-            warn(f"{guess} {mixed}{_settle()}{counts * may_be_counts}")
+    note = "log2 was taken of the values."
+    if n_lost:
+        note += f" {n_lost:,} of them are not above 0, and are missing."
+    notes.append(note)
+    if rule.authority != "user":
+        _assume_unlogged(rule, evidence, note, has_zeros=bool(n_lost))
     return np.log2(np.where(values > 0, values, np.nan))
 
 
-def _turned(base: float) -> str:
-    return f"The logarithms were turned from base {'e' if base == np.e else f'{base:g}'} to base 2."
+def _assume_unlogged(rule: Rule, evidence: Evidence, note: str, *, has_zeros: bool) -> None:
+    """Record that the values look unlogged, and warn unless the format makes that the norm."""
+    declared = evidence.declared
+    guess = f"The values look unlogged ({rule.reason(evidence)})"
+    if declared.base is not None:
+        guess += f", though {declared.base_source.lower()}"
+    guess += f", so {note}"
+    assume("Scale", guess, f"Overrule it with {advice('log=False', '--log no')}.", note=note)
+    if declared.values == "abundances" and not rule.is_mixed:
+        return
+
+    sentences = [guess]
+    if rule.is_mixed:
+        sentences.append("The evidence is mixed.")
+    sentences.append(_how_to_settle())
+    if evidence.is_users_own and rule.answer == "unlogged" and has_zeros:
+        sentences.append(advice("For counts, pass scale='counts'.", "For counts, pass --counts."))
+    warn(" ".join(sentences))
 
 
-def _settle() -> str:
+def _log_yes() -> str:
+    return advice("log=True", "--log yes")
+
+
+def _how_to_settle() -> str:
     return advice(
         "Settle it with log=True, log=False or a base.",
         "Settle it with --log yes or no, or --base.",

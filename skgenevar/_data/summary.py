@@ -1,6 +1,6 @@
 """One summary of a set of values, from which every guess about their kind is made.
 
-It only measures. The table in `rules.py` decides, and the thresholds are all in these two files.
+It only describes them. What follows from that is decided by the table in `rules.py`.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from .._core.arrays.ratios import medians
+from .._core.arrays.ratios import column_medians
 from .._core.negative_binomial.sizes import size_factors
 from .._core.types import Floats, Ints
 
@@ -70,7 +70,7 @@ class ValueSummary:
         """Whether they lie well above 0, as the log2 of one-colour signals do."""
         if len(self.subset) == 0:
             return False
-        return bool(np.median(self.subset) > _LEAST_SIGNAL and self.positive_share > 0.9)
+        return bool(np.median(self.subset) > _LEAST_SIGNAL and np.mean(self.subset > 0) > 0.9)
 
     @property
     def look_like_log_ratios(self) -> bool:
@@ -81,8 +81,8 @@ class ValueSummary:
         return bool(is_on_both_sides and np.median(np.abs(self.subset)) < _USUAL_CHANGE)
 
     @property
-    def positive_share(self) -> float:
-        return np.count_nonzero(self.subset > 0) / max(len(self.subset), 1)
+    def are_nearly_all_positive(self) -> bool:
+        return bool(np.count_nonzero(self.subset > 0) >= 0.9 * len(self.subset))
 
     @property
     def are_often_negative(self) -> bool:
@@ -94,6 +94,22 @@ class ValueSummary:
         """Whether about half of all places hold a negative value, however large."""
         size = self.values.size
         return bool(0.4 * size < np.count_nonzero(self.values < 0) < 0.7 * size)
+
+    def follow(self, intensity: Floats) -> bool:
+        """Return whether each value is close to its own intensity, as a signal is."""
+        gap = intensity - self.values
+        is_close = np.median(np.abs(gap)) < 0.2 * np.median(self.values)
+        return bool(is_close and np.std(gap) < np.std(self.values))
+
+    def agree_on(self, arrays: Ints) -> bool:
+        """Return whether genes differ on these arrays by more than noise: an F ratio above 2."""
+        values = self.values[:, arrays]
+        values = values[~np.isnan(values).any(axis=1)]
+        if len(arrays) < 2 or len(values) < FEW_VALUES:
+            return False
+        between_genes = len(arrays) * values.mean(axis=1).var()
+        within_genes = values.var(axis=1, ddof=1).mean()
+        return bool(between_genes > 2 * within_genes)
 
     # Too large for log2? These judge values that a caller has passed as logged.
 
@@ -125,7 +141,7 @@ class ValueSummary:
             n_kept -= 2
         elif len(rows) > 3:
             n_kept -= 1
-        return rows[np.argsort(medians(rows.T))[:n_kept]]
+        return rows[np.argsort(column_medians(rows.T))[:n_kept]]
 
     @cached_property
     def _row_values(self) -> Floats:
@@ -133,7 +149,7 @@ class ValueSummary:
 
     @cached_property
     def _row_medians(self) -> Floats:
-        return medians(self.rows.T)
+        return column_medians(self.rows.T)
 
     @property
     def highest(self) -> float:
@@ -228,7 +244,7 @@ class ValueSummary:
         """
         is_positive = self._row_medians > 0
         centres = self._row_medians[is_positive]
-        scatter = medians(np.abs(self.rows[is_positive] - centres[:, None]).T)
+        scatter = column_medians(np.abs(self.rows[is_positive] - centres[:, None]).T)
         order = np.argsort(centres)
         middle = order[len(order) // 2 : 3 * len(order) // 4]
         top = order[-max(len(order) // 20, 5) :]

@@ -1,1 +1,1 @@
-"""Designs: sample sheets, covariates and contrasts."""
+"""Designs: sample sheets, covariates and contrasts. Nothing here looks at the measured values."""

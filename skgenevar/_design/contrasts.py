@@ -1,137 +1,221 @@
-"""From a user's contrast to weights on the samples' levels and the covariates' coefficients."""
+"""From a user's contrast to weights on the conditions and on the covariates' coefficients."""
 
 from __future__ import annotations
 
 import shlex
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
-from itertools import permutations
-from typing import Any
+from itertools import combinations, permutations
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from .._core.types import Floats
-from .._data.table.samples import looks_like_baseline, sample_key
+from .._frames.labels import spelling_key, words_in
 from .._messages import advice, is_number, listing, option, show, warn
+from .._vocabulary import nouns
 from .covariates import DYE_EFFECT
 from .design import UNNAMED, Design
-from .estimable import can_tell, choices_of
+
+# A pair, a dictionary of weights, a name, or a list of these. Before it is read, it is whatever
+# the user passed.
+ContrastLabel: TypeAlias = Any
 
 ANY = "any"
 _SEQUENCES = (tuple, list, np.ndarray, pd.Index)
+_BASELINE_WORDS = {
+    *("control", "controls", "ctrl", "ctl", "wt", "wildtype", "wild", "untreated", "vehicle"),
+    *("dmso", "mock", "sham", "normal", "healthy", "baseline", "placebo", "reference", "naive"),
+    *("unstimulated", "uninfected", "parental", "scramble", "scrambled", "pre", "before"),
+}
 
 
 @dataclass(frozen=True)
 class Contrast:
-    label: Any  # A pair, a dict, a name, or a list of them.
-    weights: Floats  # A row for each contrast, and a column for each of the design's.
+    """One or more linear combinations of a design's coefficients."""
+
+    label: ContrastLabel
+    weights: Floats  # A row for each combination, and a column for each of `array_matrix`.
     joint: bool = False  # Whether it asks for an F-test.
-    among_levels: bool = False  # Whether the rows are levels, each less the same first one.
+    among_levels: bool = False  # Whether each row is one level of a factor minus the first.
 
 
-def read_contrast(contrast: Any, design: Design) -> Contrast:
-    """Understand a contrast, and check that the design can tell it."""
-    found = _read(_spelled(contrast, design), design)
-    if not can_tell(design, found.weights, [term.name for term in design.terms]):
-        raise ValueError(_confounding(found, design))
-    return found
+def read_contrast(contrast: ContrastLabel, design: Design) -> Contrast:
+    """Turn a user's contrast into weights, and check that the design can estimate it."""
+    parsed = _parse(_respelled(contrast, design), design)
+    if not is_estimable(design, parsed.weights, [term.name for term in design.terms]):
+        raise ValueError(_confounding_message(parsed, design))
+    return parsed
 
 
-def names_in(contrast: Any, design: Design) -> list[Any]:
-    """The names in a contrast that can only be columns of the table."""
-    contrast = _spelled(contrast, design)
-    if not isinstance(contrast, _SEQUENCES):
-        is_column = isinstance(contrast, str) and contrast not in (ANY, *design.conditions)
-        return [contrast] * is_column
-    if not _has_sample(contrast, design):
-        return [name for each in contrast for name in names_in(each, design)]
+def names_in(contrast: ContrastLabel, design: Design) -> list[Hashable]:
+    """Return the names in a contrast that can only be columns of the table."""
+    contrast = _respelled(contrast, design)
+    if isinstance(contrast, str):
+        return [] if contrast in (ANY, *design.conditions) else [contrast]
+    if isinstance(contrast, _SEQUENCES) and not _has_condition(contrast, design):
+        return [name for part in contrast for name in names_in(part, design)]
     return []
 
 
-def describe(label: Any) -> str:
-    """A contrast in words."""
+def describe(label: ContrastLabel) -> str:
+    """Return a contrast in words."""
     if isinstance(label, tuple):
         return f"{label[0]} minus {label[1]}"
     if isinstance(label, dict):
-        terms = (f"{'-' if w < 0 else '+'} {abs(w):.3g} × {name}" for name, w in label.items())
+        terms = [
+            f"{'-' if weight < 0 else '+'} {abs(weight):.3g} × {name}"
+            for name, weight in label.items()
+        ]
         return " ".join(terms).removeprefix("+ ")
     if isinstance(label, list):
         return "any of " + "; ".join(map(describe, label))
     return "any difference" if label == ANY else f"the effect of {label}"
 
 
-def _spelled(contrast: Any, design: Design) -> Any:
-    """With the design's own spelling of each sample: the group 24 may be typed as "24"."""
-    if isinstance(contrast, Mapping | pd.Series):
-        return {_spelled(name, design): weight for name, weight in contrast.items()}
-    if isinstance(contrast, _SEQUENCES):
-        return (tuple if isinstance(contrast, tuple) else list)(
-            _spelled(e, design) for e in contrast
+def compared_conditions(design: Design, contrast: str) -> list[Hashable]:
+    """Return all conditions but a common reference. `contrast` is the word that asks for them."""
+    _require_conditions(design, f"{option('contrast', contrast)} compares conditions")
+    conditions = [name for name in design.conditions if name != design.common_reference()]
+    if len(conditions) < 2:
+        raise ValueError(
+            f"A contrast needs two {design.noun}s, but all {nouns.samples} have "
+            f"{show(conditions[0])}."
         )
-    if not (isinstance(contrast, str) or is_number(contrast)) or contrast in design.conditions:
+    return conditions
+
+
+def looks_like_baseline(name: Hashable, other: Hashable) -> bool:
+    """Return whether, of two conditions, only the first is named like a control."""
+    only_in_name = words_in(name) - words_in(other)
+    only_in_other = words_in(other) - words_in(name)
+    return bool(only_in_name & _BASELINE_WORDS) and not only_in_other & _BASELINE_WORDS
+
+
+def is_estimable(design: Design, weights: Floats, terms: Collection[Hashable]) -> bool:
+    """Return whether the contrasts are estimable in the model that has only these terms.
+
+    They are if they lie in the row space of its design matrix X, so that C = C X⁺ X.
+    """
+    is_kept = np.array([name is None or name in terms for name in design.column_terms()])
+    matrix = design.array_matrix()[:, is_kept]
+    rows = weights[:, is_kept]
+    outside = rows - rows @ np.linalg.pinv(matrix, 1e-9) @ matrix
+    return bool((np.abs(outside).max(axis=1) <= 1e-7 * np.abs(rows).max(axis=1)).all())
+
+
+# Reading each form of contrast.
+
+
+def _respelled(contrast: ContrastLabel, design: Design) -> ContrastLabel:
+    """Return the contrast in the design's own spelling: the group 24 may be typed as "24"."""
+    if isinstance(contrast, Mapping | pd.Series):
+        return {_respelled(name, design): weight for name, weight in contrast.items()}
+    if isinstance(contrast, _SEQUENCES):
+        parts = [_respelled(part, design) for part in contrast]
+        return tuple(parts) if isinstance(contrast, tuple) else parts
+    is_name = isinstance(contrast, str) or is_number(contrast)
+    if not is_name or contrast in design.conditions:
         return contrast
-    alike = [name for name in design.conditions if sample_key(name) == sample_key(contrast)]
+    alike = [name for name in design.conditions if spelling_key(name) == spelling_key(contrast)]
     if len(alike) == 1:
         return alike[0]
-    pairs = permutations(design.conditions, 2) if " minus " in str(contrast) else ()
-    return next((pair for pair in pairs if describe(pair) == contrast), contrast)
+    # Results label a pair as "a minus b", and a user may pass that back.
+    if " minus " in str(contrast):
+        for pair in permutations(design.conditions, 2):
+            if describe(pair) == contrast:
+                return pair
+    return contrast
 
 
-def _read(contrast: Any, design: Design) -> Contrast:
-    columns = [ANY, *(term.name for term in design.terms)]
-    if contrast is None or _is_pair(contrast, design, columns):
+def _parse(contrast: ContrastLabel, design: Design) -> Contrast:
+    """Return the weights of a contrast in any form."""
+    term_names = [term.name for term in design.terms]
+    if contrast is None or _is_pair(contrast, design, [ANY, *term_names]):
         return _pair(contrast, design)
     if isinstance(contrast, Mapping | pd.Series):
         return _weighted(dict(contrast), design)
-    if isinstance(contrast, _SEQUENCES) and len(contrast) and not _has_sample(contrast, design):
-        parts = [_read(each, design) for each in contrast]
+    if isinstance(contrast, _SEQUENCES) and len(contrast) and not _has_condition(contrast, design):
+        parts = [_parse(part, design) for part in contrast]
         rows = np.vstack([part.weights for part in parts])
         return Contrast([part.label for part in parts], rows, joint=True)
-    if isinstance(contrast, str) and contrast in (term.name for term in design.terms):
-        return _effect(contrast, design)
-    if isinstance(contrast, str) and contrast == ANY:
-        return _any_difference(design)
-    on_columns = advice("A column must be among the covariates that were fitted. ", "")
+
+    about_columns = ""
+    if isinstance(contrast, str):
+        if contrast in term_names:
+            return _effect(contrast, design)
+        if contrast == ANY:
+            return _any_difference(design)
+        about_columns = advice("A column must be among the covariates that were fitted. ", "")
     raise ValueError(
         f"{option('contrast')} must be two different {design.noun} names, their weights, a "
         f"covariate's name, {advice('a list of these, ', '')}'pairs' or 'any'; got {contrast!r}. "
-        f"{on_columns if isinstance(contrast, str) else ''}{choices_of(design)}"
+        f"{about_columns}{_choices(design)}"
     )
 
 
-def _is_pair(contrast: Any, design: Design, columns: Collection[Any]) -> bool:
-    """Two plain names are a pair of samples, unless both can only be columns."""
+def _is_pair(contrast: ContrastLabel, design: Design, other_names: Collection[Hashable]) -> bool:
+    """Return whether it is two plain names, which cannot both be read as `other_names` alone."""
     if not isinstance(contrast, _SEQUENCES) or len(contrast) != 2:
         return False
-    if all(isinstance(each, Hashable) and each in design.conditions for each in contrast):
+    if all(_is_condition(part, design) for part in contrast):
         return True
-    if any(isinstance(each, (*_SEQUENCES, Mapping, pd.Series)) for each in contrast):
+    if any(isinstance(part, (*_SEQUENCES, Mapping, pd.Series)) for part in contrast):
         return False
-    return _has_sample(contrast, design) or not all(each in columns for each in contrast)
+    return _has_condition(contrast, design) or not all(part in other_names for part in contrast)
 
 
-def _has_sample(contrast: Any, design: Design) -> bool:
-    return any(isinstance(each, Hashable) and each in design.conditions for each in contrast)
+def _is_condition(name: object, design: Design) -> bool:
+    return isinstance(name, Hashable) and name in design.conditions
 
 
-def _pair(pair: Any, design: Design) -> Contrast:
+def _has_condition(parts: Collection[object], design: Design) -> bool:
+    return any(_is_condition(part, design) for part in parts)
+
+
+def _pair(pair: ContrastLabel, design: Design) -> Contrast:
+    """Return the first condition minus the second. None stands for the design's only pair."""
     if not design.conditions and (pair is None or tuple(pair) == UNNAMED):
         return Contrast(UNNAMED, _padded(np.ones((1, 1)), design))
     first, second = _only_pair(design) if pair is None else pair
     if first == second:
         raise ValueError(
-            f"contrast must be two different {design.noun} names; got {pair!r}. "
-            + choices_of(design)
+            f"contrast must be two different {design.noun} names; got {pair!r}. {_choices(design)}"
         )
     return Contrast((first, second), _weighted({first: 1, second: -1}, design).weights)
 
 
-def _weighted(weights: dict[Any, Any], design: Design) -> Contrast:
-    _require_samples(design, f"The contrast names {listing(weights)}")
+def _only_pair(design: Design) -> tuple[Hashable, Hashable]:
+    """Return the default contrast of a design with two conditions."""
+    if len(design.conditions) != 2:
+        cure = advice("a contrast: two of them, or 'pairs'", "--contrast A B, or --contrast pairs")
+        raise ValueError(
+            f"The table has {len(design.conditions)} {design.noun}(s), so it needs {cure}. "
+            f"{_choices(design)}"
+        )
+    first, second = design.conditions
+    # Log-ratios run as most arrays measured them. A one-colour baseline is the first name.
+    first_on_top = (design.sign * design.incidence[design.comparison, 0]).sum() >= 0
+    pair = (first, second) if first_on_top and not design.one_colour else (second, first)
+    if looks_like_baseline(*pair):
+        reverse = pair[::-1]
+        cure = advice(f"contrast={reverse!r}", "--contrast " + shlex.join(map(str, reverse)))
+        warn(
+            f"Fold changes are {show(pair[0])} minus {show(pair[1])}, though {show(pair[0])} looks "
+            f"like the baseline. For the other way round, pass {cure}."
+        )
+    return pair
+
+
+def _weighted(weights: dict[Hashable, float], design: Design) -> Contrast:
+    """Return the contrast with these weights on the conditions."""
+    _require_conditions(design, f"The contrast names {listing(weights)}")
     for name, weight in weights.items():
         if name not in design.conditions:
-            raise ValueError(f"No array has the {design.noun} {show(name)}. {choices_of(design)}")
+            raise ValueError(
+                f"No {nouns.sample} has the {design.noun} {show(name)}. {_choices(design)}"
+            )
         if not is_number(weight) or not np.isfinite(weight):
             raise ValueError(f"The weight of {show(name)} must be a number; got {show(weight)}.")
     row = np.array([[weights.get(name, 0) for name in design.conditions]], dtype=float)
@@ -140,106 +224,102 @@ def _weighted(weights: dict[Any, Any], design: Design) -> Contrast:
             f"A contrast's weights must sum to zero, and not all be zero; these sum to "
             f"{row.sum():g}. Give thirds and the like exactly, as 1/3."
         )
-    if not can_tell(design, _padded(row, design), []):
+    row = _padded(row, design)
+    if not is_estimable(design, row, []):
         names = [show(name) for name in weights if weights[name]]
         linked = " to ".join(names) if len(names) == 2 else ", ".join(names)
-        raise ValueError(f"No chain of arrays links {linked}. {choices_of(design)}")
-    return Contrast({name: float(w) for name, w in weights.items()}, _padded(row, design))
-
-
-def compared_samples(design: Design, word: str) -> list[Any]:
-    """All but a common reference. `word` is the contrast that asks for them."""
-    _require_samples(design, f"{option('contrast', word)} compares conditions")
-    samples = [name for name in design.conditions if name != design.common_reference()]
-    if len(samples) < 2:
-        raise ValueError(
-            f"A contrast needs two {design.noun}s, but all arrays have {show(samples[0])}."
-        )
-    return samples
+        raise ValueError(f"No chain of {nouns.samples} links {linked}. {_choices(design)}")
+    return Contrast({name: float(weight) for name, weight in weights.items()}, row)
 
 
 def _any_difference(design: Design) -> Contrast:
-    first, *others = compared_samples(design, ANY)
+    """Return every condition minus the first, to be tested jointly."""
+    first, *others = compared_conditions(design, ANY)
     rows = [_pair((other, first), design).weights for other in others]
     return Contrast(ANY, np.vstack(rows), joint=True, among_levels=True)
 
 
 def _effect(name: str, design: Design) -> Contrast:
-    """A covariate's slope, or any difference among its levels."""
-    own = np.eye(len(design.column_names()))[[each == name for each in design.column_names()]]
+    """Return a covariate's slope, or any difference among its levels."""
     term = next(term for term in design.terms if term.name == name)
     if not term.columns.any():
-        raise ValueError(f"{show(name)} is the same on all arrays, so it has no effect to test.")
+        raise ValueError(
+            f"{show(name)} is the same on all {nouns.samples}, so it has no effect to test."
+        )
+    is_of_term = [term_name == name for term_name in design.column_terms()]
+    coefficients = np.eye(len(is_of_term))[is_of_term]
     if term.unit is not None:
-        return Contrast(name, own / term.unit)
-    return Contrast(name, own[1:] - own[0], joint=True, among_levels=True)
+        return Contrast(name, coefficients / term.unit)
+    return Contrast(name, coefficients[1:] - coefficients[0], joint=True, among_levels=True)
 
 
-def _only_pair(design: Design) -> tuple[Any, Any]:
-    if len(design.conditions) != 2:
-        raise ValueError(
-            f"The table has {len(design.conditions)} {design.noun}(s), so it needs "
-            + advice(
-                "a contrast: two of them, or 'pairs'. ", "--contrast A B, or --contrast pairs. "
-            )
-            + choices_of(design)
-        )
-    first, second = design.conditions
-    # Follow most arrays' own direction; a one-colour baseline is the first name.
-    lead = (design.sign * design.incidence[design.comparison, 0]).sum()
-    pair = (second, first) if design.one_colour or lead < 0 else (first, second)
-    if looks_like_baseline(*pair):
-        other_way = advice(
-            f"contrast={pair[::-1]!r}", "--contrast " + shlex.join(map(str, pair[::-1]))
-        )
-        warn(
-            f"Fold changes are {show(pair[0])} minus {show(pair[1])}, though {show(pair[0])} looks "
-            f"like the baseline. For the other way round, pass {other_way}."
-        )
-    return pair
+def _padded(on_conditions: Floats, design: Design) -> Floats:
+    """Return weights on the conditions, with zeros added for the terms' columns."""
+    n_term_columns = len(design.column_terms()) - on_conditions.shape[1]
+    return np.pad(on_conditions, [(0, 0), (0, n_term_columns)])
 
 
-def _require_samples(design: Design, what: str) -> None:
+# What to say when a contrast cannot be used.
+
+
+def _require_conditions(design: Design, what_needs_them: str) -> None:
+    """Refuse a design that names no conditions."""
+    if design.conditions:
+        return
+    cure = advice(
+        ", or leave contrast out.",
+        " with --design, or name the file's own column with --condition.",
+    )
+    raise ValueError(
+        f"{what_needs_them}, but the table has no 'condition' column. Add it, and for two colours "
+        f"'reference'{cure}"
+    )
+
+
+def _choices(design: Design) -> str:
+    """Return a sentence that lists the pairs of conditions that can be compared."""
     if not design.conditions:
-        raise ValueError(
-            f"{what}, but the table has no 'condition' column. Add it, and for two colours "
-            "'reference'"
-            + advice(
-                ", or leave contrast out.",
-                " with --design, or name the file's own column with --condition.",
-            )
-        )
+        return "The table names no samples."
+    basis = design.basis()
+    # A difference is estimable if both conditions have the same part outside the basis.
+    outside = np.eye(len(design.conditions)) - np.linalg.pinv(basis) @ basis
+    pairs = [
+        (design.conditions[i], design.conditions[j])
+        for i, j in combinations(range(len(design.conditions)), 2)
+        if np.allclose(outside[i], outside[j])
+    ]
+    if not pairs:
+        return f"No two of the {design.noun}s ({listing(design.conditions)}) can be compared."
+    return f"The choices, in either order, are {listing(pairs, 15)}."
 
 
-def _padded(on_samples: Floats, design: Design) -> Floats:
-    return np.pad(on_samples, [(0, 0), (0, len(design.column_names()) - on_samples.shape[1])])
-
-
-def _confounding(contrast: Contrast, design: Design) -> str:
-    on_terms = zip(design.column_names(), np.abs(contrast.weights).sum(axis=0), strict=True)
-    tested = list(dict.fromkeys(name for name, weighed in on_terms if weighed and name is not None))
-    if not can_tell(design, contrast.weights, tested):
+def _confounding_message(contrast: Contrast, design: Design) -> str:
+    """Return the error that names the terms which make a contrast inestimable."""
+    tested = []
+    for name, column in zip(design.column_terms(), contrast.weights.T, strict=True):
+        if name is not None and column.any() and name not in tested:
+            tested.append(name)
+    if not is_estimable(design, contrast.weights, tested):
         return (
             f"{listing(tested)} is confounded with 'condition', or with another tested column, so "
             "its effect cannot be told apart. Drop the column that it repeats, or give weights to "
             f"the {design.noun}s instead."
         )
-    others = [term.name for term in design.terms if term.name not in tested]
-    alone = [name for name in others if not can_tell(design, contrast.weights, [*tested, name])]
-    if alone == [DYE_EFFECT]:
+    untested = [term.name for term in design.terms if term.name not in tested]
+    confounded_alone = [
+        name for name in untested if not is_estimable(design, contrast.weights, [*tested, name])
+    ]
+    if confounded_alone == [DYE_EFFECT]:
         return (
             "Without dye swaps the dye's bias is confounded with the contrast. Add swapped "
             f"arrays, or leave out {option('dye_effect')}."
         )
     return (
-        f"The covariate(s) {listing(alone or others)} are confounded with the contrast "
-        f"({describe(contrast.label)}): no arrays differ in one and not in the other. Leave out "
-        f"of {option('covariates')} what the design cannot separate; if its levels are biological "
-        f"replicates within the groups, pass it as {option('subject')}."
+        f"The covariate(s) {listing(confounded_alone or untested)} are confounded with the "
+        f"contrast ({describe(contrast.label)}): no {nouns.samples} differ in one and not in the "
+        f"other. Leave out of {option('covariates')} what the design cannot separate; if its "
+        f"levels are biological replicates within the groups, pass it as {option('subject')}."
     )
 
 
-compared_conditions = compared_samples  # TEMPORARY
-
-
-is_estimable = can_tell  # TEMPORARY
+compared_samples = compared_conditions  # TEMPORARY

@@ -1,42 +1,59 @@
-"""Which samples each array compares, and what else its log-ratios depend on."""
+"""Which conditions each array compares, and what else its values depend on."""
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._core.types import Floats, Ints, Labels
-from .._data.table.array_columns import code_by_array, trimmed_codes
-from .._data.table.columns import Columns
-from .._data.table.samples import in_order
+from .._core.types import Floats, Ints
+from .._frames.labels import in_alphabetical_order, in_factor_order
 from .._messages import listing, warn
 from .covariates import Term
 
+# What the two sides of a log-ratio are called if the table names no conditions.
 UNNAMED = ("condition", "reference")
 
 
 @dataclass(frozen=True)
 class Design:
-    """The arrays' comparisons. A dye swap is the same comparison with the sign −1."""
+    """The arrays' comparisons. A dye swap is the same comparison with the sign −1.
 
-    conditions: list[Any]  # In order; empty if the table names none.
-    comparison: Ints  # For each array.
-    sign: Floats  # For each array.
-    incidence: Floats  # The expected log-ratio of each comparison, in the samples' levels.
+    An array's "aligned" log-ratio is the measured one times its sign.
+
+    Attributes
+    ----------
+    conditions : list
+        In order. It is empty if the table names none, and all arrays then make one comparison.
+    comparison : (n_arrays,)
+        The row of `incidence` that each array measures.
+    sign : (n_arrays,)
+    incidence : (n_comparisons, n_conditions)
+        A comparison's expected value is its row times the conditions' expressions. A row has
+        a 1 and a −1 for two colours, and a single 1 for one colour.
+    one_colour : bool
+        Whether the table names conditions and no references.
+    terms : tuple of Term
+        The covariates.
+    """
+
+    conditions: list[Hashable]
+    comparison: Ints
+    sign: Floats
+    incidence: Floats
     one_colour: bool = False
     terms: tuple[Term, ...] = ()
 
     @property
     def noun(self) -> str:
-        """What `conditions` are to the user. With one colour, a sample is an array."""
+        """What messages call a condition. With two colours, users know it as a sample."""
         return "condition" if self.one_colour else "sample"
 
     def basis(self) -> Floats:
-        """Linearly independent comparisons, whose means are the model's coefficients."""
+        """Return linearly independent comparisons, whose means are the model's coefficients."""
         if np.linalg.matrix_rank(self.incidence) == len(self.incidence):
             return self.incidence
         chosen = self.incidence[:0]
@@ -46,100 +63,95 @@ class Design:
                 chosen = extended
         return chosen
 
-    def matrix(self) -> Floats:
-        """Each comparison in the coefficients: the identity, unless the design has loops."""
+    def comparison_matrix(self) -> Floats:
+        """Return each comparison in terms of the basis: the identity, unless there are loops."""
         # Paths through a spanning tree have whole-number coordinates.
         return np.rint(self.incidence @ np.linalg.pinv(self.basis()))
 
-    def comparison_matrix(self) -> Floats:
-        return self.matrix()
-
-    def column_terms(self) -> list[Any]:
-        return self.column_names()
+    matrix = comparison_matrix  # TEMPORARY
 
     def covariate_matrix(self) -> Floats:
-        """The terms' columns. They act on log-ratios as measured, so they follow the signs."""
-        columns = [np.zeros((len(self.sign), 0)), *(term.columns for term in self.terms)]
-        return self.sign[:, None] * np.hstack(columns)
+        """Return the terms' columns, with a row for each array.
+
+        Covariates act on log-ratios as they were measured, so the columns follow the signs.
+        """
+        no_columns = np.zeros((len(self.sign), 0))
+        columns = np.hstack([no_columns, *(term.columns for term in self.terms)])
+        return self.sign[:, None] * columns
 
     def array_matrix(self) -> Floats:
-        """Each array's aligned log-ratio, in the samples' levels and the terms' coefficients."""
+        """Return the design matrix of the aligned values: arrays × (conditions, then terms)."""
         return np.hstack([self.incidence[self.comparison], self.covariate_matrix()])
 
-    def column_names(self) -> list[Any]:
-        """The term of each column of `array_matrix`; None for a sample."""
-        names = [term.name for term in self.terms for _ in term.columns.T]
-        return [None] * self.incidence.shape[1] + names
+    def column_terms(self) -> list[Hashable]:
+        """Return the name of the term of each column of `array_matrix`; None for a condition."""
+        of_conditions: list[Hashable] = [None] * self.incidence.shape[1]
+        of_terms = [term.name for term in self.terms for _ in term.columns.T]
+        return of_conditions + of_terms
+
+    column_names = column_terms  # TEMPORARY
 
     def has_dye_swaps(self) -> bool:
-        """Whether a bias of the dyes can be told from differences between the samples."""
+        """Return whether a bias of the dyes can be told from differences between conditions."""
         rows = self.incidence[self.comparison]
-        return not np.allclose(rows @ np.linalg.lstsq(rows, self.sign, rcond=None)[0], self.sign)
+        coefficients = np.linalg.lstsq(rows, self.sign, rcond=None)[0]
+        return not np.allclose(rows @ coefficients, self.sign)
 
-    def common_reference(self) -> Any:
-        """The sample that is on every array, where there are others to compare; or None."""
-        on_all = (self.incidence != 0).all(axis=0)
-        return (
-            self.conditions[on_all.argmax()] if len(self.conditions) > 2 and on_all.any() else None
-        )
+    def common_reference(self) -> Hashable:
+        """Return the condition that is on every array, if there are two others; or None."""
+        is_on_all = (self.incidence != 0).all(axis=0)
+        if len(self.conditions) > 2 and is_on_all.any():
+            return self.conditions[is_on_all.argmax()]
+        return None
 
     def orientation(self) -> Floats:
-        """For each array, the sign that turns its aligned log-ratio the way a subject's runs."""
+        """Return the sign for each array that turns its aligned log-ratio as a user expects it.
+
+        That is over the common reference, or else as most arrays of its comparison measured it.
+        """
         reference = self.common_reference()
         if reference is not None:
             return -self.incidence[self.comparison, self.conditions.index(reference)]
-        mostly_swapped = np.bincount(self.comparison, self.sign) < 0
-        return np.where(mostly_swapped, -1.0, 1.0)[self.comparison]
+        is_mostly_swapped = np.bincount(self.comparison, self.sign) < 0
+        return np.where(is_mostly_swapped, -1.0, 1.0)[self.comparison]
 
 
-def read_arrays_and_design(columns: Columns) -> tuple[Ints, Labels, Design]:
-    """Each row's array code (−1 if missing), the arrays' labels, and the design."""
-    array, arrays, design = read_sheet(columns.sheet())
-    return columns.on_rows(array), arrays, design
+def unnamed_design(n_arrays: int) -> Design:
+    """Return the design in which all arrays make the same comparison."""
+    return Design([], np.zeros(n_arrays, dtype=np.int32), np.ones(n_arrays), np.ones((1, 1)))
 
 
-def read_sheet(columns: Columns) -> tuple[Ints, Labels, Design]:
-    if "reference" in columns and "condition" not in columns:
-        raise ValueError(
-            "The table has a 'reference' column but no 'condition' (or 'Cy5'). Add it, or drop "
-            "'reference' if all arrays make the same comparison."
-        )
-    named = {name: trimmed_codes(columns[name]) for name in UNNAMED if name in columns}
-    if "array" in columns:
-        array, arrays = columns.codes("array")
-    elif named:
-        # Without array labels, each pair of samples is taken for one array.
-        pair = np.zeros(len(columns), dtype=np.int64)
-        for codes, labels in named.values():
-            pair = pair * (len(labels) + 1) + codes + 1
-        array = pd.factorize(pair)[0].astype(np.int32)
-        arrays = np.arange(array.max() + 1)
-    else:
-        array, arrays = np.zeros(len(columns), dtype=np.int32), np.zeros(1, dtype=int)
-    if not named or len(arrays) == 0:
-        same = np.zeros(len(arrays), dtype=np.int32)
-        return array, arrays, Design([], same, np.ones(len(arrays)), np.ones((1, 1)))
-    if "reference" in named and len(named["reference"][1]) == 0:
-        del named["reference"]
-    per_array = [
-        labels[code_by_array(name, codes, labels, array, arrays)].tolist()
-        for name, (codes, labels) in named.items()
-    ]
-    return array, arrays, _design(columns["condition"], *per_array)
-
-
-def _design(
-    column: pd.Series, conditions: list[Any], references: list[Any] | None = None
+def named_design(
+    conditions: list[Hashable], references: list[Hashable] | None, column: pd.Series
 ) -> Design:
-    samples = in_order({*conditions, *(references or [])}, None if references else column)
-    for pair in pairwise(in_order(samples, None)):
+    """Return the design of arrays with these conditions, and for two colours these references.
+
+    `column` is the table's `condition`, whose type orders the conditions of one-colour data.
+    """
+    if references:
+        names = in_alphabetical_order({*conditions, *references})
+    else:
+        names = in_factor_order(set(conditions), column)
+    for pair in pairwise(in_alphabetical_order(names)):
         if str(pair[0]).casefold() == str(pair[1]).casefold():
             warn(f"The conditions {listing(pair)} count as two. If they are one, spell them alike.")
-    levels = np.eye(len(samples))
-    rows = levels[[samples.index(name) for name in conditions]]
+
+    indicators = np.eye(len(names))
+    rows = indicators[[names.index(name) for name in conditions]]
     if references is not None:
-        rows = rows - levels[[samples.index(name) for name in references]]
-    leading = rows[np.arange(len(rows)), (rows != 0).argmax(axis=1)]
-    sign = np.where(leading < 0, -1.0, 1.0)
-    incidence, comparison = np.unique(rows * sign[:, None] + 0.0, axis=0, return_inverse=True)
-    return Design(samples, comparison.ravel().astype(np.int32), sign, incidence, references is None)
+        rows = rows - indicators[[names.index(name) for name in references]]
+    # Each row is turned so that its first entry is positive, which makes dye swaps equal.
+    first_entry = rows[np.arange(len(rows)), (rows != 0).argmax(axis=1)]
+    sign = np.where(first_entry < 0, -1.0, 1.0)
+    aligned_rows = rows * sign[:, None] + 0.0  # Adding 0 turns −0 into 0.
+    incidence, comparison = np.unique(aligned_rows, axis=0, return_inverse=True)
+    comparison = comparison.ravel().astype(np.int32)
+    return Design(names, comparison, sign, incidence, one_colour=references is None)
+
+
+def read_arrays_and_design(*args, **kwargs):  # type: ignore[no-untyped-def]  # TEMPORARY
+    import importlib
+
+    return importlib.import_module("skgenevar._data.table.array_columns").read_arrays_and_design(
+        *args, **kwargs
+    )

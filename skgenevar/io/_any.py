@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Collection, Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,104 +12,32 @@ import pandas as pd
 from .._assumptions import Assumption, as_sentences, assume, recording
 from .._choices import GENES
 from .._data.annotated_data import export_of
-from .._data.assemble import Wishes, assemble
 from .._data.counts import holds_counts
-from .._data.experiment import Experiment, experiment_of
+from .._data.experiment import Experiment
 from .._data.export import Export
-from .._data.from_table import parts_of_table
-from .._data.parts import Parts
+from .._data.from_export import ReadOptions, experiment_from_export
+from .._data.gene_labels import with_controls_unlabelled
+from .._data.inputs import origin_of
+from .._data.long_table import join_design
+from .._data.origin import LONG_TABLE, PLAIN_MATRIX, SCANNER_FILES, mark_as_read, set_assumptions
 from .._design.sheet import DesignSheet
-from .._messages import option
+from .._frames.names import column_called
+from .._messages import listing, option
 from .._parameters import check_choice
 from ._formats import long_peptides, read_export, sample_files
-from ._formats.export import Choices
 from ._formats.h5ad import is_h5ad, open_h5ad
-from ._formats.table import read_design, read_plain
-from ._formats.unsupported import name_workbook
-from ._long import describe_long
+from ._formats.options import FormatOptions
+from ._formats.plain import read_design, read_plain
+from ._formats.unsupported import refuse_known_workbook
 from ._scanners.arrays import read_arrays
 from ._scanners.known import find_scanner
 from ._scanners.targets import is_targets
-from ._text.rows import Source
-from ._text.text import FilePath
+from ._text.files import FilePath
+from ._text.source import Source
 from ._text.workbook import SeveralTablesError
 
 _SCANNER_OPTIONS = ("gal", "gal_match", "background", "offset", "signal", "wavelengths", "min_flag")
 _MATRIX_OPTIONS = ("log", "base", "ratio", "quantity", "platform", "layer", "columns", "strand")
-
-
-def read_any(
-    path: FilePath | Iterable[FilePath],
-    design: FilePath | pd.DataFrame | None = None,
-    condition: str | None = None,
-    gene: str | None = None,
-    controls: Iterable[str] = (),
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    scale: str | None = "log2",
-    keeps_rows: bool = False,
-    _records: list[Assumption] | None = None,
-    **options: Any,
-) -> Parts | pd.DataFrame:
-    """A matrix, or a long table where the file has a row for each spot; with what was assumed.
-
-    `scale` is what the values are to come out as; with None, counts stay counts.
-    """
-    _records = [] if _records is None else _records
-    if unknown := set(options) - {*_SCANNER_OPTIONS, *_MATRIX_OPTIONS}:
-        raise TypeError(f"read() got an unexpected keyword argument {min(unknown)!r}")
-    if gene is not None:
-        check_choice("gene", gene, GENES)
-    if decimal is not None:
-        check_choice("decimal", decimal, (".", ","))
-    given = {name: each for name, each in options.items() if each is not None}
-    log, base, ratio, quantity, platform, _, columns, strand = map(given.get, _MATRIX_OPTIONS)
-    paths = [Path(path)] if isinstance(path, str | PathLike) else [Path(each) for each in path]
-    with recording() as assumptions:
-        sheets, paths = _design_of(design, encoding), sample_files.in_folders(paths, encoding)
-        wishes = Wishes(
-            sheets, condition, log, base, ratio, gene, _as_list(controls), scale, keeps_rows
-        )
-        found: Export | pd.DataFrame | None = None
-        if len(paths) == 1 and is_h5ad(paths[0]):
-            found = export_of(open_h5ad(paths[0]), given.pop("layer", None))
-        elif len(paths) == 1:
-            choices = Choices(decimal, quantity, platform, columns, sheets)
-            found = long_peptides.read_large(paths[0], encoding, choices) or _open(
-                _source(paths[0], encoding, sheet), choices
-            )
-        elif paths:
-            found = sample_files.read(paths, encoding, strand, decimal)
-
-        if isinstance(found, Export):
-            _refuse(given, ("log", "base", *found.takes, *["ratio"] * found.is_ratio), found.kind)
-            _assume_format(found.kind, assumptions, is_given=columns is not None)
-            parts = assemble(found, wishes)
-            _records += assumptions
-            return replace(parts, assumptions=as_sentences(assumptions))
-        if scale != "log2" and holds_counts(found):
-            table = describe_long(found, "long table", sheets, condition, wishes.controls)
-            parts = parts_of_table(table)
-            _records += assumptions
-            return replace(parts, assumptions=as_sentences(assumptions))
-        if scale == "counts":
-            raise ValueError(
-                f"Counts must be a matrix, or a file for each sample. For a row for each gene and "
-                f"sample, name the {option('columns')}."
-            )
-        if found is not None:
-            _refuse(given | {"gene": gene}, (), "a long table")
-            table = describe_long(found, "long table", sheets, condition, wishes.controls)
-        else:
-            _refuse(given | {"sheet": sheet, "decimal": decimal}, _SCANNER_OPTIONS, "scanner files")
-            given |= {"gene": gene or "id", "controls": wishes.controls, "encoding": encoding}
-            table = describe_long(
-                read_arrays(paths, **given), "scanner files", sheets, condition, []
-            )
-    table.attrs["assumptions"] = as_sentences(assumptions)
-    _records += assumptions
-    return table
 
 
 class Reading(NamedTuple):
@@ -121,55 +48,186 @@ class Reading(NamedTuple):
     notes: list[str]  # The reader's notes, less those that an assumption repeats.
 
 
-def read_with_assumptions(path: FilePath | Iterable[FilePath], **options: Any) -> Reading:
-    """Read as `read_any` does, and return the assumptions as records too."""
-    records: list[Assumption] = []
-    found = read_any(path, _records=records, **options)
-    notes = [n for n in found.attrs["notes"] if not any(n in str(each) for each in records)]
-    return Reading(experiment_of(found) if isinstance(found, Parts) else found, records, notes)
+def read_any(
+    path: FilePath | Iterable[FilePath],
+    design: FilePath | pd.DataFrame | None = None,
+    **options: Any,
+) -> Experiment | pd.DataFrame:
+    """Return an experiment, or a long table if the files have a row for each spot.
+
+    The options are those of `read_with_assumptions`.
+    """
+    return read_with_assumptions(path, design, **options).data
 
 
-def _source(path: Path, encoding: str | None, sheet: str | int | None) -> Source:
-    try:
-        return Source(path, encoding, sheet)
-    except SeveralTablesError as error:
-        name_workbook(path, error)
-        raise
+def read_with_assumptions(
+    path: FilePath | Iterable[FilePath],
+    design: FilePath | pd.DataFrame | None = None,
+    *,
+    condition: str | None = None,
+    gene: str | None = None,
+    controls: Iterable[str] = (),
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    scale: str | None = "log2",
+    keeps_rows: bool = False,
+    **format_options: Any,
+) -> Reading:
+    """Read any supported files, and return the assumptions as records too.
+
+    `scale` and `keeps_rows` are as in `ReadOptions`, and the other arguments as for `io.read`.
+    """
+    unknown = set(format_options) - {*_SCANNER_OPTIONS, *_MATRIX_OPTIONS}
+    if unknown:
+        raise TypeError(f"read() got an unexpected keyword argument {min(unknown)!r}")
+    if gene is not None:
+        check_choice("gene", gene, GENES)
+    if decimal is not None:
+        check_choice("decimal", decimal, (".", ","))
+    given = {name: value for name, value in format_options.items() if value is not None}
+    paths = [Path(path)] if isinstance(path, str | PathLike) else list(map(Path, path))
+
+    with recording() as assumptions:
+        options = ReadOptions(
+            design=_as_sheet(design, encoding),
+            condition=condition,
+            log=given.get("log"),
+            base=given.get("base"),
+            ratio=given.get("ratio"),
+            gene=gene,
+            controls=[controls] if isinstance(controls, str) else list(controls),
+            scale=scale,
+            keeps_rows=keeps_rows,
+        )
+        paths = sample_files.in_folders(paths, encoding)
+        if len(paths) == 1 and is_h5ad(paths[0]):
+            contents = export_of(open_h5ad(paths[0]), given.pop("layer", None))
+        elif len(paths) == 1:
+            for_format = FormatOptions(
+                decimal=decimal,
+                quantity=given.get("quantity"),
+                platform=given.get("platform"),
+                columns=given.get("columns"),
+                design=options.design,
+            )
+            contents = _read_one_file(paths[0], encoding, sheet, for_format)
+        elif paths:
+            contents = sample_files.read(paths, encoding, given.get("strand"), decimal)
+        else:
+            contents = None
+
+        if isinstance(contents, Export):
+            data = _from_export(contents, options, given)
+        elif scale != "log2" and holds_counts(contents):
+            data = Experiment.from_table(_from_long_table(contents, options))
+        elif scale == "counts":
+            raise ValueError(
+                f"Counts must be a matrix, or a file for each sample. For a row for each gene and "
+                f"sample, name the {option('columns')}."
+            )
+        elif contents is not None:
+            _refuse_options(given | {"gene": gene}, (), "a long table")
+            data = _from_long_table(contents, options)
+        else:
+            of_text = {"sheet": sheet, "decimal": decimal}
+            _refuse_options(given | of_text, _SCANNER_OPTIONS, SCANNER_FILES)
+            data = _from_scanner_files(paths, encoding, options, given)
+    return _with_assumptions(data, assumptions)
 
 
-def _open(source: Source, choices: Choices) -> Export | pd.DataFrame | None:
-    """A matrix's export, a long table, or None for what `read_arrays` reads."""
-    if choices.columns is None and find_scanner(source) is not None:
-        return None
-    sample_files.refuse_a_lone_file(source)
-    if (export := read_export(source, choices)) is not None:
-        return export
-    return None if is_targets(source) else read_plain(source, choices.decimal, choices.design)
-
-
-def _assume_format(kind: str, assumptions: list[Assumption], *, is_given: bool) -> None:
-    if is_given:
-        return
-    if kind == "matrix":
-        guess = "A plain matrix, since no program's header is there."
-        assume("Format", guess, f"For a long report, name its {option('columns')}.")
-    else:
-        guess = f"{kind}, by the header or other marks."
-        assume("Format", guess, "To choose other columns of values, name them in the sheet.")
-    assumptions.insert(0, assumptions.pop())
-
-
-def _design_of(design: Any, encoding: str | None) -> DesignSheet | None:
+def _as_sheet(design: FilePath | pd.DataFrame | None, encoding: str | None) -> DesignSheet | None:
     if isinstance(design, str | PathLike):
         return read_design(design, encoding)
     return None if design is None else DesignSheet(design)
 
 
-def _as_list(controls: Iterable[str]) -> list[str]:
-    return [controls] if isinstance(controls, str) else list(controls)
+def _read_one_file(
+    path: Path, encoding: str | None, sheet: str | int | None, options: FormatOptions
+) -> Export | pd.DataFrame | None:
+    """Return a matrix's contents, a long table, or None for what `read_arrays` reads."""
+    export = long_peptides.read_parquet(path, options)
+    if export is not None:
+        return export
+    try:
+        source = Source(path, encoding, sheet)
+    except SeveralTablesError as error:
+        refuse_known_workbook(path, error)
+        raise
+    if options.columns is None and find_scanner(source) is not None:
+        return None
+    sample_files.refuse_a_lone_file(source)
+    export = read_export(source, options)
+    if export is not None:
+        return export
+    return None if is_targets(source) else read_plain(source, options.decimal, options.design)
 
 
-def _refuse(given: dict[str, Any], applicable: Iterable[str], kind: str) -> None:
+def _from_export(export: Export, options: ReadOptions, given: Mapping[str, object]) -> Experiment:
+    """Make the experiment of a matrix's contents. `given` are the options that the user set."""
+    applicable = ["log", "base", *export.options]
+    if export.declared.channels == "two":
+        applicable.append("ratio")
+    _refuse_options(given, applicable, export.format)
+    if "columns" not in given:
+        _assume_format(export.format)
+    return experiment_from_export(export, options)
+
+
+def _assume_format(format_name: str) -> None:
+    if format_name == PLAIN_MATRIX:
+        guess = "A plain matrix, since no program's header is there."
+        assume("Format", guess, f"For a long report, name its {option('columns')}.")
+    else:
+        guess = f"{format_name}, by the header or other marks."
+        assume("Format", guess, "To choose other columns of values, name them in the sheet.")
+
+
+def _from_long_table(table: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    table = with_controls_unlabelled(_with_design(table, options), options.controls)
+    mark_as_read(table, LONG_TABLE)
+    return table
+
+
+def _from_scanner_files(
+    paths: list[Path], encoding: str | None, options: ReadOptions, given: Mapping[str, Any]
+) -> pd.DataFrame:
+    """Read scanner files, or their targets file, to a long table."""
+    arguments = {"gene": options.gene or "id", "controls": options.controls, **given}
+    table = _with_design(read_arrays(paths, encoding=encoding, **arguments), options)
+    mark_as_read(table, SCANNER_FILES)
+    return table
+
+
+def _with_design(table: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    """Join the user's sheet to a long table, and take the column that they named as `condition`."""
+    if options.design is not None:
+        table = join_design(table, options.design, needs_groups=options.condition is None)
+    if options.condition is None:
+        return table
+    label = column_called(options.condition, table.columns)
+    if label is None:
+        raise ValueError(
+            f"{option('condition', options.condition)} is none of {listing(table.columns, 20)}."
+        )
+    return table.assign(condition=table[label])
+
+
+def _refuse_options(given: Mapping[str, object], applicable: Collection[str], what: str) -> None:
+    """Refuse any option that is set and does not apply to `what` was read."""
     for name, value in given.items():
         if value is not None and name not in applicable:
-            raise ValueError(f"{option(name)} does not apply to this input ({kind}). Leave it out.")
+            raise ValueError(f"{option(name)} does not apply to this input ({what}). Leave it out.")
+
+
+def _with_assumptions(data: Experiment | pd.DataFrame, assumptions: list[Assumption]) -> Reading:
+    """Put the assumptions on the data as sentences, with that about the format first."""
+    assumptions = sorted(assumptions, key=lambda assumption: assumption.topic != "Format")
+    if isinstance(data, Experiment):
+        data.assumptions = as_sentences(assumptions)
+    else:
+        set_assumptions(data, as_sentences(assumptions))
+    repeated = {assumption.note for assumption in assumptions}
+    notes = [note for note in origin_of(data).notes or () if note not in repeated]
+    notes = [n for n in notes if not any(n in a.guess for a in assumptions)]  # TEMPORARY
+    return Reading(data, assumptions, notes)

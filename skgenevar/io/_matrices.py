@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import replace
 
 import pandas as pd
 from narwhals.stable.v2.typing import IntoFrame
 
-from .._assumptions import recording
-from .._data.labelled import Matrix
-from .._data.long import long_table
-from .._data.table.values import warn_of_missing
+from .._assumptions import as_sentences, recording
+from .._data.from_matrix import LabelledMatrix
+from .._data.value_checks import warn_of_missing
 from .._design.sheet import DesignSheet
 from .._types import MatrixLike, SampleNames
 from ._scanners.signals import count_missing, log_signal
@@ -61,14 +59,15 @@ def from_wide(
     0  TP53          1        8.0        7.0      0   control
     1  TP53          1        8.0        9.0      1   treated
     """
+    # `read_table` passes a sheet that it has read already.
     sheet = design if design is None or isinstance(design, DesignSheet) else DesignSheet(design)
     with recording() as assumptions:
-        matrix = Matrix(values, "values", genes, arrays, sheet)
-        columns = matrix.array_columns(condition, reference, sheet)
-        parts = matrix.parts(
-            columns, None if intensity is None else matrix.like(intensity, "intensity")
-        )
-    return long_table(replace(parts, assumptions=assumptions))
+        matrix = LabelledMatrix(values, "values", genes, arrays, sheet)
+        array_columns = matrix.array_columns(condition, reference, sheet)
+        intensities = None if intensity is None else matrix.like(intensity, "intensity")
+        experiment = matrix.to_experiment(array_columns, intensities)
+    experiment.assumptions = as_sentences(assumptions)
+    return experiment.to_table()
 
 
 def from_channels(
@@ -106,11 +105,17 @@ def from_channels(
     0    a          1        9.0        2.0      0
     1    b          1        8.0        0.0      0
     """
-    matrix = Matrix(red, "red", genes, arrays)
-    reds = matrix.values, matrix.like(red_background, "red_background")
-    greens = matrix.like(green, "green"), matrix.like(green_background, "green_background")
-    log_red, log_green = log_signal(*reds, "red"), log_signal(*greens, "green")
-    y = log_red - log_green
-    warn_of_missing(y.size, count_missing(y, [*reds, *greens]))
-    matrix.values, columns = y, matrix.array_columns(condition, reference)
-    return long_table(matrix.parts(columns, (log_red + log_green) / 2))
+    matrix = LabelledMatrix(red, "red", genes, arrays)
+    signals = [
+        matrix.values,
+        matrix.like(red_background, "red_background"),
+        matrix.like(green, "green"),
+        matrix.like(green_background, "green_background"),
+    ]
+    log_red = log_signal(signals[0], signals[1], "red")
+    log_green = log_signal(signals[2], signals[3], "green")
+    log_ratio = log_red - log_green
+    warn_of_missing(log_ratio.size, count_missing(log_ratio, signals))
+    matrix.values = log_ratio
+    array_columns = matrix.array_columns(condition, reference)
+    return matrix.to_experiment(array_columns, (log_red + log_green) / 2).to_table()

@@ -1,24 +1,21 @@
-"""The one door: any supported file, or an AnnData object, to an experiment or the long table."""
+"""The public readers: any supported file, or AnnData, to an experiment or the long table."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
-from .._assumptions import recording
+from .._assumptions import as_sentences, recording
 from .._choices import SCALES
 from .._data.annotated_data import export_of
-from .._data.assemble import Wishes, assemble
-from .._data.experiment import Experiment, experiment_of
-from .._data.from_table import parts_of_table
-from .._data.long import long_table
-from .._data.parts import Parts
+from .._data.experiment import Experiment
+from .._data.from_export import ReadOptions, experiment_from_export
+from .._data.long_table import long_table
 from .._parameters import check_choice
 from ._any import read_any
-from ._text.text import FilePath
+from ._text.files import FilePath
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -102,11 +99,26 @@ def read(
     0   P1     a       10.0
     1   P1     b        NaN
     """
-    options: dict[str, Any] = {"log": log, "base": base, "ratio": ratio, "quantity": quantity}
-    options |= {"platform": platform, "layer": layer, "columns": columns, **scanner_options}
-    options |= {"sheet": sheet, "encoding": encoding, "decimal": decimal}
-    found = read_any(path, design, condition, gene, controls, keeps_rows=True, **options)
-    return long_table(found, categorical=categorical) if isinstance(found, Parts) else found
+    data = read_any(
+        path,
+        design,
+        condition=condition,
+        log=log,
+        base=base,
+        ratio=ratio,
+        quantity=quantity,
+        platform=platform,
+        layer=layer,
+        columns=columns,
+        gene=gene,
+        controls=controls,
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal,
+        keeps_rows=True,
+        **scanner_options,
+    )
+    return long_table(data, categorical=categorical) if isinstance(data, Experiment) else data
 
 
 def read_experiment(
@@ -134,8 +146,8 @@ def read_experiment(
     """
     if scale is not None:
         check_choice("scale", scale, SCALES)
-    found = read_any(path, design, scale=scale, **options)
-    return experiment_of(found if isinstance(found, Parts) else parts_of_table(found))
+    data = read_any(path, design, scale=scale, **options)
+    return data if isinstance(data, Experiment) else Experiment.from_table(data)
 
 
 def from_anndata(
@@ -161,6 +173,8 @@ def from_anndata(
     -------
     DataFrame
     """
+    options = ReadOptions(condition=condition, log=log, base=base)
     with recording() as assumptions:
-        parts = assemble(export_of(adata, layer), Wishes(None, condition, log, base))
-    return long_table(replace(parts, assumptions=assumptions))
+        experiment = experiment_from_export(export_of(adata, layer), options)
+    experiment.assumptions = as_sentences(assumptions)
+    return experiment.to_table()

@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 
 import skgenevar as sg
 from skgenevar._cli import main
-from skgenevar._data import long
+from skgenevar._data import long_table
 from skgenevar._messages import quietly
 from skgenevar.io import Experiment, from_wide, read, read_experiment
 from tests.helpers import arrays, designed, matrix
@@ -240,7 +240,7 @@ def test_read_experiment_reads_what_read_does(files, tmp_path):
     "words", ["select --contrast a b --factors batch --normalize ratio", "fit"]
 )
 def test_the_command_builds_no_long_table(files, tmp_path, monkeypatch, words):
-    monkeypatch.delattr(long, "tiled")
+    monkeypatch.delattr(long_table, "tiled")
     command, *options = words.split()
     assert (
         main([command, str(files[0]), "--design", str(files[1]), *options, "-o", str(tmp_path)])

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skgenevar import CorrelatedGenewiseVariance, GenewiseVarianceRegressor
-from skgenevar._data.table.ordering import factorize, sort_rows
+from skgenevar._frames.codes import factorize, sort_rows
 
 from ..helpers import GRID
 

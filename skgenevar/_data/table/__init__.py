@@ -1,4 +1,7 @@
-"""The long table: the one place where input is validated and encoded."""
+"""Validating input and encoding it for a fit.
+
+`Columns` gives any input the long table's column names, and `encode` turns those into a `Table`.
+"""
 
 from ..._design.design import Design
 from .columns import Columns

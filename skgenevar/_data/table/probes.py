@@ -1,4 +1,4 @@
-"""A table whose rows of one gene are different probes, with one value for each gene and array."""
+"""Telling a gene's replicate spots from its different probes, and summarising the probes."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from ..._core.probes.recurring import differences_recur
 from ..._core.segments import Segments
 from ..._core.types import Bools, Floats, Ints, Labels
 from ..._messages import listing, warn
-from .colours import is_own_mean
+from ..._vocabulary import nouns
 from .columns import Columns
 from .spots import SortedSpots
 from .table import Table
@@ -24,119 +24,163 @@ PROBE_COLUMNS = (*_PEPTIDE_COLUMNS, "probe_id", "sequence")
 
 
 def with_probes_settled(table: Table, *, may_summarise: bool = True) -> Table:
-    """Summarised, if the file says that the rows are probes or their differences recur."""
-    if table.rows_are_settled or table.array_columns is None or table.spots.are_alike:
+    """Return the table with a gene's rows either summarised as probes, or taken for spots.
+
+    They are probes if the file says so, if a column names their peptides, or if they differ in the
+    same way on every array.
+    """
+    is_settled = table.kind.rows in ("spots", "summaries")
+    if is_settled or table.array_columns is None or table.spots.are_alike:
         return table
-    settled, columns = replace(table, rows_are_settled=True), table.array_columns.columns
-    if (cells := table.cells).df == 0:
-        return settled
-    is_known = columns.says_probes or _own_labels(columns, _PEPTIDE_COLUMNS) is not None
-    if cells.replicate.min() < 0 and (labels := _own_labels(columns, PROBE_COLUMNS)) is not None:
-        cells = replace(cells, replicate=labels[table.spots.rows])
-    spotted = cells.replicated()
-    if not is_known and not differences_recur(spotted):
-        return settled
-    can_switch = may_summarise and (table.cells.comparisons().sizes > 1).any()
-    if not is_known or not can_switch:
+    as_spots = replace(table, kind=replace(table.kind, rows="spots"))
+    cells = table.cells
+    if cells.df == 0:
+        return as_spots
+
+    columns = table.array_columns.columns
+    are_known_probes = (
+        table.kind.rows_are_probes or _distinguishing_codes(columns, _PEPTIDE_COLUMNS) is not None
+    )
+    if cells.replicate.min() < 0:
+        probe = _distinguishing_codes(columns, PROBE_COLUMNS)
+        if probe is not None:
+            cells = replace(cells, replicate=probe[table.spots.rows])
+    replicated = cells.replicated()
+    if not are_known_probes and not differences_recur(replicated):
+        return as_spots
+
+    # Summaries leave only the arrays to serve as replicates.
+    summarises = may_summarise and bool((cells.comparisons().sizes > 1).any())
+    if not (are_known_probes and summarises):
+        _warn_of_probes(len(replicated.genes()), are_summarised=summarises)
+    return with_probes_summarised(table) if summarises else as_spots
+
+
+def _warn_of_probes(n_genes: int, *, are_summarised: bool) -> None:
+    outcome = "Taken for replicates, they inflate the variance."
+    if are_summarised:
         outcome = (
-            "Each gets an offset, as in ProbeSummarizer, and the arrays serve as replicates."
-            if can_switch
-            else "Taken for replicates, they inflate the variance."
+            f"Each gets an offset, as in ProbeSummarizer, and the {nouns.samples} serve as "
+            "replicates."
         )
-        warn(
-            f"{len(spotted.genes()):,} gene(s) have several rows on an array, which "
-            "differ in the same way on every array: they are different probes, not replicate "
-            f"spots. {outcome} To keep the probes apart, label each row by its probe."
-        )
-    return summarised(settled) if can_switch else settled
+    warn(
+        f"{n_genes:,} {nouns.gene}(s) have several rows on {nouns.a_sample}, which differ in the "
+        f"same way on every {nouns.sample}: they are different probes, not replicate "
+        f"{nouns.spots}. {outcome} To keep the probes apart, label each row by its probe."
+    )
 
 
-def summarised(table: Table) -> Table:
+def with_probes_summarised(table: Table) -> Table:
+    """Return the table with one value for each gene and array, as `ProbeSummarizer` makes it."""
     assert table.array_columns is not None
-    cells, n_arrays = table.cells, len(table.arrays)
-    label = probe_labels(table.array_columns.columns)[table.spots.rows]
-    gene, array = cells.spots.spread(cells.gene), cells.spots.spread(cells.array)
-    keys, row = np.unique(gene * np.int64(label.max() + 1) + label, return_inverse=True)
-    gene_of_row = keys // (label.max() + 1)
+    cells = table.cells
+    n_genes = len(table.genes)
+    n_arrays = len(table.arrays)
 
-    def as_matrix(values: Floats) -> Floats:
+    # Lay the spots out as a matrix of probes × arrays.
+    label = probe_labels(table.array_columns.columns)[table.spots.rows]
+    n_labels = np.int64(label.max() + 1)
+    array = cells.spots.repeat(cells.array)
+    keys, probe = np.unique(cells.spots.repeat(cells.gene) * n_labels + label, return_inverse=True)
+    gene_of_probe = keys // n_labels
+
+    def as_matrix(of_spots: Floats) -> Floats:
         matrix = np.full((len(keys), n_arrays), np.nan)
-        matrix[row, array] = values
+        matrix[probe, array] = of_spots
         return matrix
 
-    values, weights = as_matrix(cells.y), cells.weigh(np.ones(len(row)))
+    values = as_matrix(cells.y)
+    weights = cells.weigh(np.ones(len(probe)))
     precision = np.nan_to_num(as_matrix(weights)) if cells.weighted else None
-    probes = fit_probes(values, gene_of_row, precision)
+
+    probes = fit_probes(values, gene_of_probe, precision)
     is_used = ~np.isnan(probes.offsets)
-    warn_of_unlinked(table.genes, gene_of_row, ~is_used, is_used)
-    y = summarise(values, gene_of_row, len(table.genes), probes, precision)[cells.gene, cells.array]
-    kept = ~np.isnan(y)
-    x, genes = cells.spots.mean(cells.x)[kept], Segments.of_runs(cells.gene[kept])
-    # An intensity that was the mean of the rows would follow which probes are missing.
-    if table.one_colour and is_own_mean(cells, table.design):
-        x = genes.spread(genes.mean(y[kept]))
-    single = Cells(
+    warn_of_unlinked(table.genes, gene_of_probe, ~is_used, is_used)
+    y = summarise(values, gene_of_probe, n_genes, probes, precision)[cells.gene, cells.array]
+    is_kept = ~np.isnan(y)
+    y = y[is_kept]
+
+    if table.kind.is_one_colour and table.intensity_is_gene_mean():
+        # The mean of the rows would follow which probes are missing, so take that of the summaries.
+        genes = Segments.of_runs(cells.gene[is_kept])
+        x = genes.repeat(genes.mean(y))
+    else:
+        x = cells.spots.mean(cells.x)[is_kept]
+    summaries = Cells(
         x=x,
-        y=y[kept],
+        y=y,
         replicate=np.zeros(len(x), dtype=np.int32),
         spots=Segments(np.ones(len(x), dtype=np.int32)),
-        gene=cells.gene[kept],
-        comparison=cells.comparison[kept],
-        array=cells.array[kept],
-        scale=cells.spots.mean(weights)[kept] ** -0.5 if cells.weighted else None,
+        gene=cells.gene[is_kept],
+        comparison=cells.comparison[is_kept],
+        array=cells.array[is_kept],
+        sd_factor=cells.spots.mean(weights)[is_kept] ** -0.5 if cells.weighted else None,
         weighted=cells.weighted,
     )
-    spots = SortedSpots(single, cells.spots.first(table.spots.rows)[kept], n_arrays)
-    counts = np.bincount(gene_of_row, is_used, len(table.genes)).astype(float)
-    return replace(table, spots=spots, rows_are_settled=True, n_probes=counts)
+    return replace(
+        table,
+        spots=SortedSpots(summaries, cells.spots.first(table.spots.rows)[is_kept], n_arrays),
+        kind=replace(table.kind, rows="summaries"),
+        n_probes=np.bincount(gene_of_probe, is_used, n_genes).astype(float),
+    )
 
 
 def probe_labels(columns: Columns) -> Ints:
-    """A code for each row: by its peptide or replicate, or else by its order on its array."""
-    if "replicate" in columns and (codes := columns.codes("replicate")[0]).min() >= 0:
-        return codes
-    if (labels := _own_labels(columns, PROBE_COLUMNS)) is not None:
-        return labels
-    keys = _cells_of_rows(columns)
-    sizes = keys[keys["gene"] >= 0].value_counts().groupby("gene")
-    if (sizes.min() < sizes.max()).any():
+    """Return each row's probe as a code: by its replicate, its peptide, or its order."""
+    if "replicate" in columns:
+        replicate = columns.codes("replicate")[0]
+        if replicate.min() >= 0:
+            return replicate
+    probe = _distinguishing_codes(columns, PROBE_COLUMNS)
+    if probe is not None:
+        return probe
+    cell = _cell_of_each_row(columns)
+    cell_sizes = cell[cell["gene"] >= 0].value_counts().groupby("gene")
+    if (cell_sizes.min() < cell_sizes.max()).any():
         raise ValueError(
-            "A gene's rows are different probes, but it has more on some arrays than on others, so "
-            "their order does not tell which is which. Name each row's probe in 'replicate'."
+            f"A {nouns.gene}'s rows are different probes, but it has more on some {nouns.samples} "
+            "than on others, so their order does not tell which is which. Name each row's probe "
+            "in 'replicate'."
         )
-    return keys.groupby(list(keys)).cumcount().to_numpy()
+    return cell.groupby(list(cell)).cumcount().to_numpy()
 
 
-def _cells_of_rows(columns: Columns) -> pd.DataFrame:
-    return pd.DataFrame({n: columns.codes(n)[0] for n in ("gene", "array") if n in columns})
+def _cell_of_each_row(columns: Columns) -> pd.DataFrame:
+    """Return the codes of each row's gene and, if the table has that column, array."""
+    names = [name for name in ("gene", "array") if name in columns]
+    return pd.DataFrame({name: columns.codes(name)[0] for name in names})
 
 
-def _own_labels(columns: Columns, names: tuple[str, ...]) -> Ints | None:
-    """The codes of the first of these columns that tells a gene's rows on an array apart."""
+def _distinguishing_codes(columns: Columns, names: tuple[str, ...]) -> Ints | None:
+    """Return the codes of the first of these columns that tells each cell's rows apart, or None."""
     for name in names:
-        if (column := columns.column_called(name)) is not None:
-            codes, keys = pd.factorize(column, use_na_sentinel=False)[0], _cells_of_rows(columns)
-            if not keys.assign(probe=codes)[keys["gene"] >= 0].duplicated().any():
-                return np.asarray(codes)
+        column = columns.column_called(name)
+        if column is None:
+            continue
+        codes = pd.factorize(column, use_na_sentinel=False)[0]
+        cell = _cell_of_each_row(columns)
+        if not cell.assign(probe=codes)[cell["gene"] >= 0].duplicated().any():
+            return np.asarray(codes)
     return None
 
 
 def warn_of_unlinked(genes: Labels, gene: Ints, is_lost: Bools, is_used: Bools) -> None:
-    """The last three have an entry for each row."""
+    """Warn of genes whose probes share no array. The last three have an entry for each probe."""
     if not is_lost.any():
         return
-    odd = np.unique(gene[is_lost])
-    is_whole = ~np.isin(odd, gene[is_used])
-    parts = [
-        f"{is_whole.sum():,} get no values ({listing(genes[odd[is_whole]], 4)})"
-        * bool(is_whole.any()),
-        f"{(~is_whole).sum():,} lose the value of a lone array" * bool((~is_whole).any()),
-    ]
+    affected = np.unique(gene[is_lost])
+    keeps_values = np.isin(affected, gene[is_used])
+    outcomes = []
+    if not keeps_values.all():
+        empty = genes[affected[~keeps_values]]
+        outcomes.append(f"{len(empty):,} get no values ({listing(empty, 4)})")
+    if keeps_values.any():
+        outcomes.append(f"{keeps_values.sum():,} lose the value of a lone {nouns.sample}")
     warn(
-        f"The probes of {len(odd):,} gene(s) fall into sets that share no array, and are not "
-        f"comparable across those: {', and '.join(filter(None, parts))}. To see them, test each "
-        "probe as a gene."
+        f"The probes of {len(affected):,} {nouns.gene}(s) fall into sets that share no "
+        f"{nouns.sample}, and are not comparable across those: {', and '.join(outcomes)}. To see "
+        "them, test each probe by itself."
     )
 
 
-with_probes_summarised = summarised  # TEMPORARY
+summarised = with_probes_summarised  # TEMPORARY

@@ -1,10 +1,10 @@
-"""A validated table, and its cells under a model with covariates."""
+"""The encoded table, which is what every estimator fits."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,93 +12,95 @@ import pandas as pd
 from ..._core.cells import Cells
 from ..._core.curves.covariates import remove_covariates
 from ..._core.linear.linear_model import orthonormal_basis
-from ..._core.negative_binomial.reads import Reads
+from ..._core.negative_binomial.counts import Counts
 from ..._core.types import Floats, Labels
 from ..._design.covariates import DYE_EFFECT, Term, as_term, covariate_names
 from ..._design.design import Design
+from ..._frames.codes import recoded
+from ..._frames.names import N_PEPTIDES, column_called
 from ..._messages import listing, option, show
+from ..._vocabulary import nouns
 from ..kind import DataKind
 from ..summary import ValueSummary
 from .array_columns import ArrayColumns
 from .columns import Columns
-from .names import N_PEPTIDES, column_called
 from .spots import MatrixSpots, SortedSpots
 
 
 @dataclass(frozen=True)
 class Table:
-    """Its cells are the spots of one gene on one array."""
+    """Validated spots, with integer codes for their labels. A cell is one gene on one array."""
 
     spots: SortedSpots | MatrixSpots
     genes: Labels  # Every gene, with usable spots or not.
     arrays: Labels
+    replicates: Labels  # The label of each code of `cells.replicate`.
     design: Design
+    kind: DataKind  # Its channels are always settled.
+    has_intensity: bool  # If not, all spots have the intensity 0.
     n_missing: int
     n_controls: int
-    has_intensity: bool  # If not, all spots are at 0.
-    one_colour: bool  # Whether the values are signals, and not log-ratios.
-    array_columns: ArrayColumns | None  # None once the design's terms are settled.
-    replicates: Labels  # The label of each code of `cells.replicate`.
-    all_seen: Cells | None  # The cells with their spots of weight 0, if there are any.
-    variance_covariates: tuple[Any, ...] = ()  # The names of those that the cells hold.
-    reads: Reads | None = None  # Of each gene, if the values are the logarithms of counts.
-    is_dispersion: bool = False  # Whether the values' variance is the dispersion of counts.
-    rows_are_settled: bool = False  # Whether it is known if a gene's rows are probes.
-    n_probes: Floats | None = None  # Of each gene, if its values are summaries of probes.
+    array_columns: ArrayColumns | None  # The input's other columns; None after `with_covariates`.
+    observed_cells: Cells | None = None  # With their spots of weight 0, if there are any.
+    variance_covariates: tuple[Hashable, ...] = ()  # The names of those that the cells hold.
+    counts: Counts | None = None  # With a row for each gene. The spots hold their logarithms.
+    n_probes: Floats | None = None  # For summaries of probes: how many each gene has.
 
     @property
     def cells(self) -> Cells:
         return self.spots.cells
 
-    @property
-    def kind(self) -> DataKind:
-        kind = DataKind(channels="one" if self.one_colour else "two")
-        if self.is_dispersion:
-            return replace(kind, scale="dispersion")
-        kind = kind if self.n_probes is None else replace(kind, rows="summaries")
-        return kind if self.reads is None else replace(kind, scale="counts")
-
-    @property
+    @cached_property
     def summary(self) -> ValueSummary:
-        return ValueSummary(self.spots.sample.y)
-
-    def with_expression_as_intensity(self) -> Table:
-        return self.at_levels()
+        """What the values look like, by a subset of the spots."""
+        return ValueSummary(self.spots.subset.y)
 
     def with_cells(self, cells: Cells) -> Table:
         return replace(self, spots=SortedSpots(cells, self.spots.rows, len(self.arrays)))
 
-    def with_variance_covariates(self, names: Any) -> Table:
-        """The table with these columns in its cells. This comes before `with_covariates`."""
+    def with_variance_covariates(self, names: object) -> Table:
+        """Return the table with these columns in its cells. Call it before `with_covariates`."""
         names = tuple(covariate_names(names, "variance_covariates"))
         if self.array_columns is None or names == self.variance_covariates:
             return self
-        columns, spots = self.array_columns.columns, self.spots
-        of_genes = [columns.of_genes(name) for name in names]
-        if isinstance(spots, MatrixSpots) and all(each is not None for each in of_genes):
-            spots = spots.with_gene_covariates(list(map(columns.numbers, of_genes, names)))
+        columns = self.array_columns.columns
+        spots = self.spots
+        annotations = [columns.of_genes(name) for name in names]
+        if isinstance(spots, MatrixSpots) and all(column is not None for column in annotations):
+            spots = spots.with_gene_covariates(list(map(columns.numbers, annotations, names)))
         else:
             spots = SortedSpots(spots.cells, spots.rows, len(self.arrays))
-            spots = spots.with_covariates([self._of_each_row(columns, name) for name in names])
+            spots = spots.with_covariates([self._on_each_row(columns, name) for name in names])
         for name, values in zip(names, spots.by_gene.covariates, strict=True):
             if np.isnan(values).all():
                 raise ValueError(
                     f"{option('variance_covariates')} names {show(name)}, which is missing for "
-                    "every usable spot. Fill it in, or leave it out."
+                    f"every usable {nouns.spot}. Fill it in, or leave it out."
                 )
         return replace(self, spots=spots, variance_covariates=names)
 
-    def _of_each_row(self, columns: Columns, name: Hashable) -> Floats:
-        if name != N_PEPTIDES or self.n_probes is None:
-            return _variance_covariate(columns, name)
-        counts = np.zeros(len(columns))
-        counts[self.spots.rows] = self.n_probes[self.cells.gene]
-        return counts
+    def _on_each_row(self, columns: Columns, name: Hashable) -> Floats:
+        """Return a covariate of the variance, with a value for each input row."""
+        if name == N_PEPTIDES and self.n_probes is not None:
+            n_probes = np.zeros(len(columns))
+            n_probes[self.spots.rows] = self.n_probes[self.cells.gene]
+            return n_probes
+        values = columns.numbers_called(name)
+        if values is None:
+            raise ValueError(
+                f"{option('variance_covariates')} names {show(name)}, but the table has no such "
+                f"column; it has {listing(columns.labels(), 20)}. Add it, with a number for each "
+                f"{nouns.gene} or {nouns.spot}."
+            )
+        return values
 
     def with_covariates(
-        self, covariates: Any, *, dye_effect: bool = False, slopes: Collection[Any] = ()
+        self, covariates: object, *, dye_effect: bool = False, slopes: Collection[Hashable] = ()
     ) -> Table:
-        """The table with its terms settled. `slopes` are known to be meant as numbers."""
+        """Return the table with the design's terms settled.
+
+        `slopes` are the covariates that are known to be meant as numbers.
+        """
         if self.array_columns is None:
             return self
         terms = [
@@ -111,58 +113,80 @@ class Table:
         return replace(self, design=replace(self.design, terms=tuple(terms)), array_columns=None)
 
     def with_replicates(self, labels: Labels) -> Table:
-        """The table with its replicates numbered as these are, for a matrix of correlations."""
-        code = np.append(pd.Index(labels).get_indexer(self.replicates), -1)
-        replicate = code.astype(np.int32)[self.cells.replicate]
+        """Return the table with its replicates numbered as those of a matrix of correlations."""
+        replicate = recoded(self.cells.replicate, pd.Index(labels).get_indexer(self.replicates))
         if replicate.min() < 0:
             raise ValueError(
                 f"The correlations in rho are between the replicates {listing(labels)}, but this "
-                f"table has {listing(self.replicates) or 'no labels'}. Give every spot one of "
-                "those labels in 'replicate'."
+                f"table has {listing(self.replicates) or 'no labels'}. Give every {nouns.spot} one "
+                "of those labels in 'replicate'."
             )
         return replace(self.with_cells(replace(self.cells, replicate=replicate)), replicates=labels)
 
+    def with_expression_as_intensity(self) -> Table:
+        """Return the table with each gene's mean value in a comparison as its intensity there."""
+        cells = self.cells
+        comparisons = cells.comparisons()
+        expression = comparisons.repeat(comparisons.mean(cells.means()))
+        x = cells.spots.repeat(expression * self.design.orientation()[cells.array])
+        return replace(self.with_cells(replace(cells, x=x)), has_intensity=True)
+
+    def intensity_is_gene_mean(self) -> bool:
+        """Return whether every spot's intensity is just its gene's mean value, as measured."""
+        cells = self.cells
+        genes = cells.gene_spots()
+        if not genes.are_constant(cells.x):
+            return False
+        measured = cells.y * cells.spots.repeat(self.design.sign[cells.array])
+        return bool(np.allclose(genes.first(cells.x), genes.mean(measured), atol=1e-3))
+
     def gene_names(self) -> Labels | None:
-        """The `name` on each gene's first usable spot, if the table has that column."""
-        columns = None if self.array_columns is None else self.array_columns.columns
-        if columns is None or (label := column_called("name", columns.labels())) is None:
+        """Return the `name` on each gene's first usable spot, if the table has that column."""
+        if self.array_columns is None:
+            return None
+        columns = self.array_columns.columns
+        label = column_called("name", columns.labels())
+        if label is None:
             return None
         column = columns.of_genes(label)
-        column = columns.frame[[label]].iloc[:, 0] if column is None else column
+        if column is None:
+            column = columns.frame[[label]].iloc[:, 0]  # The first, if several have the label.
         # A matrix's rows come again on each array.
         first = column.iloc[self.spots.first_rows() % len(column)]
         names = np.full(len(self.genes), None, dtype=object)
         names[self.spots.by_gene.code] = np.where(first.isna(), None, first.astype(str))
         return names
 
-    def at_levels(self) -> Table:
-        """The table with each gene's mean log-ratio in a comparison in the place of intensity."""
-        cells, groups = self.cells, self.cells.comparisons()
-        level = groups.spread(groups.mean(cells.means()))
-        x = cells.spots.spread(level * self.design.orientation()[cells.array])
-        return replace(self.with_cells(replace(cells, x=x)), has_intensity=True)
+    def model_matrix(self) -> Floats:
+        """Return a design matrix of full rank: by comparison, or with covariates by array."""
+        if self.design.terms:
+            return orthonormal_basis(self.design.array_matrix())
+        return self.design.comparison_matrix()
 
     def model_cells(self) -> Cells:
-        """The cells, with `comparison` numbering the rows of `model_matrix`."""
+        """Return the cells, with `comparison` numbering the rows of `model_matrix`."""
         return replace(self.cells, comparison=self.cells.array) if self.design.terms else self.cells
 
-    def model_matrix(self) -> Floats:
-        design = self.design
-        return orthonormal_basis(design.array_matrix()) if design.terms else design.matrix()
-
     def adjusted_cells(self) -> Cells:
-        """The cells without the covariates' effects, so that a comparison's arrays are alike."""
+        """Return the cells less the covariates' effects, so a comparison's arrays are alike."""
         if not self.design.terms:
             return self.cells
         return remove_covariates(self.cells, self.design.comparison, self.design.covariate_matrix())
 
+    @property  # TEMPORARY
+    def one_colour(self) -> bool:
+        return self.kind.is_one_colour
 
-def _variance_covariate(columns: Columns, name: Hashable) -> Floats:
-    values = columns.numbers_called(name)
-    if values is None:
-        raise ValueError(
-            f"{option('variance_covariates')} names {show(name)}, but the table has no such "
-            f"column; it has {listing(columns.labels(), 20)}. Add it, with each gene's or spot's "
-            "value."
-        )
-    return values
+    @property  # TEMPORARY
+    def is_dispersion(self) -> bool:
+        return self.kind.is_dispersion
+
+    at_levels = with_expression_as_intensity  # TEMPORARY
+
+    @property  # TEMPORARY
+    def reads(self) -> Counts | None:
+        return self.counts
+
+    @property  # TEMPORARY
+    def all_seen(self) -> Cells | None:
+        return self.observed_cells
