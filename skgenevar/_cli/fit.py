@@ -15,7 +15,7 @@ from .._variance.correlated import CorrelatedGenewiseVariance
 from .._variance.kernel import GenewiseVarianceRegressor
 from .._variance.reml import REMLGenewiseVariance
 from ..plot import VarianceCovariateDisplay
-from ..plot._bins import binned_variance
+from ..plot._bins import variance_by_intensity
 from ..plot._curve import N_BINS, curve_display
 from .data import Data
 from .outputs import Outputs, Progress
@@ -52,7 +52,7 @@ def fit(table: Data, options: Namespace, outputs: Outputs, progress: Progress) -
     if outputs.takes_figures:
         display = curve_display(model, x)
         display.band, display.level = band, 0.95
-        display.bins = binned_variance(model, table, None, N_BINS)
+        display.bins = variance_by_intensity(model, table, None, N_BINS)
         outputs.add_figure("curve", display.plot())
         if variance_covariates_of(options):
             outputs.add_figure(

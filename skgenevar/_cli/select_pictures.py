@@ -11,8 +11,8 @@ from .._data.gene_values import GeneValues, find_genes
 from .._differential.estimator import DifferentialExpression
 from .._report.findings import GeneList
 from ..plot._display import Display
-from ..plot._heatmap import listed_genes
-from ..plot._labels import literal
+from ..plot._heatmap import top_genes
+from ..plot._labels import safe_label
 from .data import Data
 from .outputs import Outputs
 
@@ -28,7 +28,7 @@ def draw_lists(
         genes.attrs["description"] = direction
         if genes["p_value"].isna().all():
             continue
-        title = literal(direction) if len(lists) > 1 else None
+        title = safe_label(direction) if len(lists) > 1 else None
         for name in "volcano", "heatmap", "ma", "p_values":
             if display := _of_list(name, genes, values, options, title):
                 outputs.add_figure(name, display, number)
@@ -53,8 +53,8 @@ def _of_list(
             title=title,
         )
     if name == "heatmap":
-        listed = listed_genes(genes, options.fdr, 40, options.fold_change)
-        return plot.HeatmapDisplay.of(values, *listed, cluster=True).plot(title=title)
+        listed = top_genes(genes, options.fdr, 40, options.fold_change)
+        return plot.HeatmapDisplay.of(values, *listed, cluster_arrays=True).plot(title=title)
     if name == "p_values":
         return plot.PValueHistogramDisplay.from_results(genes, title=title)
     if genes["mean_intensity"].isna().all():

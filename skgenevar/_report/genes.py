@@ -12,7 +12,7 @@ import pandas as pd
 from .._data.gene_values import GeneValues
 from .._differential.results import is_f_test
 from .._vocabulary import said
-from ..plot._groups import GROUP_COLOURS
+from ..plot._colours import GROUP_COLOURS
 from .captions import HEADINGS, heading
 from .findings import Findings, GeneList
 from .printable import printable

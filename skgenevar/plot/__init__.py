@@ -1,14 +1,17 @@
 """Displays in the manner of scikit-learn's. Drawing needs matplotlib."""
 
-from ._arrays import DistributionsDisplay, PrincipalComponentsDisplay
+from ._components import PrincipalComponentsDisplay
 from ._curve import VarianceCurveDisplay
+from ._detection import DetectionDisplay
+from ._distributions import DistributionsDisplay
 from ._gene import GeneDisplay
 from ._heatmap import HeatmapDisplay
-from ._model import DetectionDisplay, VarianceCovariateDisplay
-from ._results import PValueHistogramDisplay, VolcanoDisplay
+from ._ma import MADisplay
+from ._p_values import PValueHistogramDisplay
 from ._search import BandwidthSearchDisplay
-from ._spots import MADisplay
 from ._validation import ValidationDisplay
+from ._variance_covariate import VarianceCovariateDisplay
+from ._volcano import VolcanoDisplay
 
 __all__ = [
     "BandwidthSearchDisplay",

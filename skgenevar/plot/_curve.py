@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,26 +18,50 @@ from .._variance.bands import confidence_band
 from .._variance.base import VarianceEstimator
 from .._variance.queries import spread_of
 from .._variance.unwrap import check_estimator, innermost, warn_if_weights_are_forgotten
-from ._bins import binned_variance
-from ._display import (
-    INTENSITY,
-    pyplot,
-)
+from .._vocabulary import nouns
+from ._axes import INTENSITY_LABEL, MEAN_COUNT_LABEL, legend_below, use_plain_log_ticks
+from ._bins import variance_by_intensity
+from ._colours import BLUE, DARK, GREEN, GREY, ORANGE
+from ._display import Display, pyplot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
-from ._curve_drawing import CurveDrawing
+N_BINS = 40
+_N_POINTS = 400
+_N_BARS = 50
+_HISTOGRAM_HEIGHT = 0.12  # As a share of the axes.
+# The curve is solid where the data are at least this dense, relative to an even spread.
+_SOLID_DENSITY = 0.2
+_FAINTEST = 0.2
+# A band or a spread may widen the axis by this factor on either side of the curves.
+_MOST_WIDENING = 30
 
-N_BINS, _N_POINTS = 40, 400
-_SPREAD = 0.1, 0.9
 
-
-class VarianceCurveDisplay(CurveDrawing):
+@dataclass(eq=False, repr=False)
+class VarianceCurveDisplay(Display):
     """The mean variance, a typical gene's and the genes' spread, with a band and binned data.
 
     `variance` is the fitted curve, which `band` and `bins` belong to: one of `mean` and `typical`.
     """
+
+    intensity: Floats
+    variance: Floats
+    band: tuple[Floats, Floats] | None = None
+    bins: tuple[Floats, Floats] | None = None
+    level: float | None = None  # The confidence level of the band.
+    quantiles: Floats | None = None  # Of the data's intensities, evenly from 0 to 1.
+    rho: Floats | None = None  # If it follows the intensity.
+    facts: str = ""
+    xlabel: str = INTENSITY_LABEL
+    mean: Floats | None = None
+    typical: Floats | None = None
+    spread: tuple[Floats, Floats] | None = None  # The middle 80% of the genes' own variances.
+    is_typical: bool = False  # Whether `variance` is a typical gene's, and not the mean.
+    ylabel: str = "variance σ²(x)"
+
+    default_title = "Variance curve"
 
     @classmethod
     def from_estimator(
@@ -57,65 +82,225 @@ class VarianceCurveDisplay(CurveDrawing):
         Given the table that it was fitted to, add the band (unless `level` is None) and
         `n_bins` points: the variance that equal numbers of spots show, allowing for ρ.
         """
-        pyplot()
+        pyplot()  # Without matplotlib, fail before the slow work.
         check_count("n_bins", n_bins, 1)
-        final, prepared = innermost(estimator, table)
-        if isinstance(final, DifferentialExpression):
+        last_step, transformed = innermost(estimator, table)
+        if isinstance(last_step, DifferentialExpression):
             # With subjects, the curve describes only a part of the scatter that the table shows.
-            table = prepared = None if final.subject is not None else prepared
-            estimator = final = _curve_of_test(final)
-        final = check_estimator(final)
-        display = curve_display(final, np.linspace(final.knots_[0], final.knots_[-1], _N_POINTS))
-        if table is not None:
-            display.bins = binned_variance(final, prepared, y, n_bins, sample_weight)
-            if level is None:
-                warn_if_weights_are_forgotten(final, sample_weight)
-            else:
-                x, display.level = display.intensity, level
-                display.band = confidence_band(
-                    estimator, table, x, level, y=y, sample_weight=sample_weight, n_jobs=n_jobs
-                )
+            table = transformed if last_step.subject is None else None
+            estimator = _curve_of_test(last_step)
+            last_step = estimator
+        fitted = check_estimator(last_step)
+        intensity = np.linspace(fitted.knots_[0], fitted.knots_[-1], _N_POINTS)
+        display = curve_display(fitted, intensity)
+        if table is None:
+            return display.plot(ax, title=title)
+
+        display.bins = variance_by_intensity(fitted, transformed, y, n_bins, sample_weight)
+        if level is None:
+            warn_if_weights_are_forgotten(fitted, sample_weight)
+        else:
+            display.level = level
+            display.band = confidence_band(
+                estimator, table, intensity, level, y=y, sample_weight=sample_weight, n_jobs=n_jobs
+            )
         return display.plot(ax, title=title)
 
+    def _subtitle(self) -> str:
+        return self.facts
 
-def curve_display(fitted: VarianceEstimator, x: Floats) -> VarianceCurveDisplay:
-    """What the fitted estimator alone can show."""
-    curve, facts = fitted.curve_, [f"{fitted.n_genes_:,} genes"]
-    if fitted.replicates_ == "arrays":
-        facts.append("arrays as replicates")
-    elif "rho" in fitted.get_params():
-        facts.append(f"ρ = {fitted.rho_:.2f}" + " overall" * curve.rho_varies)
-    else:
-        facts.append("ρ taken as 0")
-    if hasattr(fitted, "bandwidth_"):
-        is_chosen = fitted.get_params()["bandwidth"] == "auto"
-        facts.append(f"bandwidth {fitted.bandwidth_:.2g}" + " at the median" * is_chosen)
-    elif hasattr(fitted, "effective_df_"):
-        facts.append(f"spline of {fitted.effective_df_:.1f} parameters")
+    def _draw(self, ax: Axes) -> None:
+        ax.set(xlabel=self.xlabel, ylabel=self.ylabel, yscale="log", xlim=self._intensity_range())
+        self._draw_curves(ax)
+        self._draw_band_and_bins(ax)
+        self._limit_variance_axis(ax)
+        if self.quantiles is not None:
+            self._draw_histogram(ax)
+        if self.rho is None:
+            legend_below(ax)
+        else:
+            legend_below(ax, self._draw_rho(ax, self.rho))
+
+    def _draw_curves(self, ax: Axes) -> None:
+        """Draw the fitted curve, the other curve more thinly, and the genes' spread."""
+        typical_label = f"typical {nouns.gene}"
+        mean_label = f"mean over {nouns.genes}"
+        if self.is_typical:
+            self.line_ = self._draw_line(ax, self.variance, GREEN, typical_label)
+            if self.mean is not None:
+                self._draw_line(ax, self.mean, BLUE, mean_label, width=1.5)
+        else:
+            self.line_ = self._draw_line(ax, self.variance, BLUE, mean_label)
+            if self.typical is not None:
+                self._draw_line(ax, self.typical, GREEN, typical_label, width=1.5)
+        if self.spread is not None:
+            label = f"spread: 80% of {nouns.genes}"
+            ax.fill_between(self.intensity, *self.spread, color=GREEN, alpha=0.1, lw=0, label=label)
+
+    def _draw_band_and_bins(self, ax: Axes) -> None:
+        """Draw what belongs to the fitted curve, and say in the legend which curve that is."""
+        curve_name = "typical" if self.is_typical else "mean"
+        if self.band is not None:
+            band_name = f"{100 * self.level:g}% band" if self.level else "band"
+            ax.fill_between(
+                self.intensity,
+                *self.band,
+                color=GREEN if self.is_typical else BLUE,
+                alpha=0.25,
+                lw=0,
+                label=f"{band_name}, {curve_name}",
+            )
+        if self.bins is not None:
+            ax.plot(*self.bins, "o", color=DARK, ms=3.2, label=f"binned data, {curve_name}")
+
+    def _draw_line(
+        self, ax: Axes, variance: Floats, colour: str, label: str, width: float = 2.2
+    ) -> Line2D:
+        """Draw a curve that fades where the data are sparse, and return its faint whole line."""
+        from matplotlib.collections import LineCollection
+        from matplotlib.colors import to_rgb
+
+        x = self.intensity
+        (faint_line,) = ax.plot(x, variance, color=colour, lw=0.9 * width, alpha=_FAINTEST)
+        points = np.column_stack([x, variance])
+        pieces = list(np.stack([points[:-1], points[1:]], axis=1))
+        # Mixing with white, unlike transparency, leaves no seams between the pieces.
+        colours = 1 - self._solidity(_midpoints(x))[:, None] * (1 - np.array(to_rgb(colour)))
+        ax.add_collection(
+            LineCollection(pieces, colors=colours, lw=width, capstyle="round", zorder=2.5)
+        )
+        ax.plot([], [], color=colour, lw=width, label=label)  # For the legend.
+        return faint_line
+
+    def _draw_histogram(self, ax: Axes) -> None:
+        """Show along the bottom where the data lie."""
+        edges, shares = self._histogram()
+        ax.stairs(
+            _HISTOGRAM_HEIGHT * shares / shares.max(),
+            edges,
+            fill=True,
+            color=GREY,
+            alpha=0.6,
+            transform=ax.get_xaxis_transform(),
+            label="where data lie",
+        )
+
+    def _draw_rho(self, ax: Axes, rho: Floats) -> Axes:
+        """Draw ρ(x) against a second y axis, and return that axis."""
+        twin = ax.twinx()
+        twin.plot(self.intensity, rho, color=ORANGE, lw=1.3, ls="--", label="ρ(x)")
+        twin.set_ylim(min(rho.min(), 0) - 0.2, 1.02)
+        twin.set_yticks([0, 0.25, 0.5, 0.75, 1])
+        twin.set_ylabel(f"correlation of {nouns.spots} ρ(x)", color=ORANGE)
+        twin.spines[["top", "left", "bottom"]].set_visible(False)
+        return twin
+
+    def _intensity_range(self) -> tuple[float, float]:
+        """Return the range of the data, less any outermost ones that lie far from the rest."""
+        low, high = self.intensity[[0, -1]]
+        if self.quantiles is None:
+            return low, high
+        inner_low, inner_high = self.quantiles[[1, -2]]
+        if inner_low < inner_high:
+            margin = (inner_high - inner_low) / 10
+            low = max(low, inner_low - margin)
+            high = min(high, inner_high + margin)
+        return low, high
+
+    def _histogram(self) -> tuple[Floats, Floats]:
+        """Return the edges of the bars, and the share of the data in each."""
+        assert self.quantiles is not None
+        edges = np.linspace(*self._intensity_range(), _N_BARS + 1)
+        share_below = np.interp(edges, self.quantiles, np.linspace(0, 1, len(self.quantiles)))
+        return edges, np.diff(share_below)
+
+    def _solidity(self, x: Floats) -> Floats:
+        """Return how strong a curve's colour is at these intensities: 1 where data are dense."""
+        if self.quantiles is None:
+            return np.ones(len(x))
+        edges, shares = self._histogram()
+        density = np.interp(x, _midpoints(edges), shares * _N_BARS)
+        return np.clip(density / _SOLID_DENSITY, _FAINTEST, 1)
+
+    def _limit_variance_axis(self, ax: Axes) -> None:
+        """Keep everything in view, unless a band from very few spots would flatten the rest."""
+        left, right = self._intensity_range()
+        in_view = (left <= self.intensity) & (self.intensity <= right)
+        if not in_view.any():
+            in_view[:] = True
+        curves = [curve for curve in (self.variance, self.mean, self.typical) if curve is not None]
+        essential = np.concatenate([curve[in_view] for curve in curves])
+        if self.bins is not None:
+            _, binned = self.bins
+            essential = np.append(essential, binned[binned > 0])
+        outlines = [*(self.band or ()), *(self.spread or ())]
+        everything = np.concatenate([essential, *(outline[in_view] for outline in outlines)])
+
+        low = max(np.nanmin(everything), essential.min() / _MOST_WIDENING)
+        high = min(np.nanmax(everything), essential.max() * _MOST_WIDENING)
+        span = max(high / low, 2.0)
+        # The margin below is the wider, since the histogram stands there.
+        ax.set_ylim(low / span**0.17, high * span**0.05)
+        use_plain_log_ticks(ax.yaxis)
+
+
+def curve_display(fitted: VarianceEstimator, intensity: Floats) -> VarianceCurveDisplay:
+    """Return an undrawn display of what the estimator alone can show: no band, and no bins."""
+    curve = fitted.curve_
     display = VarianceCurveDisplay(
-        x,
-        curve.variance(x),
+        intensity,
+        curve.variance(intensity),
         quantiles=getattr(fitted, "quantiles_", None),
-        rho=fitted.predict_rho(x) if curve.rho_varies else None,
-        facts=" · ".join(facts),
-        xlabel="level" if fitted.follows_level else INTENSITY,
+        rho=fitted.predict_rho(intensity) if curve.rho_varies else None,
+        facts=" · ".join(_facts_of_fit(fitted)),
+        xlabel="level" if fitted.follows_level else INTENSITY_LABEL,
         is_typical=fitted.prior_df_ < np.inf,
     )
     if fitted.scale_ == "counts":
-        display.xlabel, display.ylabel = "log$_2$ mean count", "dispersion φ(x)"
-    if (spread := spread_of(fitted)) is not None:
-        lines = spread.mean, spread.typical.sum(axis=0), *map(spread.quantile, _SPREAD)
-        display.mean, display.typical, low, high = (
-            Grid(spread.knots).interpolate(line, x) for line in lines
+        display.xlabel = MEAN_COUNT_LABEL
+        display.ylabel = "dispersion φ(x)"
+    spread = spread_of(fitted)
+    if spread is not None:
+        grid = Grid(spread.knots)
+        display.mean = grid.interpolate(spread.mean, intensity)
+        display.typical = grid.interpolate(spread.typical.sum(axis=0), intensity)
+        display.spread = (
+            grid.interpolate(spread.quantile(0.1), intensity),
+            grid.interpolate(spread.quantile(0.9), intensity),
         )
-        display.spread = low, high
     return display
 
 
+def _facts_of_fit(fitted: VarianceEstimator) -> list[str]:
+    """Return the parts of the subtitle: the number of genes, the replicates, and the smoothing."""
+    parameters = fitted.get_params()
+    facts = [f"{fitted.n_genes_:,} {nouns.genes}"]
+    if fitted.replicates_ == "arrays":
+        facts.append(f"{nouns.samples} as replicates")
+    elif "rho" not in parameters:
+        facts.append("ρ taken as 0")
+    elif fitted.curve_.rho_varies:
+        facts.append(f"ρ = {fitted.rho_:.2f} overall")
+    else:
+        facts.append(f"ρ = {fitted.rho_:.2f}")
+
+    if hasattr(fitted, "bandwidth_"):
+        where = " at the median" if parameters["bandwidth"] == "auto" else ""
+        facts.append(f"bandwidth {fitted.bandwidth_:.2g}{where}")
+    elif hasattr(fitted, "effective_df_"):
+        facts.append(f"spline of {fitted.effective_df_:.1f} parameters")
+    return facts
+
+
 def _curve_of_test(test: DifferentialExpression) -> VarianceEstimator:
+    """Return a gene test's variance estimator, or explain why it has none."""
     if test.estimator_ is None:
         raise ValueError(
-            "This gene test has no variance curve: test='t' uses none, and one needs intensities. "
-            "Draw a moderated test of a table that has them."
+            f"This {nouns.gene} test has no variance curve: test='t' uses none, and one needs "
+            "intensities. Draw a moderated test of a table that has them."
         )
     return test.estimator_
+
+
+def _midpoints(x: Floats) -> Floats:
+    return (x[1:] + x[:-1]) / 2

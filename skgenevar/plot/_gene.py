@@ -1,4 +1,4 @@
-"""One gene's values, by condition."""
+"""The picture of one gene's values."""
 
 from __future__ import annotations
 
@@ -17,16 +17,17 @@ from .._differential.estimator import DifferentialExpression
 from .._differential.pairs import is_stacked
 from .._messages import listing, show
 from .._types import TableLike
-from .._vocabulary import said
-from ._display import DARK, GREY, Display, legend_below, log2_label
-from ._groups import group_codes, group_styles
-from ._labels import literal
+from ._axes import legend_below, with_subscript
+from ._colours import DARK, GREY, group_codes, group_styles
+from ._display import Display
+from ._labels import safe_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_WIDTH = 0.36  # Of a condition's points, in conditions.
-_LETTERS_ACROSS = 56
+_GROUP_WIDTH = 0.36  # Of a condition's points, where conditions stand 1 apart.
+_LETTERS_ACROSS = 56  # The conditions' names are turned upright if they need more.
+_BOUND_SIGNS = {"lower bound": "≥", "upper bound": "≤"}
 
 
 @dataclass(eq=False, repr=False)
@@ -41,7 +42,7 @@ class GeneDisplay(Display):
     facts: str = ""
     against: pd.Series | None = None  # Numbers to stand on the x axis, in place of the groups.
 
-    default_title = "One gene"
+    default_title = "One {gene}"
 
     @classmethod
     def from_table(
@@ -77,80 +78,117 @@ class GeneDisplay(Display):
             raise ValueError("Pass a fitted DifferentialExpression first, or use from_table.")
         check_is_fitted(results)
         display = cls.of(GeneValues.of(table, y), gene, results.subject, results.contrast_)
-        if not is_stacked(results.results_) and display.values.name in results.results_.index:
-            row = results.results_.loc[display.values.name]
-            display.facts = _result(row, "" if display.against is None else " per unit")
+        label = display.values.name
+        if not is_stacked(results.results_) and label in results.results_.index:
+            is_slope = display.against is not None
+            display.facts = _describe_result(results.results_.loc[label], is_slope=is_slope)
         return display.plot(ax, title=title)
 
     @classmethod
     def of(
         cls, values: GeneValues, gene: Hashable, subject: Hashable, contrast: object = None
     ) -> GeneDisplay:
+        """Return an undrawn display, from values that are already extracted from their table."""
         names = values.names()
-        found = find_genes(names, gene)
-        if len(found) != 1:
-            raise ValueError(f"{show(gene)} stands for {listing(found) or 'none'}. Give one label.")
-        label, name = found[0], names[found].iloc[0]
-        return cls(
-            literal(label if pd.isna(name) or name == label else f"{name} ({label})"),
-            pd.Series(values.matrix(found)[0], values.arrays, name=label),
-            values.groups(),
-            None if subject is None else values.column(subject, "subject"),
-            log2_label(values.unit),
+        matches = find_genes(names, gene)
+        if len(matches) != 1:
+            raise ValueError(
+                f"{show(gene)} stands for {listing(matches) or 'none'}. Give one label."
+            )
+        label = matches[0]
+        name = names[matches].iloc[0]
+        has_other_name = not pd.isna(name) and name != label
+        display = cls(
+            name=safe_label(f"{name} ({label})" if has_other_name else label),
+            values=pd.Series(values.matrix(matches)[0], values.arrays, name=label),
+            groups=values.groups(),
+            subjects=None if subject is None else values.column(subject, "subject"),
+            ylabel=with_subscript(values.unit),
             against=values.slope_of(contrast),
         )
+        return display.in_words(values.words)
 
-    def _draw_titles(self, ax: Axes, title: str) -> None:
-        super()._draw_titles(ax, self.name if title == said(self.default_title) else title)
+    def _title(self) -> str:
+        return self.name
 
     def _subtitle(self) -> str:
         return self.facts
 
-    def _size(self) -> tuple[float, float]:
-        return min(max(4.8, 1.5 + 0.7 * self.groups.nunique()), 11), 4.2
+    def _figure_size(self) -> tuple[float, float]:
+        width = 1.5 + 0.7 * self.groups.nunique()
+        return min(max(width, 4.8), 11), 4.2
 
     def _draw(self, ax: Axes) -> None:
-        (codes, names), y = group_codes(self.groups), self.values.to_numpy()
-        x = self._places(codes) if self.against is None else self.against.to_numpy()
-        is_missing = np.isnan(y)
+        codes, group_names = group_codes(self.groups)
+        x = self._side_by_side(codes) if self.against is None else self.against.to_numpy()
+        y = self.values.to_numpy()
+        is_by_group = self.against is None
+
         if self.subjects is not None:
-            points = pd.DataFrame({"x": x, "y": y})[~is_missing].sort_values("x")
-            for _, own in points.groupby(pd.Series(self.subjects.to_numpy()), observed=True):
-                ax.plot(own["x"], own["y"], color=GREY, lw=0.8)
-        for members, style in group_styles(self.groups):
-            look = style | {"label": None} if self.against is None else style
-            ax.plot(x[members], y[members], ls="", ms=6 if len(y) < 60 else 3.5, **look)
+            _join_subjects(ax, x, y, self.subjects)
+        size = 6 if len(y) < 60 else 3.5
+        for group in group_styles(self.groups):
+            ax.plot(
+                x[group.members],
+                y[group.members],
+                ls="",
+                ms=size,
+                color=group.colour,
+                marker=group.marker,
+                label=None if is_by_group else group.label,  # The x axis may name them already.
+            )
         if self.against is None:
-            self._mark_groups(ax, codes, names)
+            self._mark_groups(ax, codes, group_names)
         else:
-            ax.set_xlabel(literal(self.against.name))
+            ax.set_xlabel(safe_label(self.against.name))
+
+        is_missing = np.isnan(y)
         ax.margins(y=0.14 if is_missing.any() else 0.06)
         if is_missing.any():
-            floor, at = np.full(is_missing.sum(), 0.03), ax.get_xaxis_transform()
-            ax.plot(x[is_missing], floor, "x", color=DARK, ms=5, transform=at, label="missing")
+            _mark_missing(ax, x[is_missing])
         ax.set_ylabel(self.ylabel)
-        legend_below(ax, under_ticks=self.against is None)
+        legend_below(ax, under_ticks=is_by_group)
 
-    def _mark_groups(self, ax: Axes, codes: Ints, names: list[str]) -> None:
+    def _mark_groups(self, ax: Axes, codes: Ints, group_names: list[str]) -> None:
+        """Draw a bar at each group's mean, and name the groups along the x axis."""
         means = self.values.groupby(codes).mean()
         ax.hlines(means, means.index - 0.3, means.index + 0.3, color=DARK, lw=1.5, label="mean")
-        labels = [literal(name, 24) for name in names]
+        labels = [safe_label(name, 24) for name in group_names]
         is_crowded = len(labels) * max(map(len, labels)) > _LETTERS_ACROSS
         ax.set_xticks(range(len(labels)), labels, rotation=90 if is_crowded else 0)
         ax.set_xlim(-0.6, len(labels) - 0.4)
 
-    def _places(self, codes: Ints) -> Floats:
-        """Side by side within a condition, with the subjects in one order everywhere."""
-        order = np.arange(len(codes)) if self.subjects is None else pd.factorize(self.subjects)[0]
-        within = pd.Series(order).groupby(codes)
-        share = (within.rank(method="first") - 0.5) / within.transform("size")
-        return np.asarray(codes + _WIDTH * (share - 0.5))
+    def _side_by_side(self, codes: Ints) -> Floats:
+        """Return each array's x: spread about its group's, with the subjects in one order."""
+        if self.subjects is None:
+            order = np.arange(len(codes))
+        else:
+            order, _ = pd.factorize(self.subjects)
+        by_group = pd.Series(order).groupby(codes)
+        share_of_width = (by_group.rank(method="first") - 0.5) / by_group.transform("size")
+        return np.asarray(codes + _GROUP_WIDTH * (share_of_width - 0.5))
 
 
-def _result(row: pd.Series, per: str) -> str:
-    if pd.isna(row["p_value"]):
-        return f"not tested: {row['reason']}"
-    if pd.isna(row["ci_low"]):
-        return f"q = {row['q_value']:.2g}"
-    sign = {"lower bound": "≥", "upper bound": "≤"}.get(row.get("bound"), "=")
-    return f"log$_2$ fold change {sign} {row['log_fold_change']:.3g}{per}, q = {row['q_value']:.2g}"
+def _join_subjects(ax: Axes, x: Floats, y: Floats, subjects: pd.Series) -> None:
+    """Draw a line from left to right through the points of each subject."""
+    points = pd.DataFrame({"x": x, "y": y}).dropna(subset="y").sort_values("x")
+    for _, line in points.groupby(pd.Series(subjects.to_numpy()), observed=True):
+        ax.plot(line["x"], line["y"], color=GREY, lw=0.8)
+
+
+def _mark_missing(ax: Axes, x: Floats) -> None:
+    """Draw a cross just above the x axis for each missing value."""
+    height = np.full(len(x), 0.03)
+    ax.plot(x, height, "x", color=DARK, ms=5, transform=ax.get_xaxis_transform(), label="missing")
+
+
+def _describe_result(result: pd.Series, *, is_slope: bool) -> str:
+    """Return a gene's row of `results_` as a subtitle."""
+    if pd.isna(result["p_value"]):
+        return f"not tested: {result['reason']}"
+    q_value = f"q = {result['q_value']:.2g}"
+    if pd.isna(result["ci_low"]):  # An F-test has no one change to quote.
+        return q_value
+    sign = _BOUND_SIGNS.get(result.get("bound"), "=")
+    per_unit = " per unit" if is_slope else ""
+    return f"log$_2$ fold change {sign} {result['log_fold_change']:.3g}{per_unit}, {q_value}"

@@ -1,83 +1,136 @@
-"""Text in pictures: kept literal, kept short, and placed where it covers nothing."""
+"""The user's labels in pictures: kept literal, kept short, and placed where they cover nothing."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from .._core.types import Floats, Ints
+from .._core.types import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-_DISTANCES = (5, 12, 22, 34, 48, 64, 84, 110, 140, 175)  # In points.
+POINTS_PER_INCH = 72
+
+# A label is tried at each of these distances and angles from its point, in this order.
+# All lengths in this module are in typographic points.
+_DISTANCES = (5, 12, 22, 34, 48, 64, 84, 110, 140, 175)
 _ANGLES = np.radians([0, 180, 45, 135, -45, -135, 90, -90, 22, 158, -22, -158, 68, 112, -68, -112])
+# A leader is the line from a point to its label. It is tested for crossings at these fractions.
 _ALONG_LEADER = np.linspace(0, 1, 30)[:, None]
-_FONT_SIZE, _PADDING = 8, 1.5
+_FONT_SIZE = 8
+_PADDING = 1.5
+_POINT_RADIUS = 2
+_LEADER_STYLE = {"arrowstyle": "-", "color": "0.55", "lw": 0.6, "shrinkA": 0, "shrinkB": 2}
 
 
-def literal(label: Any, width: int = 60) -> str:
-    """A label that matplotlib will not read as a formula. A long one loses its middle."""
+def safe_label(label: object, width: int = 60) -> str:
+    """Return a label that matplotlib will not read as a formula. A long one loses its middle."""
     text = " ".join(str(label).split())
     text = "".join(letter if letter.isprintable() else "?" for letter in text)
     if len(text) > width:
         # Run names share their start, and identifiers their end, so both ends are kept.
-        text = text[: width // 2] + "…" + text[-((width - 1) // 2) :]
+        n_first = width // 2
+        n_last = (width - 1) // 2
+        text = text[:n_first] + "…" + text[-n_last:]
     return text.replace("$", r"\$")
 
 
-def label_points(ax: Axes, labels: Sequence[str], named: Floats, points: Floats) -> None:
-    """Put each label near its point, clear of other labels, and of `points` where it can be.
+def label_points(ax: Axes, labels: Sequence[str], labelled: Floats, all_points: Floats) -> None:
+    """Put each label near its point, clear of other labels and, if it can be, of other points.
 
-    `named` and `points` have the columns x and y. A label that finds no room is left out.
+    Labels are placed in turn. Each takes the free place that covers the fewest points and
+    leaders, and whose own leader crosses the least text. One that finds no room is left out.
+
+    Parameters
+    ----------
+    labels : sequence of n_labels strings
+    labelled : (n_labels, 2)
+        The x and y of their points, in the units of the data.
+    all_points : (n_points, 2)
     """
-    if not len(labels):
+    if len(labels) == 0:
         return
-    figure: Any = ax.figure
-    # The layout must be settled before anything is measured.
+    figure = cast("Figure", ax.figure)
+    # The layout must be settled before anything is measured. A subfigure leaves that to its parent.
     figure.figure.draw_without_rendering()
-    per_pixel = 72 / figure.dpi
-    anchors, others = (ax.transData.transform(each) * per_pixel for each in (named, points))
-    frame = ax.get_window_extent().get_points() * per_pixel
-    ways = np.c_[np.cos(_ANGLES), np.sin(_ANGLES)]
-    boxes, leaders = np.stack([anchors - 2, anchors + 2], axis=1), np.zeros((0, 2))
-    for label, place, anchor in zip(labels, named, anchors, strict=True):
-        probe = ax.text(0, 0, label, fontsize=_FONT_SIZE)
-        half = probe.get_window_extent().size * per_pixel / 2 + _PADDING
-        probe.remove()
-        # A leader ends on the side or corner of the label that faces its point.
-        to_centre = np.tile(np.sign(ways) * (np.abs(ways) > 0.5), (len(_DISTANCES), 1))
-        ends = np.vstack([distance * ways for distance in _DISTANCES])
-        offsets = ends + to_centre * half
-        low, high = anchor + offsets - half, anchor + offsets + half
-        apart = ((low[:, None] > boxes[:, 1]) | (high[:, None] < boxes[:, 0])).any(axis=2)
-        free = apart.all(axis=1) & (low >= frame[0]).all(axis=1) & (high <= frame[1]).all(axis=1)
-        if not free.any():
+    points_per_pixel = POINTS_PER_INCH / figure.dpi
+    anchors = ax.transData.transform(labelled) * points_per_pixel
+    obstacles = ax.transData.transform(all_points) * points_per_pixel
+    frame_low, frame_high = ax.get_window_extent().get_points() * points_per_pixel
+    leader_ends, towards_centre = _candidate_places()
+
+    # A box is its lower left and its upper right corner, so boxes have the shape (n, 2, 2).
+    anchor_boxes = np.stack([anchors - _POINT_RADIUS, anchors + _POINT_RADIUS], axis=1)
+    label_boxes = np.zeros((0, 2, 2))
+    drawn_leaders = np.zeros((0, 2))  # Points along all of them.
+    for label, position, anchor in zip(labels, labelled, anchors, strict=True):
+        half_size = _size_in_pixels(ax, label) * points_per_pixel / 2 + _PADDING
+        offsets = leader_ends + towards_centre * half_size
+        low = anchor + offsets - half_size
+        high = anchor + offsets + half_size
+        is_in_frame = (low >= frame_low).all(axis=1) & (high <= frame_high).all(axis=1)
+        is_free = is_in_frame & _is_clear(low, high, np.vstack([anchor_boxes, label_boxes]))
+        if not is_free.any():
             continue
-        paths, texts = anchor + ends[:, None] * _ALONG_LEADER, boxes[len(anchors) :]
-        crossed = [_count_inside(path, texts[:, 0], texts[:, 1]).sum() for path in paths]
-        clutter = _count_inside(others, low - 2, high + 2) + _count_inside(leaders, low, high)
-        best = np.argmin(np.where(free, clutter + crossed, np.inf))
-        boxes = np.append(boxes, [[low[best], high[best]]], axis=0)
-        leaders = np.vstack([leaders, paths[best]])
-        leader = {"arrowstyle": "-", "color": "0.55", "lw": 0.6, "shrinkA": 0, "shrinkB": 2}
+
+        leaders = anchor + leader_ends[:, None] * _ALONG_LEADER
+        clutter = _count_inside(obstacles, low - _POINT_RADIUS, high + _POINT_RADIUS)
+        clutter += _count_inside(drawn_leaders, low, high)
+        clutter += np.array(
+            [_count_inside(line, label_boxes[:, 0], label_boxes[:, 1]).sum() for line in leaders]
+        )
+        best = np.argmin(np.where(is_free, clutter, np.inf))
+
+        label_boxes = np.append(label_boxes, [[low[best], high[best]]], axis=0)
+        drawn_leaders = np.vstack([drawn_leaders, leaders[best]])
         ax.annotate(
             label,
-            tuple(place),
-            tuple(offsets[best]),
+            xy=tuple(position),
+            xytext=tuple(offsets[best]),
             textcoords="offset points",
             ha="center",
             va="center",
             fontsize=_FONT_SIZE,
-            arrowprops=leader | {"relpos": tuple((1 - to_centre[best]) / 2)},
+            arrowprops=_LEADER_STYLE | {"relpos": tuple((1 - towards_centre[best]) / 2)},
             bbox={"facecolor": "none", "edgecolor": "none", "pad": 1},
             in_layout=False,
         )
 
 
+def _candidate_places() -> tuple[Floats, Floats]:
+    """Return where each candidate's leader ends, and the way from there to the label's centre.
+
+    A leader ends on the side or corner of the label that faces its point, so the way to the centre
+    is −1, 0 or 1 half sizes along each axis. Both results have the shape (n_candidates, 2).
+    """
+    directions = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
+    leader_ends = np.vstack([distance * directions for distance in _DISTANCES])
+    towards_centre = np.where(np.abs(directions) > 0.5, np.sign(directions), 0)
+    return leader_ends, np.tile(towards_centre, (len(_DISTANCES), 1))
+
+
+def _size_in_pixels(ax: Axes, label: str) -> Floats:
+    """Return the width and height that a label would have."""
+    text = ax.text(0, 0, label, fontsize=_FONT_SIZE)
+    size = text.get_window_extent().size
+    text.remove()
+    return size
+
+
+def _is_clear(low: Floats, high: Floats, taken_boxes: Floats) -> Bools:
+    """Return whether each box, from `low` to `high`, overlaps none of the taken ones."""
+    is_beyond = low[:, None] > taken_boxes[:, 1]
+    is_before = high[:, None] < taken_boxes[:, 0]
+    is_apart = (is_beyond | is_before).any(axis=2)
+    return np.asarray(is_apart.all(axis=1))
+
+
 def _count_inside(points: Floats, low: Floats, high: Floats) -> Ints:
-    """The number of points in each box."""
+    """Return the number of points in each box, from `low` to `high`."""
     x, y = points.T
-    return ((x > low[:, :1]) & (x < high[:, :1]) & (y > low[:, 1:]) & (y < high[:, 1:])).sum(axis=1)
+    is_inside = (x > low[:, :1]) & (x < high[:, :1]) & (y > low[:, 1:]) & (y < high[:, 1:])
+    return is_inside.sum(axis=1)

@@ -11,7 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.types import Floats
 from .._variance.model_selection import bandwidth_parameters
-from ._display import BLUE, ORANGE, Display, legend_below, plain_log_axis
+from ._axes import legend_below, use_plain_log_ticks
+from ._colours import BLUE, ORANGE
+from ._display import Display
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,39 +35,43 @@ class BandwidthSearchDisplay(Display):
         """Draw a fitted search. If it varied other parameters, each bandwidth shows its best."""
         check_is_fitted(search)
         results = getattr(search, "cv_results_", {"params": [{}]})
-        names = bandwidth_parameters(results["params"][0])
-        if len(names) != 1 or "mean_test_score" not in results:
+        parameter_names = bandwidth_parameters(results["params"][0])
+        if len(parameter_names) != 1 or "mean_test_score" not in results:
             raise ValueError(
                 "Pass a fitted search over one bandwidth, such as bandwidth_search makes."
             )
-        best = {}
-        for row in np.argsort(np.nan_to_num(results["mean_test_score"], nan=-np.inf)):
-            bandwidth = results["params"][row].get(names[0], "auto")
+        # Going from worst to best leaves each bandwidth with its best candidate.
+        worst_first = np.argsort(np.nan_to_num(results["mean_test_score"], nan=-np.inf))
+        best_candidate = {}
+        for candidate in worst_first:
+            bandwidth = results["params"][candidate].get(parameter_names[0], "auto")
             if bandwidth != "auto":
-                best[bandwidth] = [
-                    results[f"split{k}_test_score"][row] for k in range(search.n_splits_)
-                ]
-        return cls(np.array(sorted(best)), np.array([best[h] for h in sorted(best)])).plot(
-            ax, title=title
-        )
+                best_candidate[bandwidth] = candidate
+
+        bandwidths = sorted(best_candidate)
+        candidates = [best_candidate[bandwidth] for bandwidth in bandwidths]
+        by_fold = [results[f"split{fold}_test_score"] for fold in range(search.n_splits_)]
+        scores = np.column_stack(by_fold)[candidates]
+        return cls(np.array(bandwidths), scores).plot(ax, title=title)
 
     def _draw(self, ax: Axes) -> None:
         best = np.nanargmax(self.scores.mean(axis=1))
-        # Folds differ far more than bandwidths do, so each is shown against its own best.
-        loss = self.scores - self.scores[best]
-        error = loss.std(axis=1, ddof=1) / np.sqrt(loss.shape[1]) if loss.shape[1] > 1 else None
+        # Folds differ far more than bandwidths do, so each fold's score at the best bandwidth is
+        # taken away.
+        differences = self.scores - self.scores[best]
+        n_folds = differences.shape[1]
+        std_error = differences.std(axis=1, ddof=1) / np.sqrt(n_folds) if n_folds > 1 else None
         ax.errorbar(
             self.bandwidths,
-            loss.mean(axis=1),
-            error,
+            differences.mean(axis=1),
+            std_error,
             fmt="o-",
             ms=4,
             color=BLUE,
             label="mean over folds ± s.e.",
         )
-        ax.axvline(
-            self.bandwidths[best], color=ORANGE, ls="--", label=f"best: {self.bandwidths[best]:g}"
-        )
+        best_bandwidth = self.bandwidths[best]
+        ax.axvline(best_bandwidth, color=ORANGE, ls="--", label=f"best: {best_bandwidth:g}")
         ax.set(xscale="log", xlabel="bandwidth", ylabel="held-out score, less the best")
-        plain_log_axis(ax.xaxis)
+        use_plain_log_ticks(ax.xaxis)
         legend_below(ax)

@@ -10,22 +10,18 @@ import pandas as pd
 from scipy import stats
 
 from .._parameters import check_choice, check_fraction
-from ._display import (
-    BLUE,
-    DARK,
-    GREY,
-    ORANGE,
-    Display,
-    legend_below,
-    name_rows,
-    note_rows,
-    require_columns,
-    size_for_rows,
-)
+from .._vocabulary import nouns
+from ._axes import annotate_rows, legend_below, name_rows, size_for_rows
+from ._colours import BLUE, DARK, GREY, ORANGE
+from ._display import Display, require_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_P_VALUE_COLUMNS = {"t1": "p1", "t2": "p2", "t3": "p3", "t4": "p4"}
+# P-values are kept within these, so that their normal scores are finite.
+_P_VALUE_RANGE = (1e-300, 1 - 1e-15)
+# If some scores are extreme, the axis is linear only up to this many standard errors.
 _LINEAR_RANGE = 8
 
 
@@ -40,7 +36,7 @@ class ValidationDisplay(Display):
     test: str = "t4"
     alpha: float = 0.05
 
-    default_title = "Scatter among replicate spots"
+    default_title = "Scatter among replicate {spots}"
 
     @classmethod
     def from_results(
@@ -53,43 +49,59 @@ class ValidationDisplay(Display):
         ax: Axes | None = None,
     ) -> ValidationDisplay:
         """Draw the frame that `validation_test` returns."""
-        check_choice("test", test, ("t1", "t2", "t3", "t4"))
+        check_choice("test", test, _P_VALUE_COLUMNS)
         check_fraction("alpha", alpha)
-        require_columns(results, ["p" + test[1]], "the result of validation_test")
+        require_columns(results, [_P_VALUE_COLUMNS[test]], "the result of validation_test")
         return cls(results, test, alpha).plot(ax, title=title)
 
     def _p_values(self) -> pd.Series:
-        return self.results["p" + self.test[1]]
+        return self.results[_P_VALUE_COLUMNS[self.test]]
 
-    def _size(self) -> tuple[float, float]:
+    def _figure_size(self) -> tuple[float, float]:
         return size_for_rows(len(self.results))
 
     def _subtitle(self) -> str:
-        p = self._p_values()
+        n_tested = self._p_values().count()
+        n_rejected = (self._p_values() < self.alpha).sum()
         return (
-            f"{(p < self.alpha).sum():,} of {p.count():,} arrays have p < {self.alpha:g}; chance "
-            f"alone gives {self.alpha * p.count():.3g}"
+            f"{n_rejected:,} of {n_tested:,} {nouns.samples} have p < {self.alpha:g}; "
+            f"chance alone gives {self.alpha * n_tested:.3g}"
         )
 
     def _draw(self, ax: Axes) -> None:
-        p, n_tested = self._p_values().to_numpy(), max(self._p_values().count(), 1)
-        score, row = stats.norm.isf(np.clip(p, 1e-300, 1 - 1e-15)), np.arange(len(p))
-        flagged, size = p < self.alpha / n_tested, 6 if len(p) < 60 else 2.5
+        p_values = self._p_values().to_numpy()
+        n_tested = max(self._p_values().count(), 1)
+        scores = stats.norm.isf(np.clip(p_values, *_P_VALUE_RANGE))
+        rows = np.arange(len(p_values))
+        is_flagged = p_values < self.alpha / n_tested
+
         ax.axvline(0, color=GREY, lw=0.8)
-        for n, style in (1, ":"), (n_tested, "--"):
-            label = f"{self.alpha:.3g} limit for " + ("one array" if n == 1 else f"all {n:,}")
-            if style == "--" or n_tested > 1:
-                ax.axvline(stats.norm.isf(self.alpha / n), color=DARK, lw=1, ls=style, label=label)
-        ax.plot(score[~flagged], row[~flagged], "o", color=BLUE, ms=size, label="passes")
-        ax.plot(score[flagged], row[flagged], "D", color=ORANGE, ms=5, label="scatters more")
-        if np.nanmax(np.abs(score), initial=0) > 2 * _LINEAR_RANGE:
+        if n_tested > 1:
+            self._draw_limit(ax, n_arrays=1, line_style=":")
+        self._draw_limit(ax, n_arrays=n_tested, line_style="--")
+        size = 6 if len(rows) < 60 else 2.5
+        ax.plot(scores[~is_flagged], rows[~is_flagged], "o", color=BLUE, ms=size, label="passes")
+        ax.plot(
+            scores[is_flagged], rows[is_flagged], "D", color=ORANGE, ms=5, label="scatters more"
+        )
+
+        if np.nanmax(np.abs(scores), initial=0) > 2 * _LINEAR_RANGE:
             ax.set_xscale("symlog", linthresh=_LINEAR_RANGE, linscale=1)
             ax.set_xticks([-8, -4, 0, 4, 8, 16, 32])
             ax.set_xticks([], minor=True)
             ax.xaxis.set_major_formatter("{x:g}")
         ax.set_xlabel(f"excess scatter by {self.test.upper()}, in standard errors")
-        name_rows(ax, self.results.index, np.argsort(p)[: flagged.sum()].tolist())
+        flagged_worst_first = np.argsort(p_values)[: is_flagged.sum()]
+        name_rows(ax, self.results.index, flagged_worst_first.tolist())
         if self.test == "t4" and "t4_ratio" in self.results:
-            ratios = self.results["t4_ratio"].map("{:.2f}".format).replace("nan", "untested")
-            note_rows(ax, ratios.tolist(), "observed ÷ expected")
+            ratios = self.results["t4_ratio"]
+            notes = ["untested" if pd.isna(ratio) else f"{ratio:.2f}" for ratio in ratios]
+            annotate_rows(ax, notes, "observed ÷ expected")
         legend_below(ax)
+
+    def _draw_limit(self, ax: Axes, n_arrays: int, line_style: str) -> None:
+        """Draw the score beyond which a test rejects, after allowing for this many arrays."""
+        scope = f"one {nouns.sample}" if n_arrays == 1 else f"all {n_arrays:,}"
+        limit = stats.norm.isf(self.alpha / n_arrays)
+        label = f"{self.alpha:.3g} limit for {scope}"
+        ax.axvline(limit, color=DARK, lw=1, ls=line_style, label=label)
