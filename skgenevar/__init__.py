@@ -1,6 +1,7 @@
 """Variance of replicated measurements as a smooth function of intensity.
 
 scikit-learn estimators after Fan, Feng and Niu (2010), Ann. Statist. 38(5), 2723–2750.
+For a list of the genes or proteins that differ, start with `io.read_experiment` and `analyze`.
 """
 
 from importlib import import_module
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from ._variance.naive import NaiveVarianceRegressor
     from ._variance.reml import REMLGenewiseVariance
     from ._variance.simex import SIMEXVarianceRegressor
+    from ._workflow import analyze
 
 __all__ = [
     "BetweenArrayNormalizer",
@@ -49,6 +51,7 @@ __all__ = [
     "VarianceStabilizer",
     "ZStatisticTransformer",
     "__version__",
+    "analyze",
     "asymptotic_variance",
     "bandwidth_search",
     "confidence_band",
@@ -63,7 +66,9 @@ __all__ = [
     "validation_test",
 ]
 
-_HOMES = {
+# The module that defines each public name.
+_MODULE_OF = {
+    "analyze": "._workflow",
     "CorrelatedGenewiseVariance": "._variance.correlated",
     "GenewiseVarianceRegressor": "._variance.kernel",
     "NaiveVarianceRegressor": "._variance.naive",
@@ -91,15 +96,20 @@ _HOMES = {
     "ZStatisticTransformer": "._preprocessing.statistics",
 }
 
+_SUBPACKAGES = ("datasets", "io", "plot")
+
 _old_paths.install()
 
 
-# The command must be running, and able to catch Ctrl-C, before scikit-learn starts to load.
 def __getattr__(name: str) -> Any:
-    if name in ("datasets", "io", "plot"):
+    """Import a public name when it is first used.
+
+    The command must be running, and able to catch Ctrl-C, before scikit-learn starts to load.
+    """
+    if name in _SUBPACKAGES:
         return import_module(f".{name}", __name__)
-    if name in _HOMES:
-        return getattr(import_module(_HOMES[name], __name__), name)
+    if name in _MODULE_OF:
+        return getattr(import_module(_MODULE_OF[name], __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -71,6 +71,22 @@ def test_one_array_and_an_f_test_are_reported(table):
     assert '"probability":[' not in REPORT.read_text(encoding="utf-8")
 
 
+def test_labels_and_file_names_are_escaped_and_their_control_characters_spelled_out(table):
+    table["gene"] = "<b id=x>\x1b" + table["gene"].astype(str)
+    table["array"] = "<i id=x>" + table["array"].astype(str)
+    table.assign(Cy5="<u id=x>{{ 7 * 7 }}", Cy3="a&b").to_csv("a&lt;b.csv", index=False)
+    assert main(["select", "a&lt;b.csv", "--report"]) == 0
+    page = REPORT.read_text(encoding="utf-8")
+    assert re.findall(r"<\w id=x>|\x1b", page) == []
+    for text in r"<b id=x>\x1b", "<i id=x>0", "<u id=x>{{ 7 * 7 }} minus a&b", "a&lt;b.csv":
+        assert text in unescape(page)
+
+
+def test_only_a_report_imports_jinja(monkeypatch):
+    monkeypatch.setitem(sys.modules, "jinja2", None)
+    assert main(["select", "spots.csv", "--xlsx"]) == 0
+
+
 class Reader:
     """Someone who has the report open."""
 

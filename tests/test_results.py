@@ -15,7 +15,9 @@ from pandas.testing import assert_frame_equal
 
 import skgenevar as sg
 from skgenevar._cli import main
-from skgenevar._vocabulary import PROTEINS
+from skgenevar._differential.results import REASONS
+from skgenevar._report.wording import reason_text
+from skgenevar._vocabulary import PROTEINS, speaking
 from tests.helpers import arrays, designed, matrix
 
 GROUPS = ["day2", "day10", "control", "day5"]
@@ -164,6 +166,16 @@ def test_proteomics_is_told_in_proteins_samples_and_conditions(capsys):
         sg.DifferentialExpression("any").fit(sg.io.read_experiment("proteinGroups.txt", "s.csv"))
 
 
-def test_rewording_spares_labels_options_and_files():
-    kept = "'array', weights=\"array\", gene='name', --gene, --weights array, a/genes, genes.csv"
-    assert PROTEINS(f"An array's gene(s): {kept}") == f"A sample's protein(s): {kept}"
+def test_every_stored_reason_can_be_told_in_proteins():
+    reasons = [reason for reason in REASONS.values() if reason is not None]
+    assert [reason_text(reason) for reason in reasons] == reasons
+    with speaking(PROTEINS):
+        shown = [reason_text(reason) for reason in reasons]
+    assert [text for text in shown if re.search("gene|array|spot", text)] == []
+
+
+def test_a_display_keeps_its_nouns_when_it_is_drawn_again():
+    data = sg.io.read_experiment("proteinGroups.txt", "s.csv")
+    display = sg.plot.DistributionsDisplay.from_table(data).plot()
+    assert display.ax_.get_title() == "Distribution of each sample"
+    assert display.ax_.texts[0].get_text().endswith("of the proteins")

@@ -1,38 +1,50 @@
-"""An option may be cut short. What that meant in a release, it keeps meaning."""
+"""Keeping the meaning of abbreviated options.
 
-_COMMON = (
+argparse accepts any unique beginning of an option, such as --rep for --replicates. A new option,
+such as --report, would make that ambiguous and break a user's script. So an abbreviation is first
+looked up among the options of each earlier release.
+"""
+
+_COMMON_IN_0_1 = (
     "design normalize sheet encoding decimal gal background signal wavelengths gene output "
     "figures quiet help"
 )
-_LATER = "controls condition log base ratio quantity platform layer gal-match offset report"
+_COMMON_IN_0_2 = (
+    "controls condition log base ratio quantity platform layer gal-match offset report "
+    "figure-format"
+)
 _COVARIATES = "covariates factors variance-covariates"
-# What 0.1.0 and 0.2.0 each brought. Later options share some of their beginnings.
-_RELEASED = {
+# For each command, the options that each release added, from the oldest.
+_ADDED_BY_RELEASE = {
     "fit": (
-        f"{_COMMON} estimator bandwidth rho replicates no-band",
-        f"{_LATER} figure-format {_COVARIATES} correlation",
+        f"{_COMMON_IN_0_1} estimator bandwidth rho replicates no-band",
+        f"{_COMMON_IN_0_2} {_COVARIATES} correlation",
     ),
     "select": (
-        f"{_COMMON} contrast test fdr fold-change",
-        f"{_LATER} figure-format {_COVARIATES} or-contrast subject dye-effect weights missing "
+        f"{_COMMON_IN_0_1} contrast test fdr fold-change",
+        f"{_COMMON_IN_0_2} {_COVARIATES} or-contrast subject dye-effect weights missing "
         "test-fold-change posterior-fold-change sort",
     ),
-    "validate": (f"{_COMMON} method", f"{_LATER} figure-format"),
+    "validate": (f"{_COMMON_IN_0_1} method", _COMMON_IN_0_2),
 }
 
 
-def spelled_out(words: list[str]) -> list[str]:
-    releases = _RELEASED.get(words[0], ()) if words else ()
-    end = words.index("--") if "--" in words else len(words)
-    return [_spelled_out(word, releases) for word in words[:end]] + words[end:]
+def expand_abbreviations(words: list[str]) -> list[str]:
+    """Return the command line with each abbreviation that a release accepted written out."""
+    if not words or words[0] not in _ADDED_BY_RELEASE:
+        return words
+    releases = _ADDED_BY_RELEASE[words[0]]
+    end_of_options = words.index("--") if "--" in words else len(words)
+    return [_expand(word, releases) for word in words[:end_of_options]] + words[end_of_options:]
 
 
-def _spelled_out(word: str, releases: tuple[str, ...]) -> str:
-    start, equals, value = word.partition("=")
-    options: list[str] = []
-    for new in releases:
-        options += new.split()
-        matches = [name for name in options if f"--{name}".startswith(start)]
+def _expand(word: str, releases: tuple[str, ...]) -> str:
+    """Return the option that a word began uniquely in the oldest such release, or else the word."""
+    beginning, equals_sign, value = word.partition("=")
+    options = []
+    for added in releases:
+        options += [f"--{name}" for name in added.split()]
+        matches = [option for option in options if option.startswith(beginning)]
         if len(matches) == 1:
-            return f"--{matches[0]}{equals}{value}"
+            return matches[0] + equals_sign + value
     return word

@@ -4,75 +4,85 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-import pandas as pd
-
-from .. import plot
 from .._data.gene_values import GeneValues, find_genes
 from .._differential.estimator import DifferentialExpression
-from .._report.findings import GeneList
-from ..plot._display import Display
+from .._report.gene_lists import GeneList
+from .._workflow import Data
+from ..plot import (
+    DetectionDisplay,
+    GeneDisplay,
+    HeatmapDisplay,
+    MADisplay,
+    PValueHistogramDisplay,
+    VarianceCovariateDisplay,
+    VarianceCurveDisplay,
+    VolcanoDisplay,
+)
+from ..plot._axes import MEAN_COUNT_LABEL
 from ..plot._heatmap import top_genes
 from ..plot._labels import safe_label
-from .data import Data
 from .outputs import Outputs
 
-MOST_DRAWN = 6  # Contrasts: all the pairs of four groups.
+MOST_CONTRASTS_DRAWN = 6  # All the pairs of four groups.
 _MOST_GENES_DRAWN = 12
+_GENES_NAMED_IN_VOLCANO = 8
+_GENES_IN_HEATMAP = 40
 
 
-def draw_lists(
-    lists: list[GeneList], values: GeneValues, options: Namespace, outputs: Outputs
+def draw_gene_lists(
+    gene_lists: list[GeneList], values: GeneValues, options: Namespace, outputs: Outputs
 ) -> None:
-    for number, each in enumerate(lists[:MOST_DRAWN]):
-        genes, direction = each.genes.copy(), each.direction
-        genes.attrs["description"] = direction
-        if genes["p_value"].isna().all():
+    """Add a volcano, a heat map, an MA plot and a histogram for each of the first contrasts."""
+    limits = {"fdr": options.fdr, "fold_change": options.fold_change}
+    for number, gene_list in enumerate(gene_lists[:MOST_CONTRASTS_DRAWN]):
+        if gene_list.genes["p_value"].isna().all():
             continue
-        title = safe_label(direction) if len(lists) > 1 else None
-        for name in "volcano", "heatmap", "ma", "p_values":
-            if display := _of_list(name, genes, values, options, title):
-                outputs.add_figure(name, display, number)
-    chosen = find_genes(values.names(), options.label)
-    slope = None if lists[0].slope is None else lists[0].slope.name
-    for number, gene in enumerate(chosen[:_MOST_GENES_DRAWN]):
-        outputs.add_figure(
-            "gene", plot.GeneDisplay.of(values, gene, options.subject, slope).plot(), number
-        )
+        genes = gene_list.genes.copy()
+        genes.attrs["description"] = gene_list.description  # For the axis of fold changes.
+        title = safe_label(gene_list.description) if len(gene_lists) > 1 else None
 
-
-def _of_list(
-    name: str, genes: pd.DataFrame, values: GeneValues, options: Namespace, title: str | None
-) -> Display | None:
-    if name == "volcano":
-        return plot.VolcanoDisplay.from_results(
+        volcano = VolcanoDisplay.from_results(
             genes,
-            fdr=options.fdr,
-            fold_change=options.fold_change,
-            n_labels=8,
+            n_labels=_GENES_NAMED_IN_VOLCANO,
             genes=options.label or None,
             title=title,
+            **limits,
         )
-    if name == "heatmap":
-        listed = top_genes(genes, options.fdr, 40, options.fold_change)
-        return plot.HeatmapDisplay.of(values, *listed, cluster_arrays=True).plot(title=title)
-    if name == "p_values":
-        return plot.PValueHistogramDisplay.from_results(genes, title=title)
-    if genes["mean_intensity"].isna().all():
-        return None
-    limits = {"fdr": options.fdr, "fold_change": options.fold_change}
-    display = plot.MADisplay.from_results(genes, title=title, **limits)
-    if values.table.reads is not None:
-        display.ax_.set_xlabel("log$_2$ mean count")
-    return display
+        outputs.add_figure("volcano", volcano, number)
+
+        labels, subtitle = top_genes(genes, n_genes=_GENES_IN_HEATMAP, **limits)
+        heatmap = HeatmapDisplay.of(values, labels, subtitle, cluster_arrays=True)
+        outputs.add_figure("heatmap", heatmap.plot(title=title), number)
+
+        if genes["mean_intensity"].notna().any():
+            ma_plot = MADisplay.from_results(genes, title=title, **limits)
+            if values.table.kind.is_counts:
+                ma_plot.ax_.set_xlabel(MEAN_COUNT_LABEL)
+            outputs.add_figure("ma", ma_plot, number)
+
+        histogram = PValueHistogramDisplay.from_results(genes, title=title)
+        outputs.add_figure("p_values", histogram, number)
 
 
-def draw_model(model: DifferentialExpression, table: Data, outputs: Outputs) -> None:
-    if model.detection_ is not None:
-        outputs.add_figure("detection", plot.DetectionDisplay.from_results(model))
+def draw_named_genes(
+    gene_list: GeneList, values: GeneValues, options: Namespace, outputs: Outputs
+) -> None:
+    """Add a picture for each gene of --label: by group, or against this list's slope."""
+    slope_column = None if gene_list.slope is None else gene_list.slope.name
+    named_genes = find_genes(values.names(), options.label)
+    for number, gene in enumerate(named_genes[:_MOST_GENES_DRAWN]):
+        display = GeneDisplay.of(values, gene, options.subject, slope_column)
+        outputs.add_figure("gene", display.plot(), number)
+
+
+def draw_model(test: DifferentialExpression, data: Data, outputs: Outputs) -> None:
+    """Add pictures of what the test learned from all the genes."""
+    if test.detection_ is not None:
+        outputs.add_figure("detection", DetectionDisplay.from_results(test))
     # With subjects, the curve describes only a part of the scatter that the bins would show.
-    if model.estimator_ is not None and model.subject is None:
-        curve = plot.VarianceCurveDisplay.from_estimator(model.estimator_, table, level=None)
+    if test.estimator_ is not None and test.subject is None:
+        curve = VarianceCurveDisplay.from_estimator(test.estimator_, data, level=None)
         outputs.add_figure("variance", curve)
-    if getattr(model.estimator_, "variance_terms_", None):
-        term = plot.VarianceCovariateDisplay.from_estimator(model, table)
-        outputs.add_figure("variance_covariate", term)
+    if getattr(test.estimator_, "variance_terms_", None):
+        covariate = VarianceCovariateDisplay.from_estimator(test, data)
+        outputs.add_figure("variance_covariate", covariate)

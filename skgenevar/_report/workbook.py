@@ -1,124 +1,177 @@
-"""The results as an Excel workbook: a summary, and a sheet for each table."""
+"""The results as an Excel workbook: a summary, and a worksheet for each table."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from io import BytesIO
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .._vocabulary import said
-from .findings import Account, Findings
+from .._differential.checks import check_title
+from .findings import Findings, Provenance
 from .printable import printable
+from .wording import reason_text
 
 if TYPE_CHECKING:
     from openpyxl.cell import Cell
     from openpyxl.worksheet.worksheet import Worksheet
 
-_FIRST = ("name", "gene", "description", "log_fold_change", "q_value", "p_value", "selected")
-_LABELS = ("name", "gene", "array")
-_WIDTHS = {"name": 16, "gene": 18, "description": 44, "note": 44, "reason": 24}
+_FIRST_COLUMNS = [
+    "name",
+    "gene",
+    "description",
+    "log_fold_change",
+    "q_value",
+    "p_value",
+    "selected",
+]
+_LABEL_COLUMNS = ("name", "gene", "array")  # They are text even if they look like numbers.
+_COLUMN_WIDTHS = {"name": 16, "gene": 18, "description": 44, "note": 44, "reason": 24}
+
 # Excel's own limits.
-_MOST_ROWS, _LONGEST_NAME, _LONGEST_TEXT = 1_048_575, 31, 32_767
+_MOST_ROWS = 1_048_575  # Below the row of headings.
+_LONGEST_WORKSHEET_NAME = 31
+_LONGEST_TEXT = 32_767
+_NOT_ALLOWED_IN_A_NAME = re.compile(r"[\[\]:*?/\\']")
 
 
 def require_openpyxl() -> None:
+    """Raise an error that says how to install openpyxl, if it is missing."""
     try:
         import openpyxl  # noqa: F401
     except ImportError:
         raise ImportError("A workbook needs openpyxl. Run: pip install openpyxl") from None
 
 
-def workbook(findings: Findings, account: Account, tables: dict[str, pd.DataFrame]) -> bytes:
-    """`tables` are those of the command's CSV files, which gene lists take the place of."""
+def workbook_file(
+    findings: Findings, provenance: Provenance, tables: Mapping[str, pd.DataFrame]
+) -> bytes:
+    """Return the .xlsx file. It has `tables`, or in their place any gene lists, by contrast."""
     from openpyxl import Workbook
 
-    if findings.lists:
-        tables = {each.direction: _for_a_reader(each.genes) for each in findings.lists}
-    book, names = Workbook(write_only=True), _sheet_names(tables)
-    summary = book.create_sheet("Summary")
-    summary.column_dimensions["A"].width, summary.column_dimensions["B"].width = 32, 130
-    for heading, text in _summary(findings, account, names):
-        summary.append([_text(summary, heading, is_heading=True), _text(summary, text, wraps=True)])
+    if findings.gene_lists:
+        tables = {
+            gene_list.description: _arrange_for_reading(gene_list.genes)
+            for gene_list in findings.gene_lists
+        }
+    names = _worksheet_names(tables)
+    workbook = Workbook(write_only=True)
+    sections = _summary_sections(findings, provenance, names)
+    _write_summary(workbook.create_sheet("Summary"), sections)
     for name, table in zip(names, tables.values(), strict=True):
-        _fill(book.create_sheet(name), table)
-    book.save(buffer := BytesIO())
+        _write_table(workbook.create_sheet(name), table)
+    buffer = BytesIO()
+    workbook.save(buffer)
     return buffer.getvalue()
 
 
-def _for_a_reader(genes: pd.DataFrame) -> pd.DataFrame:
+def _arrange_for_reading(genes: pd.DataFrame) -> pd.DataFrame:
+    """Return a gene list with the names and the main results first."""
     genes = genes.reset_index().drop(columns="contrast")
-    genes["reason"] = genes["reason"].map(said, na_action="ignore")
-    return genes[list(dict.fromkeys([*(name for name in _FIRST if name in genes), *genes]))]
+    genes["reason"] = genes["reason"].map(reason_text, na_action="ignore")
+    first = [name for name in _FIRST_COLUMNS if name in genes]
+    others = [name for name in genes.columns.unique() if name not in first]
+    return genes[first + others]
 
 
-def _sheet_names(titles: Iterable[str]) -> list[str]:
-    taken = {"summary": "", "history": ""}
-    for number, title in enumerate(titles, 1):
-        name = re.sub(r"[\[\]:*?/\\']", "_", " ".join(printable(title).split()))
-        if len(name) > _LONGEST_NAME or name.lower() in taken:
-            name = f"{number} {name.replace(' minus ', ' - ')}"[:_LONGEST_NAME].strip()
-        taken[name.lower()] = name
-    return list(taken.values())[2:]
+def _worksheet_names(titles: Iterable[str]) -> list[str]:
+    """Return a name that Excel allows for each title. One that is long or taken gets a number."""
+    names = []
+    taken = {"summary", "history"}  # Excel ignores case, and keeps "History" for itself.
+    for number, title in enumerate(titles, start=1):
+        name = _NOT_ALLOWED_IN_A_NAME.sub("_", " ".join(printable(title).split()))
+        if len(name) > _LONGEST_WORKSHEET_NAME or name.lower() in taken:
+            shortened = name.replace(" minus ", " - ")
+            name = f"{number} {shortened}"[:_LONGEST_WORKSHEET_NAME].strip()
+        taken.add(name.lower())
+        names.append(name)
+    return names
 
 
-def _summary(findings: Findings, account: Account, sheets: list[str]) -> Iterator[tuple[str, str]]:
-    told = {} if findings.checks is None else findings.checks.sort_values("passed")["message"]
-    parts = {
-        name: [f"{each.direction}: {each.headline}"]
-        for name, each in zip(sheets, findings.lists, strict=False)
-    } or {findings.title: findings.headlines}
-    for heading, lines in (
-        *parts.items(),
+def _summary_sections(
+    findings: Findings, provenance: Provenance, worksheet_names: list[str]
+) -> list[tuple[str, list[str]]]:
+    """Return the summary's headings, each with its lines."""
+    if findings.gene_lists:
+        answers = [
+            (name, [f"{gene_list.description}: {gene_list.headline}"])
+            for name, gene_list in zip(worksheet_names, findings.gene_lists, strict=True)
+        ]
+    else:
+        answers = [(findings.title, findings.headlines)]
+    checks = []
+    if findings.checks is not None:
+        failed_first = findings.checks.sort_values("passed", kind="stable")
+        for name, message in failed_first["message"].items():
+            checks.append(f"{check_title(name).capitalize()}: {message}")
+    return [
+        *answers,
         ("Model", [findings.model]),
-        ("Checks", [f"{name.capitalize()}: {text}" for name, text in told.items()]),
-        ("Warnings", account.warnings),
-        ("Read", account.read),
+        ("Checks", checks),
+        ("Warnings", provenance.warnings),
+        ("Read", provenance.read),
         ("Left out", findings.left_out),
         ("Assumed", findings.assumed),
-    ):
-        yield from ((heading * (k == 0), said(line)) for k, line in enumerate(lines))
-    yield from (("Command", account.command), ("Versions", account.versions))
+        ("Command", [provenance.command]),
+        ("Versions", [provenance.versions]),
+    ]
 
 
-def _fill(sheet: Worksheet, table: pd.DataFrame) -> None:
+def _write_summary(worksheet: Worksheet, sections: list[tuple[str, list[str]]]) -> None:
+    """Write a row for each line, with its section's heading beside the first."""
+    worksheet.column_dimensions["A"].width = 32
+    worksheet.column_dimensions["B"].width = 130
+    for heading, lines in sections:
+        for number, line in enumerate(lines):
+            left = _text_cell(worksheet, heading if number == 0 else "", is_heading=True)
+            right = _text_cell(worksheet, line, wraps=True)
+            worksheet.append([left, right])
+
+
+def _write_table(worksheet: Worksheet, table: pd.DataFrame) -> None:
+    """Write a table whose headings filter it, and stay in view with its first column."""
     from openpyxl.utils import get_column_letter
 
-    if len(table) > _MOST_ROWS:
-        raise ValueError(f"Excel cannot hold {len(table):,} rows. Use the CSV files instead.")
-    for number, name in enumerate(table, 1):
-        width = _WIDTHS.get(name, max(len(str(name)) + 4, 11))
-        sheet.column_dimensions[get_column_letter(number)].width = width
-    sheet.freeze_panes = "B2"
-    sheet.auto_filter.ref = f"A1:{get_column_letter(table.shape[1])}{len(table) + 1}"
-    sheet.append([_text(sheet, name, is_heading=True) for name in table])
-    columns = (_cells(sheet, column, name in _LABELS) for name, column in table.items())
+    n_rows, n_columns = table.shape
+    if n_rows > _MOST_ROWS:
+        raise ValueError(f"Excel cannot hold {n_rows:,} rows. Use the CSV files instead.")
+    for number, name in enumerate(table, start=1):
+        width = _COLUMN_WIDTHS.get(name, max(len(str(name)) + 4, 11))
+        worksheet.column_dimensions[get_column_letter(number)].width = width
+    worksheet.freeze_panes = "B2"
+    worksheet.auto_filter.ref = f"A1:{get_column_letter(n_columns)}{n_rows + 1}"
+
+    worksheet.append([_text_cell(worksheet, name, is_heading=True) for name in table])
+    columns = [_column_entries(worksheet, column) for _, column in table.items()]
     for row in zip(*columns, strict=True):
-        sheet.append(row)
+        worksheet.append(row)
 
 
-def _cells(sheet: Worksheet, column: pd.Series, is_label: bool) -> Iterator[Cell | float | None]:
-    is_text = is_label or column.dtype.kind not in "fiub"
-    values: Sequence[float] = column.tolist()
-    for value, is_missing in zip(values, column.isna(), strict=True):
+def _column_entries(worksheet: Worksheet, column: pd.Series) -> Iterator[Cell | float | None]:
+    """Yield a column's entries one by one. Excel has no infinity, so that is text."""
+    is_text = column.name in _LABEL_COLUMNS or column.dtype.kind not in "fiub"
+    for value, is_missing in zip(column.tolist(), column.isna(), strict=True):
         if is_missing:
             yield None
+        elif is_text or math.isinf(value):
+            yield _text_cell(worksheet, value)
         else:
-            yield _text(sheet, value) if is_text or math.isinf(value) else value
+            yield value
 
 
-def _text(
-    sheet: Worksheet, value: object, *, is_heading: bool = False, wraps: bool = False
+def _text_cell(
+    worksheet: Worksheet, value: object, *, is_heading: bool = False, wraps: bool = False
 ) -> Cell:
-    """Text that stays text: no formula, and no date even when it is edited."""
+    """Return text that stays text: it is no formula, and becomes no date even when it is edited."""
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.styles import Alignment, Font
 
-    cell = WriteOnlyCell(sheet, printable(value)[:_LONGEST_TEXT])
-    cell.data_type, cell.number_format = "s", "General" if wraps else "@"
+    cell = WriteOnlyCell(worksheet, printable(value)[:_LONGEST_TEXT])
+    cell.data_type = "s"
+    cell.number_format = "General" if wraps else "@"  # "@" is Excel's format for text.
     if is_heading:
         cell.font = Font(name="Calibri", size=11, bold=True)
     if is_heading or wraps:

@@ -47,14 +47,14 @@ def variance_by_intensity(
 
     gene_weights = _gene_weights(fitted, table)
     relative_squares = cells.residuals() ** 2 / curve.expected_squares(cells)
-    relative_squares *= cells.spots.spread(gene_weights[cells.gene])
+    relative_squares *= cells.spots.repeat(gene_weights[cells.gene])
     if not curve.rho_varies:
         return centres, _bin_means(cells.x, edges, curve.variance(cells.x) * relative_squares)
 
     # The scatter within cells would only echo ρ(x). With I spots to a cell, σ² is (1 − 1/I) times
     # a spot's own variance, plus the variance of the cell's mean.
     within = curve.own_variance(cells.x) * relative_squares
-    within *= cells.spots.spread(1 - 1 / cells.spots.size)
+    within *= cells.spots.repeat(1 - 1 / cells.spots.size)
     between = _binned_variance_of_means(curve, cells, edges, gene_weights)
     return centres, between + _bin_means(cells.x, edges, within)
 

@@ -64,7 +64,7 @@ class PrincipalComponentsDisplay(Display):
         colours = None if color_by is None else values.column(color_by, "color_by").rename(color_by)
         scores, shares, n_genes = principal_components(values.means)
         display = cls(values.arrays, values.groups(), scores, shares, n_genes, colours)
-        return display.in_words(values.words).plot(ax, title=title)
+        return display.in_words(values.vocabulary).plot(ax, title=title)
 
     def _subtitle(self) -> str:
         return f"from the {self.n_genes:,} most variable {nouns.genes}"

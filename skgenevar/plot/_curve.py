@@ -16,7 +16,6 @@ from .._parameters import check_count
 from .._types import TableLike
 from .._variance.bands import confidence_band
 from .._variance.base import VarianceEstimator
-from .._variance.queries import spread_of
 from .._variance.unwrap import check_estimator, innermost, warn_if_weights_are_forgotten
 from .._vocabulary import nouns
 from ._axes import INTENSITY_LABEL, MEAN_COUNT_LABEL, legend_below, use_plain_log_ticks
@@ -259,7 +258,7 @@ def curve_display(fitted: VarianceEstimator, intensity: Floats) -> VarianceCurve
     if fitted.scale_ == "counts":
         display.xlabel = MEAN_COUNT_LABEL
         display.ylabel = "dispersion φ(x)"
-    spread = spread_of(fitted)
+    spread = fitted.gene_spread()
     if spread is not None:
         grid = Grid(spread.knots)
         display.mean = grid.interpolate(spread.mean, intensity)

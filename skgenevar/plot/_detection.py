@@ -46,11 +46,11 @@ class DetectionDisplay(Display):
                 "There is no detection curve to draw. Pass a DifferentialExpression that was "
                 "fitted with missing='informative', to a table with missing values."
             )
-        bin_centres = detection.counts.level
+        bin_centres = detection.counts.expression
         margin = np.ptp(bin_centres) / 10 or 1.0
         expression = np.linspace(bin_centres[0] - margin, bin_centres[-1] + margin, _N_POINTS)
         chance = detection.chance(expression)[:, detection.counts.in_use]
-        bins = (bin_centres, detection.shares_seen())
+        bins = (bin_centres, detection.detection_rates())
         return cls(expression, chance, bins).plot(ax, title=title)
 
     def _draw(self, ax: Axes) -> None:

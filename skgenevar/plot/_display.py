@@ -88,6 +88,7 @@ class Display:
         )
 
     def _draw(self, ax: Axes) -> None:
+        """Draw everything but the titles."""
         raise NotImplementedError
 
 

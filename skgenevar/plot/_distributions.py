@@ -56,9 +56,9 @@ class DistributionsDisplay(Display):
             groups=values.groups(),
             quantiles=array_quantiles(means),
             share_missing=1 - n_present / len(means),
-            xlabel=with_subscript(values.unit),
+            xlabel=with_subscript(values.value_label),
         )
-        return display.in_words(values.words).plot(ax, title=title)
+        return display.in_words(values.vocabulary).plot(ax, title=title)
 
     def _figure_size(self) -> tuple[float, float]:
         return size_for_rows(len(self.arrays))

@@ -103,10 +103,10 @@ class GeneDisplay(Display):
             values=pd.Series(values.matrix(matches)[0], values.arrays, name=label),
             groups=values.groups(),
             subjects=None if subject is None else values.column(subject, "subject"),
-            ylabel=with_subscript(values.unit),
+            ylabel=with_subscript(values.value_label),
             against=values.slope_of(contrast),
         )
-        return display.in_words(values.words)
+        return display.in_words(values.vocabulary)
 
     def _title(self) -> str:
         return self.name

@@ -15,7 +15,7 @@ from scipy.cluster import hierarchy
 from .._core.types import Floats, Ints
 from .._data.gene_values import GeneValues, find_genes
 from .._differential.estimator import DifferentialExpression
-from .._differential.results import passing
+from .._differential.results import passes_limits
 from .._messages import listing
 from .._parameters import check_count
 from .._types import TableLike
@@ -122,7 +122,7 @@ class HeatmapDisplay(Display):
             raise ValueError(f"The {nouns.gene}(s) {listing(labels)} have no value. Choose others.")
         centred = frame.sub(frame.mean(axis=1), axis=0)
 
-        filled = _filled_for_clustering(centred, one_colour=values.table.one_colour)
+        filled = _filled_for_clustering(centred, one_colour=values.table.kind.is_one_colour)
         standardised = filled / np.maximum(filled.std(axis=1, keepdims=True), 1e-9)
         gene_tree, rows = _cluster(standardised)
         if cluster_arrays:
@@ -138,7 +138,7 @@ class HeatmapDisplay(Display):
             array_tree=array_tree,
             facts=facts,
         )
-        return display.in_words(values.words)
+        return display.in_words(values.vocabulary)
 
     def _figure_size(self) -> tuple[float, float]:
         n_genes, n_arrays = self.values.shape
@@ -216,7 +216,7 @@ def top_genes(
     require_columns(results, ["log_fold_change", "p_value", "q_value"], TEST_OR_RESULTS)
     tested = results.dropna(subset="p_value").sort_values("p_value", kind="stable")
     labels = gene_labels(tested).get_level_values(-1)
-    listed = labels[passing(tested, fdr, None, fold_change).to_numpy()].unique()
+    listed = labels[passes_limits(tested, fdr, None, fold_change).to_numpy()].unique()
     limits = f"FDR {fdr:g}"
     if fold_change > 1:
         limits += f" and fold change {fold_change:g}"

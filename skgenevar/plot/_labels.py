@@ -118,15 +118,15 @@ def _size_in_pixels(ax: Axes, label: str) -> Floats:
     text = ax.text(0, 0, label, fontsize=_FONT_SIZE)
     size = text.get_window_extent().size
     text.remove()
-    return size
+    return np.asarray(size)
 
 
 def _is_clear(low: Floats, high: Floats, taken_boxes: Floats) -> Bools:
     """Return whether each box, from `low` to `high`, overlaps none of the taken ones."""
     is_beyond = low[:, None] > taken_boxes[:, 1]
     is_before = high[:, None] < taken_boxes[:, 0]
-    is_apart = (is_beyond | is_before).any(axis=2)
-    return np.asarray(is_apart.all(axis=1))
+    is_apart_along_axis = is_beyond | is_before
+    return np.asarray(np.all(is_apart_along_axis.any(axis=2), axis=1))
 
 
 def _count_inside(points: Floats, low: Floats, high: Floats) -> Ints:

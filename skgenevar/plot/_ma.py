@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from .._core.arrays.loess import fit_loess
 from .._core.types import Bools, Floats
-from .._data.columns import read_columns
+from .._data.inputs import read_columns
 from .._differential.estimator import DifferentialExpression
-from .._differential.results import passing
+from .._differential.results import passes_limits
 from .._messages import listing, show
 from .._types import TableLike
 from .._vocabulary import nouns
@@ -96,7 +96,7 @@ class MADisplay(Display):
         display = cls(
             intensity=genes["mean_intensity"].to_numpy(),
             log_ratio=genes["log_fold_change"].to_numpy(),
-            called=passing(genes, fdr, None, fold_change).to_numpy(),
+            called=passes_limits(genes, fdr, None, fold_change).to_numpy(),
             fdr=fdr,
             ylabel=fold_change_label(genes),
             is_bound=bounds_of(genes),
