@@ -118,7 +118,19 @@ def stack_inspections(path, tree):
     return faults
 
 
-CHECKS = [forbidden_imports, foreign_private_members, stack_inspections]
+def packed_assignments(path, tree):
+    """Return assignments like `a, b = x, y`, or of a comprehension to several names."""
+    faults = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Assign):
+            unpacks = any(isinstance(target, ast.Tuple | ast.List) for target in node.targets)
+            packs = isinstance(node.value, ast.Tuple | ast.List | ast.GeneratorExp | ast.ListComp)
+            if unpacks and packs:
+                faults.append(f"line {node.lineno}: {ast.unparse(node)}")
+    return faults
+
+
+CHECKS = [forbidden_imports, foreign_private_members, stack_inspections, packed_assignments]
 
 
 @pytest.mark.parametrize("path", MODULES, ids=str)
@@ -186,6 +198,10 @@ def test_an_allowed_import_passes(path, source):
         (stack_inspections, "from inspect import currentframe as here", 1),
         (stack_inspections, "sys._getframe().f_back", 2),
         (stack_inspections, "np.stack(inspect.signature(f))", 0),
+        (packed_assignments, "def f():\n    a, self.b = x, y", 1),
+        (packed_assignments, "a, b = (f(x) for x in pair)", 1),
+        (packed_assignments, "a, b = f(x)", 0),
+        (packed_assignments, "pair = x, y", 0),
     ],
 )
 def test_a_check_counts_the_faults(check, source, n_faults):
