@@ -9,8 +9,8 @@ from common import GRID, SPREADS, integrate, option_parser, show, simulate, squa
 from sklearn.base import clone
 
 import skgenevar as sg
-from skgenevar._core.curves.binned import BinnedCells
-from skgenevar._core.curves.marginal import fit_marginal, marginal_sd
+from skgenevar._core.curves.kernel.binned import BinnedCells
+from skgenevar._core.curves.kernel.marginal import fit_marginal, marginal_sd
 from skgenevar._core.curves.moments import scatter
 from skgenevar._core.smoothing.blend import Smoothness
 from skgenevar._core.smoothing.grid import Grid

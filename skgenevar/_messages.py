@@ -13,7 +13,6 @@ from typing import TypeGuard
 import numpy as np
 
 from ._compat.callers import level_of_outside_caller
-from ._vocabulary import said  # TEMPORARY
 
 _QUIET = ContextVar("quiet", default=False)
 _IN_COMMAND = ContextVar("in_command", default=False)
@@ -27,7 +26,7 @@ class DataWarning(UserWarning):
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Give a warning that points at the user's own line of code."""
     if not _QUIET.get():
-        warnings.warn(said(message), category, stacklevel=level_of_outside_caller())
+        warnings.warn(message, category, stacklevel=level_of_outside_caller())
 
 
 @contextmanager

@@ -7,45 +7,23 @@ A message is a template with these nouns in it, as in ``f"No {nouns.gene} is on 
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field, replace
-
-# What stands in quotes or follows an option is a label or an argument, and stays as it is.
-_LITERAL = r"(?<!\w)'[^']*'|\"[^\"]*\"|--(?:weights|normalize|replicates) \w+"
-_NOUN = (
-    r"(?<![\w/\\.=-])(?P<article>[Aa]n? )?(?P<noun>[Gg]ene|[Aa]rray|[Ss]pot)(?P<plural>s?)"
-    r"(?![\w/\\=-]|\.\w)"
-)
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
 class Vocabulary:
-    gene: str = "gene"
-    array: str = "array"
-    spot: str = "spot"
-    controls: str = "controls"  # What follows a number of spots that have no gene.
-    labels: frozenset[str] = field(default_factory=frozenset)  # The user's, which may hold a noun.
+    """What the user calls a gene, an array and a spot."""
 
-    def sparing(self, labels: Iterable[object]) -> Vocabulary:
-        """The same words, but never put into one of these labels."""
-        at_risk = {text for text in map(str, labels) if re.search(_NOUN, text)}
-        return replace(self, labels=self.labels | at_risk)
-
-    def __call__(self, text: str) -> str:
-        spared = map(re.escape, sorted(self.labels, key=len, reverse=True))
-        return re.sub("|".join([*spared, _LITERAL, _NOUN]), self._reworded, text)
-
-    def _reworded(self, found: re.Match[str]) -> str:
-        if found["noun"] is None or (word := getattr(self, found["noun"].lower())) == "array":
-            return found[0]
-        article = found["article"][0] + " " if found["article"] else ""
-        return article + (word.title() if found["noun"].istitle() else word) + found["plural"]
+    gene: str
+    array: str
+    spot: str
+    controls: str  # What follows a number of spots that have no gene.
 
 
-ARRAYS = Vocabulary()
+ARRAYS = Vocabulary("gene", "array", "spot", "controls")
 SAMPLES = Vocabulary("gene", "sample", "value", "of controls or unlabelled rows")
 PROTEINS = Vocabulary("protein", "sample", "value", "of contaminants, decoys and the like")
 PEPTIDES = replace(PROTEINS, gene="peptide")
@@ -53,32 +31,17 @@ PEPTIDES = replace(PROTEINS, gene="peptide")
 _SPOKEN: ContextVar[Vocabulary] = ContextVar("vocabulary", default=ARRAYS)
 
 
-def vocabulary_of(attrs: Mapping[str, object], scale: str) -> Vocabulary:
-    """For data that a reader described with these `attrs`."""
-    if attrs.get("is_proteomics"):
-        return PEPTIDES if attrs.get("by_peptide") else PROTEINS
-    return SAMPLES if scale == "counts" else ARRAYS
-
-
 def spoken() -> Vocabulary:
+    """Return the vocabulary that is in use."""
     return _SPOKEN.get()
 
 
-def said(text: str) -> str:
-    """The text in the words that are being spoken."""
-    return _SPOKEN.get()(text)
-
-
 @contextmanager
-def speaking(words: Vocabulary) -> Iterator[None]:
-    """Reword warnings, errors and pictures, unless a caller has chosen the words already."""
-    token = _SPOKEN.set(words if _SPOKEN.get() == ARRAYS else _SPOKEN.get())
+def speaking(vocabulary: Vocabulary) -> Iterator[None]:
+    """Use this vocabulary, unless a caller has chosen one other than the default already."""
+    token = _SPOKEN.set(vocabulary if spoken() == ARRAYS else spoken())
     try:
         yield
-    except ValueError as error:
-        if type(error) is ValueError:
-            error.args = (said(str(error)),)
-        raise
     finally:
         _SPOKEN.reset(token)
 
@@ -88,36 +51,37 @@ class _Nouns:
 
     @property
     def gene(self) -> str:
-        return _SPOKEN.get().gene
-
-    @property
-    def sample(self) -> str:
-        return _SPOKEN.get().array
-
-    @property
-    def spot(self) -> str:
-        return _SPOKEN.get().spot
+        return spoken().gene
 
     @property
     def genes(self) -> str:
         return self.gene + "s"
 
     @property
-    def samples(self) -> str:
-        return self.sample + "s"
+    def sample(self) -> str:
+        """Either "array" or "sample"."""
+        return spoken().array
 
     @property
-    def spots(self) -> str:
-        return self.spot + "s"
+    def samples(self) -> str:
+        return self.sample + "s"
 
     @property
     def a_sample(self) -> str:
         """Either "an array" or "a sample"."""
         return "an array" if self.sample == "array" else f"a {self.sample}"
 
+    @property
+    def spot(self) -> str:
+        return spoken().spot
+
+    @property
+    def spots(self) -> str:
+        return self.spot + "s"
+
     def fill(self, template: str, **values: object) -> str:
         """Put the nouns and the values into a template. {Genes} is {genes} with a capital."""
-        names = ("gene", "genes", "sample", "samples", "spot", "spots", "a_sample")
+        names = ("gene", "genes", "sample", "samples", "a_sample", "spot", "spots")
         words = {name: getattr(self, name) for name in names}
         capitalised = {name.capitalize(): word.capitalize() for name, word in words.items()}
         return template.format(**words, **capitalised, **values)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.ratios import medians
+from ..arrays.ratios import column_medians
 from ..types import Bools, Floats, Ints
 
 # Covariates can absorb most of the difference between two arrays. Their distance is used only if
@@ -73,7 +73,7 @@ def find_neighbours(
     if len(residuals) < min_genes:
         unknown = np.full(len(arrays), np.nan)
         return Neighbours(arrays, unknown, unknown, unknown, np.inf)
-    residuals = residuals - medians(residuals)
+    residuals = residuals - column_medians(residuals)
 
     # With the hat matrix H, Var(eᵢ − eⱼ) / 2σ² = 1 − (Hᵢᵢ + Hⱼⱼ) / 2 + Hᵢⱼ.
     hat = design @ design.T
@@ -87,7 +87,7 @@ def find_neighbours(
     n_compared = is_compared.sum(axis=1)
 
     def distance_to(partner: Ints) -> Floats:
-        median_difference = medians(np.abs(residuals - residuals[:, partner]))
+        median_difference = column_medians(np.abs(residuals - residuals[:, partner]))
         return np.where(n_compared > 0, median_difference**2 / share_kept[arrays, partner], np.nan)
 
     n_genes = np.median(n_shared[is_compared]) if is_compared.any() else 1

@@ -146,10 +146,10 @@ class Family(ABC):
 
 def observed_means(table: Table, means: ArrayMeans) -> ArrayMeans:
     """Add the values of weight 0 to these genes and arrays, since such values are not missing."""
-    if table.all_seen is None:
+    if table.observed_cells is None:
         return means
     used = table.cells
-    observed = table.all_seen
+    observed = table.observed_cells
     is_kept = np.isin(observed.gene, used.gene) & np.isin(observed.array, used.array)
     observed = observed.select(is_kept)
     return ArrayMeans.from_cells(observed, observed.genes(), means.n_arrays)

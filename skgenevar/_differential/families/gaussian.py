@@ -104,7 +104,7 @@ class Gaussian(Family):
             return None
         strata = residuals.strata
         return default_estimator(table).adopt_gene_fit(
-            variances.prior_fit, table, strata.rss_within, strata.df_within, table.spots.sample.x
+            variances.prior_fit, table, strata.rss_within, strata.df_within, table.spots.subset.x
         )
 
     def intensity(self) -> Floats:
