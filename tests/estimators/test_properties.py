@@ -173,3 +173,11 @@ def test_real_arrays_are_fitted_with_defaults(name, file, replicates):
         assert model.fit(table).replicates_ == replicates
         assert (model.predict(GRID) > 0).all()
         assert np.isfinite(model.score(table))
+
+
+def test_every_parameter_with_simple_values_is_checked(model, table):
+    # These name columns, depend on the data, or are flags.
+    checked_elsewhere = {"covariates", "variance_covariates", "rho", "per_array"}
+    for name in model.get_params().keys() - checked_elsewhere:
+        with pytest.raises(ValueError, match=f"^{name} must be .*; got 'nonsense'"):
+            clone(model).set_params(**{name: "nonsense"}).fit(table)
