@@ -212,9 +212,6 @@ class Cells:
         """
         return replace(self, comparison=self.genes().position())
 
-    batches = chunks  # TEMPORARY
-    scale = property(lambda self: self.sd_factor)  # TEMPORARY
-
     def _take(self, cell_index: Bools | slice, spot_index: Bools | slice) -> Cells:
         """Return some of the cells. `spot_index` must pick exactly their spots."""
         return Cells(
@@ -256,16 +253,3 @@ def deal_genes(cells: Cells, n_groups: int, random: np.random.RandomState) -> In
     group = np.empty(len(order), dtype=np.int32)
     group[order] = random.permutation(len(order)) % n_groups
     return np.repeat(group, np.concatenate(cells_per_gene))
-
-
-BATCH_SPOTS = CHUNK_SPOTS  # TEMPORARY
-_init = Cells.__init__  # TEMPORARY
-
-
-def _init_with_scale(self, *args, **fields):  # type: ignore[no-untyped-def]  # TEMPORARY
-    if "scale" in fields:  # TEMPORARY
-        fields["sd_factor"] = fields.pop("scale")  # TEMPORARY
-    _init(self, *args, **fields)  # TEMPORARY
-
-
-Cells.__init__ = _init_with_scale  # type: ignore[method-assign]  # TEMPORARY

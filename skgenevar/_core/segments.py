@@ -118,5 +118,3 @@ class Segments:
         last_members = self.starts()[1:] - 1
         differs_from_next[last_members] = False
         return not differs_from_next.any()
-
-    spread = repeat  # TEMPORARY

@@ -449,10 +449,3 @@ def _warn_about_channels(table: Table) -> None:
     message = warning_about_channels(table, table.array_columns.columns)
     if message:
         warn(message)
-
-
-refit = VarianceEstimator.refit_cells  # TEMPORARY
-
-
-def takes_spots(estimator: object) -> bool:  # TEMPORARY
-    return isinstance(estimator, VarianceEstimator) and estimator.takes_spots()  # TEMPORARY

@@ -172,7 +172,7 @@ class REMLGenewiseVariance(QuantileVarianceEstimator):
         intensities : (n_values,)
             Those of the spots or the genes, for `quantiles_`.
         """
-        is_counts = table.reads is not None
+        is_counts = table.counts is not None
         self.scale_ = "counts" if is_counts else "log2"
         self.replicates_ = "arrays"
         # ρ = 1 gives the mean of any number of spots the variance of one.
@@ -329,6 +329,3 @@ class REMLGenewiseVariance(QuantileVarianceEstimator):
             if genes.df:
                 return genes.log_likelihood() / genes.df
         return super()._score_table(table)
-
-
-reml_from_genes = REMLGenewiseVariance.adopt_gene_fit  # TEMPORARY

@@ -40,7 +40,7 @@ def prepare_table(estimator: VarianceEstimator, table: Table) -> Table:
     Counts are replaced by working values whose variance is their dispersion.
     """
     table = with_predictors_of(estimator, table).with_covariates(estimator.covariates)
-    if table.reads is None:
+    if table.counts is None:
         return table
     if estimator.follows_level:
         raise ValueError("SIMEX is for log2 values. For counts, use GenewiseVarianceRegressor.")
@@ -178,7 +178,3 @@ def _cure_for_no_replicates(table: Table, replicates: str) -> str:
 
 def _keep_genes_whole() -> str:
     return f"If this is a cross-validation fold, keep each {nouns.gene} whole with cv=GeneKFold()."
-
-
-settled_for = prepare_table  # TEMPORARY
-with_axes_of = with_predictors_of  # TEMPORARY

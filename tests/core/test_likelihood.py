@@ -14,7 +14,12 @@ def unbalanced(design):
     table = designed(design, 12, rho=0.3)[0].sample(frac=0.55, random_state=1)
     encoded, grid = encode(Columns(table)), Grid(np.linspace(6, 16, 9))
     curve = np.random.default_rng(0).normal(-1.5, 0.5, 9)
-    return table, grid, curve, RestrictedLikelihood(encoded.cells, encoded.design.matrix(), grid)
+    return (
+        table,
+        grid,
+        curve,
+        RestrictedLikelihood(encoded.cells, encoded.design.comparison_matrix(), grid),
+    )
 
 
 @pytest.mark.parametrize("design", DESIGNS)

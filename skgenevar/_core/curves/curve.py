@@ -61,9 +61,6 @@ class Averaging(NamedTuple):
         """Return cells whose members are the means of these, each with its `sd_factor`."""
         return cells.across_arrays(self.sd_factors(cells))
 
-    def scale(self, cells: Cells) -> Floats | None:  # TEMPORARY
-        return self.sd_factors(cells)  # TEMPORARY
-
 
 @dataclass(frozen=True)
 class Curve:

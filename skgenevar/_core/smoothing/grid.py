@@ -74,9 +74,6 @@ class Positions:
         sums = self._bin_into(index, values, n_groups * self.n_knots)
         return sums.reshape(n_groups, self.n_knots)
 
-    def bin(self, values: Floats | None = None) -> Floats:  # TEMPORARY
-        return self.bin_sums_by_group(values, None, 1)  # TEMPORARY
-
     def _bin_into(self, index: Ints, values: Floats | None, n_bins: int) -> Floats:
         """Share each value between the bin `index` and the next one."""
         index = index.astype(np.intp, copy=False)

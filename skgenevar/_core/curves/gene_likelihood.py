@@ -1,1 +1,0 @@
-from .likelihood import DF_STEPS, GeneLikelihood  # noqa: F401  # TEMPORARY

@@ -1,3 +1,0 @@
-from operator import methodcaller  # TEMPORARY
-
-spread_of = methodcaller("gene_spread")  # TEMPORARY
