@@ -26,7 +26,7 @@ from .._messages import listing
 from .._parameters import check_choice
 from .._types import DesignLike, MatrixLike, TableLike
 from .._version import __version__
-from .._vocabulary import PEPTIDES
+from .._vocabulary import PEPTIDES, nouns
 from .kind import DataKind, Scale
 from .origin import Origin
 from .selection import places_of
@@ -397,7 +397,9 @@ def gene_means(gene: Ints, values: Floats) -> Floats:
 def require_values(experiment: Experiment) -> None:
     """Refuse an experiment of which nothing is left."""
     if experiment.values.size == 0:
-        raise ValueError("The experiment has no genes, or no arrays. Check what was selected.")
+        raise ValueError(
+            f"The experiment has no {nouns.genes}, or no {nouns.samples}. Check what was selected."
+        )
 
 
 def _require_aligned(experiment: Experiment) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 
 from .._core.types import Floats, Ints
@@ -62,7 +63,7 @@ def _as_annotations(genes: object, values: MatrixLike) -> pd.DataFrame | None:
     return named_frame(genes)
 
 
-def weights_in_order(weights: object, experiment: Experiment) -> object:
+def weights_in_order(weights: ArrayLike, experiment: Experiment) -> ArrayLike:
     """Return a frame of weights, or a series by gene or by array, in the experiment's order.
 
     Weights with no labels are returned as they are.

@@ -11,6 +11,7 @@ import pandas as pd
 from .._assumptions import assume
 from .._frames.names import fold
 from .._messages import option, show
+from .._vocabulary import nouns
 from .export import Export
 
 _PROTEIN_HEADER = r"(leading.razor.)?proteins?(.(ids?|groups?|name))?"
@@ -88,7 +89,9 @@ def labelled_genes(export: Export, gene: str | None, *, keeps_rows: bool) -> pd.
 def _by_name(genes: pd.DataFrame) -> pd.DataFrame:
     """Label the rows by their names. Controls stay unlabelled."""
     if "name" not in genes or genes["name"].isna().all():
-        raise ValueError(f"The file has no names for its genes. Leave {option('gene')} out.")
+        raise ValueError(
+            f"The file has no names for its {nouns.genes}. Leave {option('gene')} out."
+        )
     is_gene = genes["gene"].notna()
     n_nameless = (is_gene & genes["name"].isna()).sum()
     if n_nameless:

@@ -54,6 +54,8 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Rule:
+    """If `applies` is true of the evidence, and no earlier rule's is, this is the answer."""
+
     authority: Authority
     name: str
     applies: Callable[[Evidence], object]
@@ -76,7 +78,7 @@ def _always(evidence: Evidence) -> bool:
 
 
 def _may_hold_counts(evidence: Evidence) -> bool:
-    """An instrument's signals may be whole numbers too, so only a user's own matrix may."""
+    """Return whether it is a user's own matrix. An instrument may give whole numbers too."""
     declared = evidence.declared
     return evidence.is_users_own and declared.assay != "proteomics" and declared.channels != "two"
 

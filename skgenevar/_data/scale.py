@@ -5,6 +5,7 @@ The table in `rules.py` makes the decision. This module carries it out.
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import replace
 
@@ -26,7 +27,7 @@ def on_final_scale(
 
     The last three arguments are the user's. What is done goes into the export's notes.
     """
-    base = np.e if base == "e" else base
+    base = math.e if base == "e" else base
     _check_arguments(scale, log, base)
     values = export.values
     declared = export.declared
@@ -111,7 +112,7 @@ def _rebased(rule: Rule, evidence: Evidence, notes: list[str]) -> Floats:
     base = evidence.base or evidence.declared.base or 2
     note = None
     if base != 2:
-        base_name = "e" if base == np.e else f"{base:g}"
+        base_name = "e" if base == math.e else f"{base:g}"
         note = f"The logarithms were turned from base {base_name} to base 2."
         notes.append(note)
     if rule.authority == "file":

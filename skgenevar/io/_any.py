@@ -101,6 +101,7 @@ def read_with_assumptions(
             keeps_rows=keeps_rows,
         )
         paths = sample_files.in_folders(paths, encoding)
+        contents: Export | pd.DataFrame | None = None  # None is for scanner files.
         if len(paths) == 1 and is_h5ad(paths[0]):
             contents = export_of(open_h5ad(paths[0]), given.pop("layer", None))
         elif len(paths) == 1:
@@ -114,8 +115,6 @@ def read_with_assumptions(
             contents = _read_one_file(paths[0], encoding, sheet, for_format)
         elif paths:
             contents = sample_files.read(paths, encoding, given.get("strand"), decimal)
-        else:
-            contents = None
 
         if isinstance(contents, Export):
             data = _from_export(contents, options, given)
@@ -175,6 +174,7 @@ def _from_export(export: Export, options: ReadOptions, given: Mapping[str, objec
 
 
 def _assume_format(format_name: str) -> None:
+    """Record how the format was recognised."""
     if format_name == PLAIN_MATRIX:
         guess = "A plain matrix, since no program's header is there."
         assume("Format", guess, f"For a long report, name its {option('columns')}.")

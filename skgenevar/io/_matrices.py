@@ -106,16 +106,15 @@ def from_channels(
     1    b          1        8.0        0.0      0
     """
     matrix = LabelledMatrix(red, "red", genes, arrays)
-    signals = [
-        matrix.values,
-        matrix.like(red_background, "red_background"),
-        matrix.like(green, "green"),
-        matrix.like(green_background, "green_background"),
-    ]
-    log_red = log_signal(signals[0], signals[1], "red")
-    log_green = log_signal(signals[2], signals[3], "green")
+    red_signal = matrix.values
+    red_behind = matrix.like(red_background, "red_background")
+    green_signal = matrix.like(green, "green")
+    green_behind = matrix.like(green_background, "green_background")
+    log_red = log_signal(red_signal, red_behind, "red")
+    log_green = log_signal(green_signal, green_behind, "green")
     log_ratio = log_red - log_green
-    warn_of_missing(log_ratio.size, count_missing(log_ratio, signals))
+    measurements = [red_signal, red_behind, green_signal, green_behind]
+    warn_of_missing(log_ratio.size, count_missing(log_ratio, measurements))
     matrix.values = log_ratio
     array_columns = matrix.array_columns(condition, reference)
     return matrix.to_experiment(array_columns, (log_red + log_green) / 2).to_table()

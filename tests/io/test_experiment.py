@@ -135,6 +135,27 @@ def test_a_search_holds_out_the_same_genes_with_their_weights():
     assert_allclose(*scores)
 
 
+@pytest.mark.parametrize("order", [slice(None, None, -1), np.roll(np.arange(300), 1)])
+def test_a_search_refuses_weights_in_another_order_and_names_the_cure(order):
+    experiment = plain()
+    weights = experiment.values.notna() * np.linspace(0.5, 2, 300)[:, None]
+    search = GridSearchCV(sg.GenewiseVarianceRegressor(), {"bandwidth": [2]}, cv=sg.GeneKFold(3))
+    with pytest.raises(ValueError, match=r"sample_weight\.loc\[experiment\.values\.index\]"):
+        search.fit(experiment, sample_weight=weights.iloc[order])
+
+
+def test_weights_that_are_reordered_within_the_folds_still_go_by_label():
+    experiment = plain()
+    weights = experiment.values.notna() * np.linspace(0.5, 2, 300)[:, None]
+    folds = list(sg.GeneKFold(3).split(experiment))
+    order = np.arange(300)
+    for _, held_out in folds:
+        order[held_out] = held_out[::-1]
+    search = GridSearchCV(sg.GenewiseVarianceRegressor(), {"bandwidth": [2]}, cv=folds)
+    in_order = search.fit(experiment, sample_weight=weights).best_score_
+    assert search.fit(experiment, sample_weight=weights.iloc[order]).best_score_ == in_order
+
+
 def test_weights_go_by_label_by_gene_or_by_array():
     experiment = Experiment(matrix(DESIGN, 100).rename("g{}".format), DESIGN)
     values, model = experiment.values, sg.DifferentialExpression(("a", "b"))

@@ -31,7 +31,7 @@ def read_design(sheet: Columns) -> tuple[Ints, Labels, Design]:
     if "reference" in sheet and "condition" not in sheet:
         raise ValueError(
             "The table has a 'reference' column but no 'condition' (or 'Cy5'). Add it, or drop "
-            "'reference' if all arrays make the same comparison."
+            f"'reference' if all {nouns.samples} make the same comparison."
         )
     coded = {
         name: trimmed_codes(sheet[name]) for name in ("condition", "reference") if name in sheet
@@ -117,6 +117,7 @@ class ArrayColumns:
         return _shared_codes(codes, self._array[rows]) is not None
 
     def _lacking_column_message(self, name: Hashable, argument: str) -> str:
+        """Return the error for an argument that names no column, with those it could name."""
         choices = [public_name(label) for label, _ in self.others(())]
         cure = f"the {nouns.samples}' other columns are {listing(choices)}" if choices else "add it"
         return (

@@ -117,6 +117,7 @@ class Columns:
         return self.frame.iloc[:, self._position[name]]
 
     def _lacking_column_message(self, name: str) -> str:
+        """Return the error for a standard column that the table lacks."""
         aliases = f" (or {listing(ALIASES[name])})" if ALIASES[name] else ""
         or_as_y = advice(", or pass the log-ratios as y", "") if name == "log_ratio" else ""
         message = (

@@ -110,6 +110,7 @@ class ExperimentColumns(Columns):
         return self._made_columns[name]
 
     def _make_column(self, name: str) -> pd.Series:
+        """Return one column of the long table."""
         if name == "gene":
             return pd.Series(pd.Categorical.from_codes(*self.codes("gene")))
         if name == "intensity":
@@ -139,19 +140,19 @@ class ExperimentColumns(Columns):
 
     def given_weights(self) -> Floats | None:
         """Return a weight for each spot, from a matrix of them, or one for each gene or array."""
-        weights: object = self._given_weights
+        weights = self._given_weights
         if weights is None:
             return None
-        if self._adata is not None and len(_shape_of(weights)) == 2:
-            if _shape_of(weights) != (self._n_arrays, self._n_rows):
+        if self._adata is not None and np.ndim(weights) == 2:
+            if np.shape(weights) != (self._n_arrays, self._n_rows):
                 raise ValueError("Beside AnnData, a matrix of sample_weight is samples × genes.")
             weights = weights.T if isinstance(weights, pd.DataFrame) else as_array(weights).T
         weights = weights_in_order(weights, self._in_log2)
-        if _shape_of(weights) == (len(self),):
+        if np.shape(weights) == (len(self),):
             return self._weights_as_floats(weights)
         # Beside a square matrix, a plain vector is by gene.
-        if _shape_of(weights) == (self._n_arrays,) and self._n_arrays != self._n_rows:
-            weights = np.reshape(weights, (1, -1))  # type: ignore[call-overload]
+        if np.shape(weights) == (self._n_arrays,) and self._n_arrays != self._n_rows:
+            weights = np.reshape(weights, (1, -1))
         matrix = for_each_spot(weights, self.values.shape, "sample_weight")
         return self._weights_as_floats(matrix.reshape(self.values.shape).ravel(order="F"))
 
@@ -207,7 +208,3 @@ class ExperimentColumns(Columns):
 
 def _as_column(matrix: Floats) -> pd.Series:
     return pd.Series(matrix.ravel(order="F"), copy=False)
-
-
-def _shape_of(values: object) -> tuple[int, ...]:
-    return np.shape(values)  # type: ignore[arg-type]

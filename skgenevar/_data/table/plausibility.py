@@ -82,6 +82,7 @@ def _unmarked_swaps(table: Table) -> Iterator[str]:
 
 
 def _cure_for_swaps(design: Design) -> str:
+    """Return what to do about arrays that look dye-swapped."""
     if not design.conditions:
         place = advice("in the table", "with --design")
         return f"Name each array's 'condition' (Cy5) and 'reference' (Cy3) {place}"

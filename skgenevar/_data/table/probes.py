@@ -57,6 +57,7 @@ def with_probes_settled(table: Table, *, may_summarise: bool = True) -> Table:
 
 
 def _warn_of_probes(n_genes: int, *, are_summarised: bool) -> None:
+    """Warn that the rows of this many genes are probes, and say what becomes of them."""
     outcome = "Taken for replicates, they inflate the variance."
     if are_summarised:
         outcome = (

@@ -71,6 +71,7 @@ def _transpose(spots: SpotColumns, array_order: Ints) -> None:
     n_rows = len(spots.rows) // n_arrays
 
     def by_gene(values: NDArray[Number]) -> NDArray[Number]:
+        """Return one column in the new order."""
         by_array = values.reshape(n_arrays, n_rows)
         result = np.empty((n_rows, n_arrays), values.dtype)
         for start in range(0, n_rows, _GENES_IN_CHUNK):

@@ -74,7 +74,7 @@ def for_each_spot(values: object, shape: tuple[int, ...], name: str) -> Floats:
     numbers = _as_floats(values, name)
     padded = numbers.reshape(numbers.shape + (1,) * (len(shape) - numbers.ndim))
     fits = padded.ndim == len(shape) and all(
-        size in (1, full_size) for size, full_size in zip(padded.shape, shape, strict=True)
+        padded.shape[axis] in (1, size) for axis, size in enumerate(shape)
     )
     if not fits:
         raise ValueError(
