@@ -202,9 +202,3 @@ def _storable(frame: pd.DataFrame) -> pd.DataFrame:
             levels = pd.Index(in_factor_order(text.dropna().unique(), text), dtype=object)
             frame[name] = pd.Categorical(text, levels)
     return frame
-
-
-def anndata_of(x, results):  # type: ignore[no-untyped-def]  # TEMPORARY
-    from . import parts
-
-    return parts.experiment_of(x).to_anndata(results)

@@ -250,9 +250,3 @@ def warning_about_single_cells(counts: Floats) -> str | None:
         f"The {n_arrays:,} samples look like single cells: most counts are 0, and a typical "
         f"one has {depth:,.0f} reads. {SUM_THE_CELLS}"
     )
-
-
-doubt_of_cells = warning_about_single_cells  # TEMPORARY
-
-
-doubt_of_counts = warning_about_rates  # TEMPORARY

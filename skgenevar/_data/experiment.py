@@ -162,12 +162,6 @@ class Experiment:
         """The numbers of genes and arrays."""
         return self.values.shape
 
-    @property  # TEMPORARY
-    def attrs(self):  # type: ignore[no-untyped-def]
-        from .origin import write_attrs
-
-        return write_attrs(self.kind, self.origin, self.assumptions)
-
     def __len__(self) -> int:
         return len(self.values)
 
@@ -414,15 +408,3 @@ def _require_aligned(experiment: Experiment) -> None:
             "be frames with the same labels. Take a part with experiment[genes, arrays], or make "
             "a new Experiment(values, design)."
         )
-
-
-def parts_of(x):  # type: ignore[no-untyped-def]  # TEMPORARY
-    from . import parts
-
-    return parts.parts_of(x)
-
-
-def experiment_of(x):  # type: ignore[no-untyped-def]  # TEMPORARY
-    from . import parts
-
-    return parts.experiment_of(x)

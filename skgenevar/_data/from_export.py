@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -48,8 +48,6 @@ class ReadOptions:
 
 def experiment_from_export(export: Export, options: ReadOptions) -> Experiment:
     """Make an experiment of a file's contents. The export is changed on the way."""
-    if export.format.startswith(("GEO", "Illumina")):  # TEMPORARY
-        export.declared = replace(export.declared, assay="microarray")
     is_counts = export.declared.values == "counts"
     declared_kind = DataKind("counts" if is_counts else "log2", assay=export.declared.assay)
     with speaking(declared_kind.vocabulary):

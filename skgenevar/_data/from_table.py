@@ -132,9 +132,3 @@ def _sort_columns(
     if lost:
         warn(f"The text in {listing(lost)} differs from spot to spot, so a matrix cannot keep it.")
     return gene_columns, array_columns, layers
-
-
-def parts_of_table(x):  # type: ignore[no-untyped-def]  # TEMPORARY
-    from . import parts
-
-    return parts.parts_of(experiment_from_table(x))

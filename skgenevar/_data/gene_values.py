@@ -58,12 +58,6 @@ class GeneValues:
             return "log2 normalised count"
         return "log2 value" if self.table.kind.is_one_colour else "log2 ratio"
 
-    unit = value_label  # TEMPORARY
-
-    @property  # TEMPORARY
-    def words(self) -> Vocabulary:
-        return self.vocabulary
-
     def groups(self) -> pd.CategoricalIndex:
         """Return each array's condition, or for two colours its two, as in "mutant − wild type".
 

@@ -320,6 +320,3 @@ def _confounding_message(contrast: Contrast, design: Design) -> str:
         f"other. Leave out of {option('covariates')} what the design cannot separate; if its "
         f"levels are biological replicates within the groups, pass it as {option('subject')}."
     )
-
-
-compared_samples = compared_conditions  # TEMPORARY

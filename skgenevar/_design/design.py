@@ -89,8 +89,6 @@ class Design:
         of_terms = [term.name for term in self.terms for _ in term.columns.T]
         return of_conditions + of_terms
 
-    column_names = column_terms  # TEMPORARY
-
     def has_dye_swaps(self) -> bool:
         """Return whether a bias of the dyes can be told from differences between conditions."""
         rows = self.incidence[self.comparison]
@@ -147,11 +145,3 @@ def named_design(
     incidence, comparison = np.unique(aligned_rows, axis=0, return_inverse=True)
     comparison = comparison.ravel().astype(np.int32)
     return Design(names, comparison, sign, incidence, one_colour=references is None)
-
-
-def read_arrays_and_design(*args, **kwargs):  # type: ignore[no-untyped-def]  # TEMPORARY
-    import importlib
-
-    return importlib.import_module("skgenevar._data.table.array_columns").read_arrays_and_design(
-        *args, **kwargs
-    )

@@ -244,9 +244,3 @@ def _rank_as_key(label: Hashable) -> int:
     if name == "row_name":
         return 2
     return 0 if name.startswith(("sample", "id", "name")) else 1
-
-
-def join_design(*args, **kwargs):  # type: ignore[no-untyped-def]  # TEMPORARY
-    import importlib
-
-    return importlib.import_module("skgenevar._data.long_table").join_design(*args, **kwargs)

@@ -24,7 +24,7 @@ from .._design.sheet import DesignSheet
 from .._frames.names import column_called
 from .._messages import listing, option
 from .._parameters import check_choice
-from ._formats import long_peptides, read_export, sample_files
+from ._formats import read_export, read_parquet, sample_files
 from ._formats.h5ad import is_h5ad, open_h5ad
 from ._formats.options import FormatOptions
 from ._formats.plain import read_design, read_plain
@@ -145,7 +145,7 @@ def _read_one_file(
     path: Path, encoding: str | None, sheet: str | int | None, options: FormatOptions
 ) -> Export | pd.DataFrame | None:
     """Return a matrix's contents, a long table, or None for what `read_arrays` reads."""
-    export = long_peptides.read_parquet(path, options)
+    export = read_parquet(path, options)
     if export is not None:
         return export
     try:
@@ -229,5 +229,4 @@ def _with_assumptions(data: Experiment | pd.DataFrame, assumptions: list[Assumpt
         set_assumptions(data, as_sentences(assumptions))
     repeated = {assumption.note for assumption in assumptions}
     notes = [note for note in origin_of(data).notes or () if note not in repeated]
-    notes = [n for n in notes if not any(n in a.guess for a in assumptions)]  # TEMPORARY
     return Reading(data, assumptions, notes)

@@ -92,12 +92,6 @@ class ExperimentColumns(Columns):
     def has_weights(self) -> bool:
         return self._given_weights is not None
 
-    @property  # TEMPORARY
-    def parts(self):  # type: ignore[no-untyped-def]
-        from ..parts import parts_of
-
-        return parts_of(self.experiment)
-
     def __len__(self) -> int:
         return self.values.size
 

@@ -182,6 +182,3 @@ def warn_of_unlinked(genes: Labels, gene: Ints, is_lost: Bools, is_used: Bools) 
         f"{nouns.sample}, and are not comparable across those: {', and '.join(outcomes)}. To see "
         "them, test each probe by itself."
     )
-
-
-summarised = with_probes_summarised  # TEMPORARY

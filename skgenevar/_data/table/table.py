@@ -174,16 +174,6 @@ class Table:
         return remove_covariates(self.cells, self.design.comparison, self.design.covariate_matrix())
 
     @property  # TEMPORARY
-    def one_colour(self) -> bool:
-        return self.kind.is_one_colour
-
-    @property  # TEMPORARY
-    def is_dispersion(self) -> bool:
-        return self.kind.is_dispersion
-
-    at_levels = with_expression_as_intensity  # TEMPORARY
-
-    @property  # TEMPORARY
     def reads(self) -> Counts | None:
         return self.counts
 

@@ -1,4 +1,0 @@
-"""TEMPORARY: old names."""
-
-# ruff: noqa
-from .._frames.names import safe_name as safe_name  # TEMPORARY

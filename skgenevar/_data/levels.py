@@ -1,4 +1,0 @@
-"""TEMPORARY: old names."""
-
-# ruff: noqa
-from .gene_labels import protein_column as protein_column  # TEMPORARY

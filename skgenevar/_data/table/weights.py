@@ -1,4 +1,0 @@
-"""TEMPORARY: old names."""
-
-# ruff: noqa
-from .columns import weights_of as weights_of  # TEMPORARY

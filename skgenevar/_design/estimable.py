@@ -1,4 +1,0 @@
-"""TEMPORARY: old names."""
-
-# ruff: noqa
-from .contrasts import is_estimable as can_tell  # TEMPORARY
