@@ -19,7 +19,9 @@ MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
 LAYERS = [
     {"_assumptions", "_choices", "_compat", "_core", "_messages", "_parameters", "_types"}
     | {"_version", "_vocabulary"},
-    {"_data", "_design", "_frames", "_saving", "datasets"},
+    {"_frames"},
+    {"_design"},
+    {"_data", "_saving", "datasets"},
     {"_base"},
     {"_variance"},
     {"_differential"},
@@ -154,6 +156,8 @@ def test_every_part_of_the_package_has_a_layer():
         ("_data/__init__.py", "from .. import io"),
         ("_data/table/a.py", "from ... import plot"),
         ("_base.py", "from . import io"),
+        ("_design/a.py", "from .._data import table"),
+        ("_frames/a.py", "from .._design import design"),
         ("_data/a.py", "import skgenevar"),
         ("_data/a.py", "import os, skgenevar.io as reading"),
         ("_data/a.py", "from skgenevar import io"),
