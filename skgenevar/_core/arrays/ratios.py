@@ -149,6 +149,3 @@ def _moments_without_offsets(values: Floats, seen: Bools, offsets: Floats) -> tu
         residuals -= means[chunk, None] * seen[chunk]
         variances[chunk] = np.einsum("ga,ga->g", residuals, residuals) / (n_seen - 1)
     return means, variances
-
-
-medians = column_medians  # TEMPORARY
