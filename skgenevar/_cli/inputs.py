@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -88,7 +89,7 @@ def one_row_per_array(data: Data) -> pd.DataFrame:
     return data[~data["array"].duplicated()].dropna(subset="array")
 
 
-def _given_reading_options(options: Namespace) -> dict[str, object]:
+def _given_reading_options(options: Namespace) -> dict[str, Any]:
     values = {name: getattr(options, name) for name in _READING_OPTIONS}
     return {name: value for name, value in values.items() if value is not None}
 
