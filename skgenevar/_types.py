@@ -25,7 +25,7 @@ TableLike: TypeAlias = (
     | ArrayLike
     | Annotated
 )
-ColumnNames: TypeAlias = str | Sequence[str]
+ColumnNames: TypeAlias = str | Sequence[Hashable]
 Seed: TypeAlias = int | np.random.RandomState | None
 OneContrast: TypeAlias = str | Sequence[Hashable] | Mapping[Any, float]
 ContrastLike: TypeAlias = OneContrast | Sequence[OneContrast]

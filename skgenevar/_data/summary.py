@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from .._core.arrays.ratios import column_medians
-from .._core.negative_binomial.sizes import size_factors
+from .._core.negative_binomial.size_factors import size_factors
 from .._core.types import Floats, Ints
 
 # No instrument's log2 signal comes near this.

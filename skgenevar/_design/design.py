@@ -68,8 +68,6 @@ class Design:
         # Paths through a spanning tree have whole-number coordinates.
         return np.rint(self.incidence @ np.linalg.pinv(self.basis()))
 
-    matrix = comparison_matrix  # TEMPORARY
-
     def covariate_matrix(self) -> Floats:
         """Return the terms' columns, with a row for each array.
 

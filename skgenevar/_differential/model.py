@@ -81,9 +81,3 @@ class GeneModel:
 def contrast_matrix(contrast: Contrast, design: Design, linear_model: LinearModel) -> Floats:
     """Carry a contrast's weights from the design's own columns to their orthonormal basis."""
     return contrast.weights @ np.linalg.pinv(linear_model.design.T @ design.array_matrix())
-
-
-def z_scores(table, curve, contrast):  # type: ignore[no-untyped-def]  # TEMPORARY
-    from .z_scores import z_scores
-
-    return z_scores(table, curve, contrast)

@@ -46,9 +46,6 @@ def expand_pairs(contrasts: Sequence[OtherContrast], design: Design) -> list[Oth
     return expanded
 
 
-expanded = expand_pairs  # TEMPORARY
-
-
 def stack_results(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     """Join the results of several contrasts into one frame, indexed by `contrast` and `gene`."""
     by_description = {frame.attrs["description"]: frame for frame in frames}

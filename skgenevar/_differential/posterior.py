@@ -10,7 +10,6 @@ from .._core.types import Floats
 from .contrast_tests import ContrastTest
 
 POSTERIOR_COLUMNS = ("shrunk_log_fold_change", "probability", "shrunk_ci_low", "shrunk_ci_high")
-COLUMNS = POSTERIOR_COLUMNS  # TEMPORARY
 
 
 def posterior_columns(

@@ -110,9 +110,6 @@ def passes_limits(
     return passes
 
 
-passing = passes_limits  # TEMPORARY
-
-
 def log_fold_limit(fold_change: object) -> float:
     """Check a limit on the fold change, and return its log2."""
     if not is_number(fold_change) or not fold_change >= 1:

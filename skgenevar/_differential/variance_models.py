@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -288,5 +289,5 @@ def fit_clone(estimator: BaseEstimator, table: Table) -> VarianceEstimator:
     return curve.fit(table)
 
 
-def _covariates_of(table: Table) -> list[str]:
+def _covariates_of(table: Table) -> list[Hashable]:
     return [term.name for term in table.design.terms if term.name != DYE_EFFECT]

@@ -18,7 +18,6 @@ from ..types import Bools, Floats, Ints
 
 # Working on this many values at a time keeps temporary arrays in the processor's cache.
 CHUNK_VALUES = 65_536
-BLOCK_VALUES = CHUNK_VALUES  # TEMPORARY
 # Complete genes share one set of equations. This many of them repay a chunk of their own.
 _MIN_COMPLETE_GENES = 100
 
@@ -92,8 +91,6 @@ class ArrayMeans:
         """Average the spots of each cell. `genes` divides the cells among the genes."""
         # The means outlive the fit, so they must not be a view of the caller's table.
         return cls(cells.means().copy(), cells.array, genes.sizes, n_arrays)
-
-    of = from_cells  # TEMPORARY
 
     @classmethod
     def from_dense(cls, y: Floats, weight: Floats) -> ArrayMeans:
@@ -184,16 +181,12 @@ class ArrayMeans:
         """Return a systematic subset of at most this many genes."""
         return self.select(systematic_subset(max_genes, sort_key))
 
-    sample = subset  # TEMPORARY
-
     def small_subset(self) -> ArrayMeans:
         """Return few enough genes to handle as one dense matrix."""
         max_genes = int(np.clip(_SMALL_SUBSET_VALUES // self.n_arrays, *_SMALL_SUBSET_GENES))
         if max_genes >= len(self):
             return self
         return self.subset(max_genes, Segments(self.n_values).sum(self.y * self.y))
-
-    for_a_glance = small_subset  # TEMPORARY
 
     def subset_for_design(self, n_columns: int) -> ArrayMeans:
         """Return few enough genes to solve a design of this many columns for each of them."""
@@ -234,8 +227,6 @@ class ArrayMeans:
             others = np.flatnonzero(~has_equal_weights)
             for start in range(0, len(others), weighted_chunk_genes):
                 yield chunk.select(others[start : start + weighted_chunk_genes])
-
-    blocks = chunks  # TEMPORARY
 
     def _dense_chunk(self, genes: Ints, values: slice) -> Chunk:
         """Return consecutive genes on the arrays that they use. `values` is their part of y."""

@@ -37,9 +37,6 @@ class PriorPredictors(NamedTuple):
     covariates: tuple[Floats, ...] = ()
 
 
-Traits = PriorPredictors  # TEMPORARY
-
-
 @dataclass(frozen=True)
 class MeanSquare:
     """Each gene's estimate of a variance and its degrees of freedom, both (n_genes,)."""

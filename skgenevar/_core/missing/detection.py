@@ -56,10 +56,6 @@ class DetectionCounts:
     n_observed: Floats
     group: Ints
 
-    @property  # TEMPORARY
-    def level(self) -> Floats:
-        return self.expression
-
     @property
     def in_use(self) -> Bools:
         """The arrays that have any value. One with none has failed, and says nothing of a gene."""
@@ -102,10 +98,6 @@ class Detection:
     joint_dropouts: Bools | None = None
     plexes: tuple[Ints, ...] = ()
     exact_test: DetectionRateTest | None = None
-
-    @property  # TEMPORARY
-    def blocks(self) -> tuple[Ints, ...]:
-        return self.plexes
 
     def chance(self, level: Floats) -> Floats:
         """Return p(μ) as (n_values, n_arrays), for the log2 expression values in `level`."""
@@ -151,8 +143,6 @@ class Detection:
         any_observed = -np.expm1(log_missed @ members @ members.T)
         n_trials = self.counts.n_trials / np.maximum(any_observed, 1e-9)
         return self.counts.n_observed.sum(axis=1) / n_trials.sum(axis=1)
-
-    shares_seen = detection_rates  # TEMPORARY
 
     def gap_floor(self) -> GapFloor:
         """Return the least p-value of a gene that a whole group lacks."""

@@ -96,7 +96,7 @@ def trials_and_strata(
     if subject is not None:
         subjects = [np.flatnonzero(subject == code) for code in np.unique(subject)]
 
-    trial = np.arange(len(group))
+    trial: Ints = np.arange(len(group))
     stratifications = [np.zeros(len(group), dtype=int)]
     for sets in (subjects, sorted(plexes, key=len, reverse=True)):
         stratum = np.zeros(len(group), dtype=int)

@@ -39,10 +39,6 @@ class Counts:
     def n_arrays(self) -> int:
         return len(self.size_factors)
 
-    @property  # TEMPORARY
-    def sizes(self) -> Floats:
-        return self.size_factors
-
     def select(self, genes: Bools | Ints | slice) -> Counts:
         """Return these genes."""
         weights = None if self.weights is None else self.weights[genes]
@@ -87,10 +83,6 @@ class Counts:
         weights = (self.weights * self.size_factors) @ members / size_factors
         counts = (self.weights * self.counts) @ members / np.where(weights > 0, weights, 1)
         return Counts(counts, size_factors, weights)
-
-    rows = select  # TEMPORARY
-    are_enough = has_enough_reads  # TEMPORARY
-    logs = log_counts  # TEMPORARY
 
 
 def subset_by_total(counts: Floats, max_genes: int) -> Ints:

@@ -77,9 +77,6 @@ def fit_dispersion_curve(
     return DispersionCurve(knots, log_dispersions)
 
 
-fit_dispersion = fit_dispersion_curve  # TEMPORARY
-
-
 def _choose_prior_df(scaled_rss: Floats, df: Floats, dispersion_share: Floats) -> float:
     """Return the candidate d₀ under which scaled_rss / df is likeliest to be F(df, d₀).
 

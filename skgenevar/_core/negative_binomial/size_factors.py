@@ -36,12 +36,6 @@ class SizeFactorReference(NamedTuple):
         """Return the factors of any (n_genes, n_arrays) counts; 0 if no steady gene has a read."""
         return self.weights @ counts[self.genes] / (self.weights @ self.mean_counts)
 
-    sizes = size_factors  # TEMPORARY
-
-    @property  # TEMPORARY
-    def levels(self) -> Floats:
-        return self.mean_counts
-
 
 def size_factors(counts: Floats) -> Floats:
     """Return the (n_arrays,) factors of (n_genes, n_arrays) counts, with a geometric mean of 1."""

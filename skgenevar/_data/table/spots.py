@@ -70,10 +70,6 @@ class SortedSpots:
         places = subset_places(len(self.cells.y))
         return Subset(self.cells.x[places], self.cells.y[places])
 
-    @property  # TEMPORARY
-    def sample(self) -> Subset:
-        return self.subset
-
     def first_rows(self) -> Ints:
         """Return the input row of each gene's first spot."""
         return self.cells.gene_spots().first(self.rows)
@@ -124,10 +120,6 @@ class MatrixSpots:
         places = subset_places(len(means.y))
         gene = np.searchsorted(np.cumsum(means.n_values), places, side="right")
         return Subset(self.by_gene.intensity[gene], means.y[places])
-
-    @property  # TEMPORARY
-    def sample(self) -> Subset:
-        return self.subset
 
     def first_rows(self) -> Ints:
         """Return each gene's row in the matrix, which is also its row on the first array."""

@@ -172,11 +172,3 @@ class Table:
         if not self.design.terms:
             return self.cells
         return remove_covariates(self.cells, self.design.comparison, self.design.covariate_matrix())
-
-    @property  # TEMPORARY
-    def reads(self) -> Counts | None:
-        return self.counts
-
-    @property  # TEMPORARY
-    def all_seen(self) -> Cells | None:
-        return self.observed_cells

@@ -21,7 +21,6 @@ from ..variance_factors import Weights
 
 # Most checks are not made on fewer genes than this.
 MIN_GENES = 50
-SKIPPED = "Not checked"  # TEMPORARY
 
 
 @dataclass(frozen=True)

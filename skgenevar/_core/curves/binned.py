@@ -1,1 +1,0 @@
-from .kernel.binned import BinnedCells  # noqa: F401  # TEMPORARY

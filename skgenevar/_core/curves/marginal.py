@@ -1,1 +1,0 @@
-from .kernel.marginal import fit_marginal, marginal_sd  # noqa: F401  # TEMPORARY

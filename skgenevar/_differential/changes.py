@@ -1,1 +1,0 @@
-from .results import FEW_READS  # noqa: F401  # TEMPORARY
