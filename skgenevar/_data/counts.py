@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -49,8 +50,10 @@ _MOST_READS_OF_A_SINGLE_CELL = 20_000
 
 def as_counts(experiment: Experiment) -> Experiment:
     """Return the experiment as one of counts: checked, and with one row for each gene."""
-    kind = replace(experiment.kind, scale="counts", channels="one")
-    experiment = without_summary_rows(with_changes(experiment, layers={}, kind=kind))
+    experiment = copy(experiment)
+    experiment.kind = replace(experiment.kind, scale="counts", channels="one")
+    experiment.layers = {}
+    experiment = without_summary_rows(experiment)
     _check_counts(experiment)
     counts = value_matrix(experiment)
     for warning in warning_about_rates(counts), warning_about_single_cells(counts):

@@ -346,11 +346,14 @@ def gene_codes(experiment: Experiment) -> tuple[Ints, Labels]:
     return factorize(pd.Series(experiment.values.index.array, copy=False))
 
 
-def replicate_labels(experiment: Experiment) -> pd.Series:
-    """Return the label of each row among those of its gene; by default 1, 2, and so on."""
+def replicate_labels(experiment: Experiment, gene: Ints | None = None) -> pd.Series:
+    """Return the label of each row among those of its gene; by default 1, 2, and so on.
+
+    A caller that has the rows' codes from `gene_codes` may pass them, to save time.
+    """
     if "replicate" in experiment.genes:
         return experiment.genes["replicate"].reset_index(drop=True)
-    gene = gene_codes(experiment)[0]
+    gene = gene_codes(experiment)[0] if gene is None else gene
     return pd.Series(gene).groupby(gene).cumcount() + 1
 
 
@@ -361,13 +364,17 @@ def holds_ratios(experiment: Experiment) -> bool:
     return bool(experiment.kind.is_two_colour or has_references)
 
 
-def intensity_matrix(experiment: Experiment) -> Floats:
-    """Return the layer `intensity`. Without it, that is each gene's mean, or for log-ratios NaN."""
+def intensity_matrix(experiment: Experiment, gene: Ints | None = None) -> Floats:
+    """Return the layer `intensity`. Without it, that is each gene's mean, or for log-ratios NaN.
+
+    `gene` is as for `replicate_labels`.
+    """
     if "intensity" in experiment.layers:
         return layer_matrices(experiment)["intensity"]
     if holds_ratios(experiment):
         return np.broadcast_to(np.nan, experiment.shape)
-    return gene_means(gene_codes(experiment)[0], value_matrix(experiment))
+    gene = gene_codes(experiment)[0] if gene is None else gene
+    return gene_means(gene, value_matrix(experiment))
 
 
 def gene_means(gene: Ints, values: Floats) -> Floats:

@@ -18,7 +18,7 @@ from .._design.roles import without_loose_reference, without_roles
 from .._design.sheet import DesignSheet
 from .._frames.names import DESIGN_PREFIX, SPOT_COLUMNS, public_name, standard_name
 from .._messages import advice, listing, option, show
-from .._vocabulary import nouns, speaking
+from .._vocabulary import ARRAYS, PROTEINS, SAMPLES, Vocabulary, nouns, speaking
 from .counts import as_counts, without_summary_rows
 from .experiment import Experiment, new_experiment, with_plain_labels
 from .export import Export
@@ -48,9 +48,7 @@ class ReadOptions:
 
 def experiment_from_export(export: Export, options: ReadOptions) -> Experiment:
     """Make an experiment of a file's contents. The export is changed on the way."""
-    is_counts = export.declared.values == "counts"
-    declared_kind = DataKind("counts" if is_counts else "log2", assay=export.declared.assay)
-    with speaking(declared_kind.vocabulary):
+    with speaking(_vocabulary(export.declared, options)):
         arrays = _with_conditions(_described_arrays(export, options), export, options)
         if len(arrays) < export.values.shape[1]:
             export.values = export.values[:, arrays.index]
@@ -85,6 +83,13 @@ def experiment_from_export(export: Export, options: ReadOptions) -> Experiment:
             is_logged=options.log is False,
             are_signals=file_scale == "unlogged",
         )
+
+
+def _vocabulary(declared: Declared, options: ReadOptions) -> Vocabulary:
+    """Return the nouns for the messages that come before the kind is decided."""
+    if declared.assay == "proteomics" or options.gene == "protein":
+        return PROTEINS
+    return SAMPLES if declared.values == "counts" else ARRAYS
 
 
 def _channels(declared: Declared, file_scale: Answer) -> Channels | None:

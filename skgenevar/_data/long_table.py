@@ -14,6 +14,7 @@ from .counts import as_logs, counts_of
 from .experiment import (
     Experiment,
     array_frame,
+    gene_codes,
     gene_frame,
     intensity_matrix,
     layer_matrices,
@@ -31,7 +32,8 @@ def long_table(experiment: Experiment, *, categorical: bool = False) -> pd.DataF
     n_rows, n_arrays = experiment.shape
     genes = gene_frame(experiment)
     arrays = array_frame(experiment)
-    replicates = replicate_labels(experiment)
+    gene = gene_codes(experiment)[0]
+    replicates = replicate_labels(experiment, gene)
     if categorical:
         genes = _with_text_as_categories(genes, in_order=False)
         arrays = _with_text_as_categories(arrays, in_order=True)
@@ -40,7 +42,7 @@ def long_table(experiment: Experiment, *, categorical: bool = False) -> pd.DataF
     columns: dict[Hashable, object] = {
         "gene": tiled(genes["gene"], n_arrays),
         "replicate": tiled(replicates, n_arrays),
-        "intensity": intensity_matrix(experiment).flatten(order="F"),
+        "intensity": intensity_matrix(experiment, gene).flatten(order="F"),
         "log_ratio": value_matrix(experiment).flatten(order="F"),
     }
     for name, column in arrays.items():

@@ -108,13 +108,13 @@ class ExperimentColumns(Columns):
         if name == "gene":
             return pd.Series(pd.Categorical.from_codes(*self.codes("gene")))
         if name == "intensity":
-            return _as_column(intensity_matrix(self._in_log2))
+            return _as_column(intensity_matrix(self._in_log2, self.gene_codes[0]))
         if name in self._layers:
             return _as_column(self._layers[name])
         if name == "log_ratio":
             return _as_column(self.values)
         if name == "replicate":
-            return tiled(replicate_labels(self.experiment), self._n_arrays)
+            return tiled(replicate_labels(self.experiment, self.gene_codes[0]), self._n_arrays)
         if name in self._genes:
             return tiled(self._genes[name], self._n_arrays)
         of_arrays = self.frame[name] if name in self.frame else super().__getitem__(name)
