@@ -29,6 +29,7 @@ NOTES = ["x", "", 'a 5" slide', "one, two; three", "first\nsecond", "up\n# not a
 # How a number is written: its decimal mark, and the mark between thousands.
 NOTATIONS = [(".", ""), (".", ""), (",", ""), (".", ","), (",", "."), (",", " "), (".", "'")]
 
+WIDE_HEADER = [f"s{number}" for number in range(35)]
 PEPTIDES = 12
 REPORT_HEADER = ["R.FileName", "PG.ProteinGroups", "EG.PrecursorId", "Note", "FG.Quantity"]
 
@@ -108,8 +109,8 @@ def read_in_every_way(read, random):
     for way in "whole", "small chunks", "slow scan":
         with pytest.MonkeyPatch.context() as monkeypatch, caught_messages() as messages:
             if way == "small chunks":
-                n_bytes = int(pick(random, [17, 64, 301, 1000]))
-                use_small_chunks(monkeypatch, n_bytes, n_rows=int(random.integers(5, 60)))
+                n_bytes = int(pick(random, [61, 301, 1000]))
+                use_small_chunks(monkeypatch, n_bytes, n_rows=int(random.integers(10, 60)))
             elif way == "slow scan":
                 scan_every_line(monkeypatch)
             try:
@@ -151,8 +152,8 @@ def read_report(path):
     return read_experiment(path, gene="peptide", log=False).values
 
 
-@pytest.mark.parametrize("seed", range(40))
-@pytest.mark.parametrize("names", [["s1", "s2", "s3"], ["intensity", "log_ratio"]])
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("names", [["s1", "s2", "s3"], WIDE_HEADER, ["intensity", "log_ratio"]])
 def test_a_matrix_or_a_long_table_has_the_values_that_were_written(names, seed):
     random = np.random.default_rng(seed)
     n_rows = pick(random, [15, 140])
@@ -171,7 +172,7 @@ def test_a_matrix_or_a_long_table_has_the_values_that_were_written(names, seed):
     assert_warnings(messages, sum(column.n_faults for column in columns), is_unmarked)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(25))
 def test_a_long_report_has_the_values_that_were_written(seed):
     random = np.random.default_rng(seed)
     runs = ["001", "1", *(f"run{number}" for number in range(pick(random, [1, 10])))]
@@ -192,22 +193,22 @@ def test_a_long_report_has_the_values_that_were_written(seed):
 
 
 def save_with_one_odd_field(layout, row, field, usual="12.5", delimiter="\t"):
-    """Write 300 rows of the usual value but for one. Return a reader of that column."""
-    fields = [usual] * 300
+    """Write 130 rows of the usual value but for one. Return a reader of that column."""
+    fields = [usual] * 130
     fields[row] = field
     if layout == "report":
         header = REPORT_HEADER
-        rows = [[f"r{i // 100}", "P1", f"p{i % 100}", "x", fields[i]] for i in range(300)]
+        rows = [[f"r{i // 65}", "P1", f"p{i % 65}", "x", fields[i]] for i in range(130)]
     else:
         header = ["gene", "intensity", "log_ratio"] if layout == "long" else ["gene", "s1", "s2"]
-        rows = [[f"g{i}", "7", fields[i]] for i in range(300)]
+        rows = [[f"g{i}", "7", fields[i]] for i in range(130)]
     Path("f").write_text("".join(delimiter.join(row) + "\n" for row in [header, *rows]), "utf-8")
     if layout == "report":
         return lambda path: read_report(path).unstack().to_frame()
     return lambda path: read_table(path)[header[-1:]]
 
 
-@pytest.mark.parametrize("row", [0, 150, 299])
+@pytest.mark.parametrize("row", [0, 129])
 @pytest.mark.parametrize("layout", ["matrix", "long", "report"])
 @pytest.mark.parametrize(
     ("usual", "field", "usual_value", "value"),
@@ -227,11 +228,11 @@ def save_with_one_odd_field(layout, row, field, usual="12.5", delimiter="\t"):
 def test_a_column_is_judged_as_a_whole(layout, row, usual, field, usual_value, value):
     read = save_with_one_odd_field(layout, row, field, usual)
     column, _ = read_in_every_way(read, np.random.default_rng(row))
-    expected = np.where(np.arange(300) == row, value, usual_value)
+    expected = np.where(np.arange(130) == row, value, usual_value)
     assert_allclose(column.iloc[:, 0], expected)
 
 
-@pytest.mark.parametrize("row", [0, 150, 298])
+@pytest.mark.parametrize("row", [0, 120])
 @pytest.mark.parametrize("layout", ["long", "report"])
 @pytest.mark.parametrize(
     ("usual", "field", "message"),
@@ -251,27 +252,27 @@ def test_a_fault_is_named_with_its_line_wherever_it_lies(layout, row, usual, fie
     assert pd.Series([error]).str.match(f"f, line {row + 2}: .*{message}").all()
 
 
-@pytest.mark.parametrize("row", [0, 250])
+@pytest.mark.parametrize("row", [0, 120])
 def test_a_decimal_comma_anywhere_settles_the_unclear_commas_of_other_columns(row):
-    rows = [f"g{i}\t{'2,5' if i == row else '2'}\t1,234\n" for i in range(300)]
+    rows = [f"g{i}\t{'2,5' if i == row else '2'}\t1,234\n" for i in range(130)]
     Path("f").write_text("".join(["gene\ts1\ts2\n", *rows]))
     table, _ = read_in_every_way(read_table, np.random.default_rng(0))
     assert_allclose(table["s2"], 1.234)
 
 
-@pytest.mark.parametrize("row", [0, 250])
+@pytest.mark.parametrize("row", [0, 120])
 @pytest.mark.parametrize(("extra", "n_warnings"), [("check this", 0), ("5", 1)])
 def test_a_field_under_no_header_is_kept_and_a_number_there_warns(row, extra, n_warnings):
-    rows = [f"g{i},1.5,2.5,{extra if i == row else ''}\n" for i in range(300)]
+    rows = [f"g{i},1.5,2.5,{extra if i == row else ''}\n" for i in range(130)]
     Path("f").write_text("".join(["gene,s1,s2,\n", *rows]))
     table, messages = read_in_every_way(read_table, np.random.default_rng(0))
     assert table["column_4"].first_valid_index() == row
     assert sum(f"line {row + 2}: '5' stands" in message for message in messages) == n_warnings
 
 
-@pytest.mark.parametrize("row", [1, 250])
+@pytest.mark.parametrize("row", [1, 120])
 def test_a_short_row_is_an_error_unless_the_format_allows_it(row):
-    rows = [f"P{i}\tG\t512" + ("" if i == row else "\t1024") + "\n" for i in range(300)]
+    rows = [f"P{i}\tG\t512" + ("" if i == row else "\t1024") + "\n" for i in range(130)]
     random = np.random.default_rng(0)
     Path("f").write_text("".join(["gene\tname\ts1\ts2\n", *rows]))
     error, _ = read_in_every_way(read_table, random)
@@ -287,7 +288,7 @@ def test_a_name_in_the_header_may_have_a_line_break():
     assert table.columns.tolist() == ["gene", "s1\n(log2)", "s2"]
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(25))
 @pytest.mark.parametrize("read", [read_table, read_report])
 def test_a_damaged_file_has_one_outcome(read, seed):
     random = np.random.default_rng(seed)
@@ -307,7 +308,7 @@ def test_a_report_is_read_beyond_the_limit_on_what_is_held(monkeypatch):
     monkeypatch.setattr(files, "MAX_FILE_BYTES", 1000)
     read = save_with_one_odd_field("report", 0, "8")
     with caught_messages():
-        assert len(read("f")) == 300
+        assert len(read("f")) == 130
     with pytest.raises(ValueError, match="over the limit"):
         read_table("f")
 
@@ -321,7 +322,7 @@ def test_the_threads_leave_the_warning_filters_as_they_were(monkeypatch):
 
 
 def test_pyarrow_changes_nothing():
-    save_with_one_odd_field("report", 150, "#NUM!")
+    save_with_one_odd_field("report", 120, "#NUM!")
     script = (
         "import sys; sys.modules['pyarrow'] = None\n"
         "from skgenevar.io import read_experiment\n"

@@ -120,6 +120,7 @@ def read_plain(
 ) -> Export | pd.DataFrame:
     """Return a matrix as an export, or a long table as it is."""
     plain = _read_plain_table(source, decimal, design)
+    source.release()  # Before the values are copied into one matrix.
     if not plain.is_matrix:
         return plain.frame
     matrix = LabelledMatrix(

@@ -95,13 +95,19 @@ def mark_peptides(
 
 def _is_in_another_group(groups: pd.Series, is_tested: pd.Series, all_proteins: pd.Series) -> Bools:
     """Return whether each row's peptide is in a tested protein outside the row's own group."""
-    members = _one_protein_to_a_row(groups)
-    members = members[is_tested[members.index]]
-    proteins = _one_protein_to_a_row(all_proteins.fillna(""))
-    row_and_protein = pd.MultiIndex.from_arrays([proteins.index, proteins])
-    is_in_own_group = row_and_protein.isin(list(members.items()))
+    # A protein's peptides mostly have the same lists, so each distinct case is looked at once.
+    rows = pd.DataFrame({"group": groups, "tested": is_tested, "all": all_proteins.fillna("")})
+    case_of_row = rows.groupby(list(rows), sort=False).ngroup()
+    cases = rows[~case_of_row.duplicated()].reset_index(drop=True)
+
+    members = _one_protein_to_a_row(cases["group"])
+    members = members[cases["tested"][members.index]]
+    proteins = _one_protein_to_a_row(cases["all"])
+    case_and_protein = pd.MultiIndex.from_arrays([proteins.index, proteins])
+    is_in_own_group = case_and_protein.isin(list(members.items()))
     is_in_any_group = proteins.isin(members) & (proteins != "")
-    return (is_in_any_group & ~is_in_own_group).groupby(level=0).any().to_numpy()
+    is_in_another = (is_in_any_group & ~is_in_own_group).groupby(level=0).any()
+    return is_in_another.to_numpy()[case_of_row.to_numpy()]
 
 
 def _one_protein_to_a_row(lists: pd.Series) -> pd.Series:

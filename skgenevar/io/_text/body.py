@@ -22,9 +22,9 @@ from .source import Source
 from .text_file import Chunk
 
 # pandas needs about 30 bytes for each field that it parses at once.
-FIELDS_AT_ONCE = 400_000
+FIELDS_AT_ONCE = 300_000
 # It also takes a fixed time for each column, which would dominate with fewer rows.
-MIN_ROWS_AT_ONCE = 1300
+MIN_ROWS_AT_ONCE = 650
 # The last value of a file is compared with those of so many rows, to see whether it was cut.
 LAST_ROWS = 100
 _MIN_ROWS_TO_SHOW_A_CUT = 4

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from io import BytesIO
-from itertools import chain, islice
-from threading import Lock
+from itertools import chain, count, islice
 from typing import TypeVar
 
 import numpy as np
@@ -23,34 +22,10 @@ from .numbers import COMMON_MISSING, read_plain_numbers, shows_decimal_comma
 
 # Each thread holds the rows that it parses, so more would cost memory.
 MAX_THREADS = 2
+# With so many numeric columns for each of text, pandas is better not told of each column.
+_WIDE = 10
 
 _Result = TypeVar("_Result")
-
-
-class LabelCodes(dict[str, int]):
-    """Numbers a column's fields as they are looked up, so that each label is stored once.
-
-    Fields that differ only in their padding get one code. The order of the codes means nothing,
-    since threads take turns.
-    """
-
-    def __init__(self) -> None:
-        self._labels: list[str] = []
-        self._lock = Lock()
-
-    def __missing__(self, field: str) -> int:
-        label = field.strip()
-        with self._lock:
-            if label not in self:
-                self[label] = len(self._labels)
-                self._labels.append(label)
-            self[field] = self[label]
-        return self[field]
-
-    def labels(self) -> Labels:
-        """Return the trimmed label for each code so far."""
-        with self._lock:
-            return np.array(self._labels, dtype=object)
 
 
 @dataclass(frozen=True)
@@ -58,7 +33,7 @@ class ParsedRows:
     """Some columns of some rows. The numeric ones are in the order in which they were asked for."""
 
     lines: Ints  # (n_rows,)
-    codes: dict[int, Ints]  # For each column of text, (n_rows,).
+    text: dict[int, Labels]  # For each column of text, its fields with any padding.
     values: Floats  # (n_numeric, n_rows)
     n_faults: Ints  # (n_numeric,)
     # (n_numeric,). If not, the values are void, and the whole column must be read as text.
@@ -69,11 +44,12 @@ def parse_rows(
     rows: RegularRows,
     dialect: Dialect,
     numeric_columns: list[int],
-    text_columns: Mapping[int, LabelCodes],
+    text_columns: list[int],
 ) -> ParsedRows:
     """Parse some columns as numbers with the guessed decimal mark, and others as text."""
-    frame = _read_csv(rows, dialect, numeric_columns, text_columns)
-    codes = {column: frame[column].to_numpy(np.int32) for column in text_columns}
+    is_wide = len(numeric_columns) > _WIDE * len(text_columns)
+    read = _read_wide if is_wide else _read_narrow
+    frame, text = read(rows, dialect, numeric_columns, text_columns)
 
     dtypes = dict(zip(frame.columns, frame.dtypes, strict=True))
     is_parsed = np.array([dtypes[column].kind in "fiu" for column in numeric_columns], dtype=bool)
@@ -94,14 +70,29 @@ def parse_rows(
         if plain is not None:
             values[index, is_present], n_faults[index] = plain
             is_plain[index] = True
-    return ParsedRows(rows.lines, codes, values, n_faults, is_plain)
+    return ParsedRows(rows.lines, text, values, n_faults, is_plain)
 
 
 def parse_text(rows: RegularRows, dialect: Dialect, columns: list[int]) -> dict[int, Labels]:
     """Return the trimmed fields of some columns."""
-    label_codes = {column: LabelCodes() for column in columns}
-    codes = parse_rows(rows, dialect, [], label_codes).codes
-    return {column: label_codes[column].labels()[codes[column]] for column in columns}
+    text = parse_rows(rows, dialect, [], columns).text
+    return {column: join_text([fields]) for column, fields in text.items()}
+
+
+def join_text(pieces: list[Labels]) -> Labels:
+    """Return the pieces of a column as one array of trimmed fields."""
+    codes, labels = factorize_text(pieces)
+    return labels[codes]
+
+
+def factorize_text(pieces: list[Labels]) -> tuple[Ints, Labels]:
+    """Return a code for each field of a column's pieces, and the trimmed label of each code."""
+    codes, fields = pd.factorize(np.concatenate(pieces))
+    labels = np.array([field.strip() for field in fields], dtype=object)
+    if (labels == fields).all():
+        return codes, labels
+    label_codes, labels = pd.factorize(labels)
+    return label_codes[codes], labels
 
 
 def has_decimal_commas(all_rows: Iterable[RegularRows], dialect: Dialect) -> bool:
@@ -147,14 +138,43 @@ def _count_cores() -> int:
     return os.cpu_count() or 1
 
 
+def _read_narrow(
+    rows: RegularRows, dialect: Dialect, numeric_columns: list[int], text_columns: list[int]
+) -> tuple[pd.DataFrame, dict[int, Labels]]:
+    """Return a frame with the numeric columns, and the text. pandas is told of each column."""
+    frame = _read_csv(
+        rows,
+        dialect,
+        [*numeric_columns, *text_columns],
+        dtype={str(column): np.dtype(object) for column in text_columns},
+        na_values={str(column): COMMON_MISSING for column in numeric_columns},
+    )
+    return frame, {column: frame[column].to_numpy(object) for column in text_columns}
+
+
+def _read_wide(
+    rows: RegularRows, dialect: Dialect, numeric_columns: list[int], text_columns: list[int]
+) -> tuple[pd.DataFrame, dict[int, Labels]]:
+    """Do as `_read_narrow`, in less time for each column and more for each field of text.
+
+    One list of missing values serves all columns, so text passes as codes, to keep a gene "NA".
+    """
+    code_of: defaultdict[str, int] = defaultdict(count().__next__)
+    frame = _read_csv(
+        rows,
+        dialect,
+        [*numeric_columns, *text_columns],
+        converters={str(column): code_of.__getitem__ for column in text_columns},
+        na_values=COMMON_MISSING,
+    )
+    fields = np.array(list(code_of), dtype=object)
+    return frame, {column: fields[frame[column].to_numpy(int)] for column in text_columns}
+
+
 def _read_csv(
-    rows: RegularRows,
-    dialect: Dialect,
-    numeric_columns: list[int],
-    text_columns: Mapping[int, LabelCodes],
+    rows: RegularRows, dialect: Dialect, columns: list[int], **options: object
 ) -> pd.DataFrame:
-    """Return a frame whose columns are named by position, with codes in place of text."""
-    columns = sorted([*numeric_columns, *text_columns])
+    """Return a frame whose columns are named by their position."""
     # A header tells pandas the width, whichever row comes first.
     header = dialect.regular_delimiter.join(map(str, range(dialect.width))) + "\n"
     frame = pd.read_csv(
@@ -163,12 +183,10 @@ def _read_csv(
         decimal=dialect.guess.decimal,
         usecols=columns,
         index_col=False,
-        converters={column: codes.__getitem__ for column, codes in text_columns.items()},
-        na_values=COMMON_MISSING,
         keep_default_na=False,
-        skipinitialspace=True,
         skip_blank_lines=False,
         low_memory=False,
+        **options,
     )
-    frame.columns = columns
+    frame.columns = sorted(columns)
     return frame

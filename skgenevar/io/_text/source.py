@@ -86,6 +86,10 @@ class Source:
         return self.text is not None
 
     @property
+    def is_encoding_guessed(self) -> bool:
+        return self.text is not None and self.text.is_encoding_guessed
+
+    @property
     def unfinished_line(self) -> int | None:
         """The last line of a text file, if no line break ends it."""
         return None if self.text is None else self.text.unfinished_line
@@ -160,9 +164,15 @@ class Source:
         self._workbook_rows = [row for row in self._workbook_rows if row.line not in lines]
         self._heads.clear()
 
+    def release(self) -> None:
+        """Free the memory that the text takes. It is read from the disk if it is needed again."""
+        self._heads.clear()
+        if self.text is not None:
+            self.text.release()
+
     def warn_of_guessed_encoding(self, name: str, labels: Iterable[str]) -> None:
         """Warn if the distinct labels of a column may have been decoded wrongly."""
-        if self.text is None or not self.text.is_encoding_guessed:
+        if not self.is_encoding_guessed:
             return
         doubtful = [label for label in labels if not label.isascii()]
         if doubtful:

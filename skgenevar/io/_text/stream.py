@@ -26,8 +26,8 @@ from .numbers import (
     find_examples,
 )
 from .parser import (
-    LabelCodes,
     ParsedRows,
+    factorize_text,
     has_decimal_commas,
     map_in_threads,
     parse_rows,
@@ -39,7 +39,9 @@ from .table import FileTable, warn_of_faults
 if TYPE_CHECKING:
     from pyarrow.parquet import ParquetFile
 
-ROWS_IN_A_PART = 500_000
+# Text takes more memory than Parquet until its labels have been numbered.
+ROWS_IN_A_PART = 200_000
+ROWS_IN_A_PARQUET_PART = 500_000
 ROWS_UNTIL_PROGRESS = 2_000_000
 
 _PARQUET_MARK = b"PAR1"
@@ -121,7 +123,7 @@ class _TextColumns:
         keep = _is_one_of([*text_names, *numeric_names])
         self._dialect = detect_dialect(source, header, keep=keep, decimal=decimal)
         self._decimal = decimal
-        self._label_codes = {self._column_of(name): LabelCodes() for name in text_names}
+        self._text_columns = [self._column_of(name) for name in text_names]
         self._numeric_columns = [self._column_of(name) for name in numeric_names]
         # The decimal marks of the columns that are not plain, once they are chosen.
         self._decimal_marks: dict[int, str] = {}
@@ -129,6 +131,8 @@ class _TextColumns:
         self._n_faults = 0
         self._is_plain = np.ones(len(numeric_names), dtype=bool)
         self._last_lines: Ints = np.empty(0, dtype=int)
+        # Only under a guessed encoding: the distinct labels of each column, in their order.
+        self._labels: dict[int, dict[str, None]] = {column: {} for column in self._text_columns}
 
     def parts(self) -> Iterator[pd.DataFrame]:
         """Yield frames with categorical columns of text, and columns of floats."""
@@ -144,9 +148,10 @@ class _TextColumns:
             waiting.append(parsed)
             n_waiting_rows += len(parsed.lines)
             if n_waiting_rows >= ROWS_IN_A_PART:
-                yield self._make_part(waiting)
+                part = self._make_part(waiting)
                 waiting = []
                 n_waiting_rows = 0
+                yield part
         if waiting:
             yield self._make_part(waiting)
 
@@ -173,9 +178,7 @@ class _TextColumns:
 
     def give_warnings(self) -> None:
         """Warn of what the last pass found."""
-        for column, codes in self._label_codes.items():
-            # The order of the codes differs from run to run.
-            labels = sorted(label for label in codes.labels() if not label.isascii())
+        for column, labels in self._labels.items():
             self._source.warn_of_guessed_encoding(self._dialect.names[column], labels)
         if self._dialect.named_width - 1 in self._numeric_columns:
             warn_if_cut(self._source, self._dialect, self._last_lines)
@@ -193,7 +196,7 @@ class _TextColumns:
 
     def _parse(self, rows: RegularRows) -> ParsedRows:
         """Parse some rows, and read again the columns that have a decimal mark of their own."""
-        parsed = parse_rows(rows, self._dialect, self._numeric_columns, self._label_codes)
+        parsed = parse_rows(rows, self._dialect, self._numeric_columns, self._text_columns)
         if self._decimal_marks:
             text = parse_text(rows, self._dialect, list(self._decimal_marks))
             for column, decimal in self._decimal_marks.items():
@@ -206,10 +209,11 @@ class _TextColumns:
         """Join parsed rows into one frame."""
         names = self._dialect.names
         part = {}
-        for column, label_codes in self._label_codes.items():
-            codes = np.concatenate([parsed.codes[column] for parsed in all_parsed])
-            labels = pd.Index(label_codes.labels(), dtype=object)
-            part[names[column]] = pd.Categorical.from_codes(codes, labels)
+        for column in self._text_columns:
+            codes, labels = factorize_text([parsed.text[column] for parsed in all_parsed])
+            part[names[column]] = pd.Categorical.from_codes(codes, pd.Index(labels, dtype=object))
+            if self._source.is_encoding_guessed:
+                self._labels[column].update(dict.fromkeys(labels))
         for index, column in enumerate(self._numeric_columns):
             part[names[column]] = np.concatenate([parsed.values[index] for parsed in all_parsed])
         return pd.DataFrame(part, copy=False)
@@ -230,7 +234,7 @@ class ParquetStream:
     ) -> _Result:
         """Return what `gather` makes of the parts, as `Stream.read` describes."""
         file = _open_parquet(self.path)
-        tables = file.iter_batches(ROWS_IN_A_PART, columns=[*text_names, *numeric_names])
+        tables = file.iter_batches(ROWS_IN_A_PARQUET_PART, columns=[*text_names, *numeric_names])
         parts = (table.to_pandas(strings_to_categorical=True) for table in tables)
         return gather(_with_progress(self.path, parts))
 

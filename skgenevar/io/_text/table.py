@@ -24,7 +24,7 @@ from .numbers import (
     read_workbook_numbers,
     shows_decimal_comma,
 )
-from .parser import LabelCodes, has_decimal_commas, map_in_threads, parse_rows
+from .parser import has_decimal_commas, join_text, map_in_threads, parse_rows
 from .source import Header, Source
 
 # The name that a first column gets if it has none.
@@ -201,8 +201,7 @@ class FileTable:
     def _parse(self, numeric_columns: list[int], text_columns: list[int]) -> None:
         """Store the columns of text, and those numeric ones that prove to be plain numbers."""
         n_rows = sum(len(rows.lines) for rows in self._regular_rows)
-        label_codes = {column: LabelCodes() for column in text_columns}
-        codes = {column: np.empty(n_rows, dtype=np.int32) for column in text_columns}
+        text: dict[int, list[Labels]] = {column: [] for column in text_columns}
         values = np.empty((len(numeric_columns), n_rows))
         n_faults = np.zeros(len(numeric_columns), dtype=int)
         is_plain = np.ones(len(numeric_columns), dtype=bool)
@@ -211,7 +210,7 @@ class FileTable:
             parse_rows,
             dialect=self._dialect,
             numeric_columns=numeric_columns,
-            text_columns=label_codes,
+            text_columns=text_columns,
         )
         start = 0
         for parsed in map_in_threads(parse, self._regular_rows):
@@ -220,13 +219,13 @@ class FileTable:
             n_faults += parsed.n_faults
             is_plain &= parsed.is_plain
             for column in text_columns:
-                codes[column][start:stop] = parsed.codes[column]
+                text[column].append(parsed.text[column])
             start = stop
 
         for index in np.flatnonzero(is_plain):
             self._parsed_numbers[numeric_columns[index]] = (values[index], int(n_faults[index]))
         for column in text_columns:
-            self._text[column] = label_codes.pop(column).labels()[codes.pop(column)]
+            self._text[column] = join_text(text.pop(column))
 
     def _take_workbook_rows(self) -> Ints:
         """Store the kept columns of a workbook, and return the rows' lines."""

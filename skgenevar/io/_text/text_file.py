@@ -16,7 +16,7 @@ from .files import file_error
 
 # Small enough to stay in the processor's cache while its lines are checked.
 CHUNK_BYTES = 1 << 20
-# A larger file is held only if a whole table is asked of it, and is then read a second time.
+# A larger file is held only if a whole table is asked of it, and is then read again.
 HELD_BYTES = 1 << 26
 
 _FALLBACK_ENCODING = "cp1252"
@@ -86,7 +86,7 @@ class TextFile:
         self.unfinished_line: int | None = None
         self.notes: dict[int, str] = {}
         self._held: list[Chunk] | None = None
-        self._is_over_limit = False
+        self._is_within_limits = False  # Whether that has been checked.
         try:
             self._survey()
         except _NotUtf8Error:
@@ -95,10 +95,14 @@ class TextFile:
 
     def hold(self) -> None:
         """Keep the text in memory from now on, or refuse a file that is too large for that."""
-        if self._is_over_limit:
-            raise files.too_large(self.path)
+        if not self._is_within_limits:
+            self._check_limits()
+            self._is_within_limits = True
         if self._held is None:
             self._held = list(self._read_chunks())
+
+    def release(self) -> None:
+        self._held = None
 
     def chunks(self, first_line: int = 1, last_line: int | None = None) -> Iterator[Chunk]:
         """Yield the lines from the first to the last, or to the end of the file."""
@@ -125,20 +129,15 @@ class TextFile:
                 yield number, chunk.line(number)
 
     def _survey(self) -> None:
-        """Read the file once, to find its faults, its notes and its size. Keep a small one."""
+        """Read the file once, to find its faults and its notes. Keep a small one."""
         held: list[Chunk] = []
         self.notes = {}
-        self._is_over_limit = False
         n_bytes = 0
         n_note_bytes = 0
-        n_values = 0
         is_blank = True
         for chunk in self._read_chunks():
             is_blank = is_blank and chunk.text.isspace()
             n_bytes += len(chunk.text)
-            if not self._is_over_limit:
-                n_values += _estimate_values(chunk)
-                self._is_over_limit = n_bytes > files.MAX_FILE_BYTES or n_values > files.MAX_VALUES
 
             # The notes are held even where the text is not, so the limits apply to them.
             notes = _find_notes(chunk)
@@ -154,6 +153,16 @@ class TextFile:
             message = "the file is empty. Check that it was saved or copied whole."
             raise file_error(self.path, 1, message)
         self._held = held or None
+
+    def _check_limits(self) -> None:
+        """Raise an error as soon as the text proves too large to hold."""
+        n_bytes = 0
+        n_values = 0
+        for chunk in self.chunks():
+            n_bytes += len(chunk.text)
+            n_values += _estimate_values(chunk)
+            if n_bytes > files.MAX_FILE_BYTES or n_values > files.MAX_VALUES:
+                raise files.too_large(self.path)
 
     def _read_chunks(self) -> Iterator[Chunk]:
         """Read the file from the disk, and cut it at line breaks."""
