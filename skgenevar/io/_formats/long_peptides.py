@@ -263,12 +263,3 @@ def _join_labels(columns: pd.DataFrame) -> pd.Series:
         if not distinct_pairs.iloc[:, 0].is_unique:
             labels = labels + ("/" + column).fillna("")
     return labels
-
-
-def read_parquet(path, options):  # type: ignore[no-untyped-def]  # TEMPORARY
-    return __import__("skgenevar.io._formats", fromlist=["_"]).read_parquet(
-        path, options
-    )  # TEMPORARY
-
-
-read_large = lambda path, _, options: read_parquet(path, options)  # noqa: E731  # TEMPORARY

@@ -13,6 +13,7 @@ from ..._data.export import Export
 from ..._data.from_matrix import LabelledMatrix
 from ..._data.kind import Declared
 from ..._data.long_table import join_design
+from ..._data.origin import PLAIN_MATRIX
 from ..._design.roles import GROUP_COLUMNS
 from ..._design.sheet import DesignSheet
 from ..._frames.names import find_columns, fold, standard_name
@@ -129,7 +130,7 @@ def read_plain(
     # nf-core's scaled counts are never whole, and only its name tells them from its TPM.
     is_counts = "merged.gene_counts" in source.path.name
     return Export(
-        "matrix",
+        PLAIN_MATRIX,
         matrix.values,
         matrix.gene_columns(),
         matrix.described.set_axis(matrix.arrays),

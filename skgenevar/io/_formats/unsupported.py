@@ -103,6 +103,3 @@ def _describe_by_header(fields: list[str], *, has_sheet: bool) -> str | None:
     if {"signal mean", "background mean"} <= keys:
         return _IMAGENE
     return None
-
-
-name_workbook = refuse_known_workbook  # TEMPORARY

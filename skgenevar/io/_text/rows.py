@@ -1,1 +1,0 @@
-from .source import Source  # noqa: F401  # TEMPORARY

@@ -1,1 +1,0 @@
-from .files import FilePath  # noqa: F401  # TEMPORARY
