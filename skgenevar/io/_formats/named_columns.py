@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -113,7 +114,7 @@ def _column_called(table: FileTable, name: str) -> str:
 
 def _read_annotations(
     table: FileTable, columns: LongColumns, rows: Ints, gene_codes: Ints, array_codes: Ints
-) -> tuple[dict[str, Labels], dict[str, Labels]]:
+) -> tuple[dict[Hashable, Labels], dict[str, Labels]]:
     """Return the other columns that have one value for each gene, and those for each array."""
     _, first_of_gene = np.unique(gene_codes, return_index=True)
     _, first_of_array = np.unique(array_codes, return_index=True)
