@@ -254,3 +254,15 @@ def test_a_report_with_an_empty_column_of_labels_names_it(column):
     diann_frame().assign(**{column: ""}).to_csv("f", sep="\t", index=False)
     with pytest.raises(ValueError, match=f"several rows lack their '{column}'"):
         read_experiment("f")
+
+
+@pytest.mark.parametrize("flag", [" TRUE ", "1", True, 1, 1.0])
+def test_a_flag_may_be_padded_text_or_a_parquet_value(flag):
+    frame = diann_frame().assign(Decoy=type(flag)(0))
+    frame.loc[13, "Decoy"] = flag
+    if isinstance(flag, str):
+        frame.to_csv("f", index=False)
+    else:
+        pytest.importorskip("pyarrow")
+        frame.to_parquet("f")
+    assert np.argwhere(read_experiment("f").values.isna()).tolist() == [[1, 1]]

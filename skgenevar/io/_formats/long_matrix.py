@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..._core.types import Floats, Ints
+from ..._core.types import Floats, Ints, Labels
 from ..._messages import show
 
 # Two codes are packed into one 64-bit integer, with this many bits for the second.
@@ -95,8 +95,8 @@ class DistinctRows:
     def __init__(self, keys: list[str], annotations: list[str]) -> None:
         self._keys = keys
         self._columns = [*keys, *annotations]
-        # For each key: its labels so far, and their combinations with those of the keys before it.
-        self._labels = {key: pd.Index([], dtype=object) for key in keys}
+        self._labels = {key: _DistinctLabels() for key in keys}
+        # For each key, the combinations of its labels with those of the keys before it.
         self._combinations = {key: pd.Index([], dtype=np.int64) for key in keys}
         self._first_rows: list[pd.DataFrame] = []
 
@@ -108,8 +108,7 @@ class DistinctRows:
         n_known = len(self)
         codes: Ints = np.zeros(len(part), dtype=np.int64)
         for key in self._keys:
-            self._labels[key], label_codes = _extend(self._labels[key], part[key])
-            pairs = (codes << _CODE_BITS) | label_codes
+            pairs = (codes << _CODE_BITS) | self._labels[key].add(part[key])
             self._combinations[key], codes = _extend(self._combinations[key], pairs)
 
         new_rows = np.flatnonzero(codes >= n_known)
@@ -119,11 +118,33 @@ class DistinctRows:
 
     def frame(self) -> pd.DataFrame:
         """Return the keys and annotations as text, with a row for each number."""
-        frame = pd.concat(self._first_rows, ignore_index=True).map(str, na_action="ignore")
+        frame = pd.concat(self._first_rows, ignore_index=True).map(trimmed, na_action="ignore")
         return frame.astype(object).mask(frame.isin(["", "NA"]))
 
 
-def _extend(known: pd.Index, values: pd.Series | Ints) -> tuple[pd.Index, Ints]:
+class _DistinctLabels:
+    """Numbers the labels of one column as parts come. Padding does not tell labels apart."""
+
+    def __init__(self) -> None:
+        self._fields = pd.Index([], dtype=object)
+        self._labels = pd.Index([], dtype=object)
+        self._label_of_field: Ints = np.empty(0, dtype=np.int64)
+
+    def add(self, column: pd.Series) -> Ints:
+        """Return the number of each row's label. Only fields that are new need trimming."""
+        n_known = len(self._fields)
+        self._fields, field_codes = _extend(self._fields, column)
+        new_labels = [trimmed(field) for field in self._fields[n_known:].to_numpy()]
+        self._labels, new_codes = _extend(self._labels, np.array(new_labels, dtype=object))
+        self._label_of_field = np.append(self._label_of_field, new_codes)
+        return self._label_of_field[field_codes]
+
+
+def trimmed(field: object) -> str:
+    return str(field).strip()
+
+
+def _extend(known: pd.Index, values: pd.Series | Labels) -> tuple[pd.Index, Ints]:
     """Return the known values followed by the new ones, and each value's position among those."""
     codes, distinct = pd.factorize(values, use_na_sentinel=False)
     distinct = pd.Index(np.asarray(distinct, dtype=known.dtype), dtype=known.dtype)

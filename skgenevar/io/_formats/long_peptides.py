@@ -28,7 +28,7 @@ from .columns import (
     with_numeric_columns,
 )
 from .fractions import sum_fractions
-from .long_matrix import LongMatrix
+from .long_matrix import LongMatrix, trimmed
 from .options import FormatOptions
 from .proteins import ABUNDANCES, mark_peptides, set_aside_decoys_and_contaminants
 
@@ -37,7 +37,8 @@ MAX_Q_VALUE = 0.01
 _Q_VALUE_TOLERANCE = 1e-6
 
 # A spreadsheet writes these in its own language.
-_TRUE = ("True", "TRUE", "true", "1", 1, "WAHR", "VRAI", "VERO", "VERDADERO", "VERDADEIRO", "WAAR")
+_TRUE_IN_OTHER_LANGUAGES = ("WAHR", "VRAI", "VERO", "VERDADERO", "VERDADEIRO", "WAAR")
+_TRUE = ("True", "TRUE", "true", "1", "1.0", *_TRUE_IN_OTHER_LANGUAGES)
 _FALSE = ("False", "FALSE", "false", "FALSCH", "FAUX", "FALSO", "ONWAAR")
 
 
@@ -251,7 +252,9 @@ def _fails_a_filter(part: pd.DataFrame, columns: _Columns) -> Bools:
         q_values = part[name].to_numpy(float, na_value=np.nan)
         fails |= q_values > MAX_Q_VALUE * (1 + _Q_VALUE_TOLERANCE)
     for name in columns.flags:
-        fails |= part[name].isin(_TRUE).to_numpy()
+        codes, fields = pd.factorize(part[name], use_na_sentinel=False)
+        is_true = np.array([trimmed(field) in _TRUE for field in fields], dtype=bool)
+        fails |= is_true[codes]
     return fails
 
 

@@ -81,18 +81,9 @@ def parse_text(rows: RegularRows, dialect: Dialect, columns: list[int]) -> dict[
 
 def join_text(pieces: list[Labels]) -> Labels:
     """Return the pieces of a column as one array of trimmed fields."""
-    codes, labels = factorize_text(pieces)
-    return labels[codes]
-
-
-def factorize_text(pieces: list[Labels]) -> tuple[Ints, Labels]:
-    """Return a code for each field of a column's pieces, and the trimmed label of each code."""
     codes, fields = pd.factorize(np.concatenate(pieces))
     labels = np.array([field.strip() for field in fields], dtype=object)
-    if (labels == fields).all():
-        return codes, labels
-    label_codes, labels = pd.factorize(labels)
-    return label_codes[codes], labels
+    return labels[codes]
 
 
 def has_decimal_commas(all_rows: Iterable[RegularRows], dialect: Dialect) -> bool:

@@ -27,8 +27,8 @@ from .numbers import (
 )
 from .parser import (
     ParsedRows,
-    factorize_text,
     has_decimal_commas,
+    join_text,
     map_in_threads,
     parse_rows,
     parse_text,
@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from pyarrow.parquet import ParquetFile
 
 # Text takes more memory than Parquet until its labels have been numbered.
-ROWS_IN_A_PART = 200_000
+ROWS_IN_A_PART = 300_000
 ROWS_IN_A_PARQUET_PART = 500_000
 ROWS_UNTIL_PROGRESS = 2_000_000
 
@@ -62,7 +62,8 @@ class Stream(Protocol):
     ) -> _Result:
         """Return what `gather` makes of the parts, which are frames of these columns.
 
-        It may be called a second time, and must then start afresh.
+        It may be called a second time, and must then start afresh. Text keeps any padding, which
+        is quicker to trim once the distinct labels are known.
         """
 
 
@@ -135,7 +136,7 @@ class _TextColumns:
         self._labels: dict[int, dict[str, None]] = {column: {} for column in self._text_columns}
 
     def parts(self) -> Iterator[pd.DataFrame]:
-        """Yield frames with categorical columns of text, and columns of floats."""
+        """Yield frames with the columns of text, and those of floats."""
         self._n_faults = 0
         self._is_plain[:] = True
         self._last_lines = np.empty(0, dtype=int)
@@ -210,10 +211,10 @@ class _TextColumns:
         names = self._dialect.names
         part = {}
         for column in self._text_columns:
-            codes, labels = factorize_text([parsed.text[column] for parsed in all_parsed])
-            part[names[column]] = pd.Categorical.from_codes(codes, pd.Index(labels, dtype=object))
+            pieces = [parsed.text[column] for parsed in all_parsed]
+            part[names[column]] = pd.Series(np.concatenate(pieces), dtype=object, copy=False)
             if self._source.is_encoding_guessed:
-                self._labels[column].update(dict.fromkeys(labels))
+                self._labels[column].update(dict.fromkeys(join_text(pieces)))
         for index, column in enumerate(self._numeric_columns):
             part[names[column]] = np.concatenate([parsed.values[index] for parsed in all_parsed])
         return pd.DataFrame(part, copy=False)
