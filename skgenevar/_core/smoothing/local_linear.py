@@ -26,6 +26,8 @@ _SPOTS_PER_TRUSTED_VARIANCE = 25
 # A line in σ² is held above these shares of the local and the overall mean.
 _SHARE_OF_LOCAL_MEAN = 0.1
 _SHARE_OF_OVERALL_MEAN = 1e-4
+# A square below this share of the overall mean is only rounding error.
+_ROUNDING = 1e-20
 
 # These keep an empty window, or one with a single intensity, from dividing by zero.
 _MIN_WEIGHT = 1e-12
@@ -158,12 +160,18 @@ class LocalLinear:
         return mean - self._covariance_factor * covariance
 
     def positive_line(self, sums: Floats) -> Floats:
-        """Return the local line, held above shares of the local and overall means of |sums|."""
+        """Return the local line, held above a share of the local mean of |sums|.
+
+        A window without scatter gets a share of the overall mean. That never exceeds the floor at
+        a knot that has scatter, since on a raw scale a curve can span many decades.
+        """
         magnitudes = np.abs(sums)
-        floor = np.maximum(
-            _SHARE_OF_LOCAL_MEAN * self.mean(magnitudes),
-            _SHARE_OF_OVERALL_MEAN * magnitudes.sum(axis=0) / self._n_spots,
-        )
+        overall_mean = magnitudes.sum(axis=0) / self._n_spots
+        local_floor = _SHARE_OF_LOCAL_MEAN * self.mean(magnitudes)
+        has_scatter = magnitudes > _ROUNDING * overall_mean
+        least_local_floor = local_floor.min(axis=0, where=has_scatter, initial=np.inf)
+        overall_floor = np.minimum(_SHARE_OF_OVERALL_MEAN * overall_mean, least_local_floor)
+        floor = np.maximum(local_floor, overall_floor)
         return np.maximum(self.line(sums), np.maximum(floor, _MIN_POSITIVE))
 
 

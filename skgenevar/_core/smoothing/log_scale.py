@@ -14,8 +14,8 @@ from .local_linear import LocalLinear
 _TOLERANCE = 1e-4
 _MAX_STEPS = 50
 # Where a window holds next to no scatter, the likelihood has no maximum. So log σ² may fall only
-# this far below the log of the overall mean.
-_MAX_LOG_FALL = 18.0
+# this far below the log of the overall mean, which allows a constant CV over eight decades.
+_MAX_LOG_FALL = 36.0
 
 # The candidates' shares of rank in the axis.
 _BLENDS = (0.6, 0.9)
