@@ -17,12 +17,18 @@ class TableEstimator(SavedEstimator):
 
     _fitted_shape: tuple[int, ...] | None = None  # Of Y, if X and Y were matrices.
 
-    def _read(self, X: object, y: object, sample_weight: ArrayLike | None = None) -> Columns:
+    def _read(
+        self,
+        X: object,
+        y: object,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> Columns:
         """Begin a fit: forget the last one, and note the input's columns."""
         for name in list(vars(self)):
             if name.endswith("_") and not name.startswith("_"):
                 delattr(self, name)
-        columns = read_columns(X, y, sample_weight)
+        columns = read_columns(X, y, sample_weight, groups=groups)
         self._fitted_shape = columns.shape
         self.n_features_in_ = columns.n_features
         labels = columns.labels()

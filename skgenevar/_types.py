@@ -45,6 +45,7 @@ KernelName: TypeAlias = Literal[
     "gaussian",
 ]
 Aggregate: TypeAlias = Literal["pooled", "replicate", "array"]
+XScale: TypeAlias = Literal["linear", "log"]
 Replicates: TypeAlias = Literal["auto", "spots", "arrays"]
 OutOfBounds: TypeAlias = Literal["clip", "nan", "raise"]
 TestName: TypeAlias = Literal["moderated", "z", "t"]

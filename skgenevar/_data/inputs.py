@@ -21,11 +21,12 @@ def read_columns(
     y: object = None,
     sample_weight: ArrayLike | None = None,
     *,
+    groups: ArrayLike | None = None,
     fitted_shape: tuple[int, ...] | None = None,
 ) -> Columns:
     """Return any input under the long table's column names, ready for `encode`."""
     if not is_matrix(X):
-        return Columns(X, y, sample_weight, fitted_shape=fitted_shape)
+        return Columns(X, y, sample_weight, groups=groups, fitted_shape=fitted_shape)
     if y is not None:
         raise ValueError(
             f"An {type(X).__name__} holds its own values and groups, so leave y out. The groups go "

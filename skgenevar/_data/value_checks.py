@@ -13,7 +13,10 @@ from .._vocabulary import nouns
 from .experiment import Experiment, holds_ratios, layer_matrices, value_matrix, with_changes
 from .kind import Channels, Declared
 from .rules import Evidence, decide
-from .summary import FEW_VALUES, LARGEST_LOG2, NINES, ValueSummary, range_of
+from .summary import FEW_VALUES, LARGEST_LOG2, NINES, ValueSummary, range_of, subset_of
+
+# Within one decade a logarithm is nearly a straight line, so the scale hardly changes a fit.
+_WIDE_RANGE = 10
 
 
 def with_checked_values(
@@ -112,13 +115,22 @@ def warn_of_missing(n_spots: int, count_by_cause: dict[str, int]) -> None:
         )
 
 
-def warn_if_unlogged(values: Floats, name: str) -> None:
-    """Warn if values that should be in log2 are too large for that."""
+def look_unlogged(values: Floats) -> bool:
+    """Return whether values are too large for log2, and so spread out that their scale matters."""
     if not ValueSummary(values).exceed_log2:
+        return False
+    low, high = np.nanquantile(subset_of(values), [0.01, 0.99])
+    return bool(high > _WIDE_RANGE * low)
+
+
+def warn_if_unlogged(values: Floats, name: str) -> None:
+    """Warn if values that should be in log2 look unlogged."""
+    if not look_unlogged(values):
         return
     cure = advice(
         "Take log2 first, or build the table from raw signals with io.from_channels. If they are "
-        "counts, use io.Experiment(..., scale='counts').",
+        "counts, use io.Experiment(..., scale='counts'). For a variance curve in these units, give "
+        "the estimator x_scale='log', and a matrix as fit(values.mean(axis=1), values).",
         "Take log2 first.",
     )
     warn(f"{name} reaches {np.nanmax(values):.6g}, which looks unlogged. {cure}")

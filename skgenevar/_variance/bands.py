@@ -261,7 +261,8 @@ def _theorem_variance(estimator: VarianceEstimator, table: Table, x: Floats) -> 
         )
     kernel = KERNELS[fitted.kernel]
     within_smoothness, between_smoothness = fitted.fitted_smoothness()
-    within_share = _window_share(cells.x, kernel, within_smoothness, x)
+    scaled = fitted.on_smoothing_scale
+    within_share = _window_share(scaled(cells.x), kernel, within_smoothness, scaled(x))
     variance = fitted.predict(x)
 
     if not fitted.curve_.rho_varies:
@@ -271,7 +272,7 @@ def _theorem_variance(estimator: VarianceEstimator, table: Table, x: Floats) -> 
             sd, within_share, n_cells, size, fitted.rho_, fitted.sigma1_, fitted.sigma2_
         )
     means = cells.across_arrays().replicated()
-    between_share = _window_share(means.x, kernel, between_smoothness, x)
+    between_share = _window_share(scaled(means.x), kernel, between_smoothness, scaled(x))
     return two_curve_variance(
         variance,
         fitted.predict_rho(x),

@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base import TableEstimator
 from .._compat.callers import called_by_scikit_learn
+from .._compat.migrations import SavedState
 from .._core.cells import Cells
 from .._core.curves.curve import Averaging, Curve
 from .._core.curves.spread import Spread
@@ -24,17 +25,19 @@ from .._core.smoothing.blend import Smoothness
 from .._core.smoothing.grid import Grid
 from .._core.threads import one_blas_thread
 from .._core.types import Floats
-from .._data.inputs import is_matrix, read_columns
+from .._data.inputs import is_matrix, read_columns, with_its_counts
 from .._data.summary import LARGEST_LOG2, quantiles_of
 from .._data.table import Columns, Table, choose_replicates
 from .._data.table.plausibility import warning_about_channels
 from .._data.table.probes import with_probes_settled
-from .._messages import is_number, listing, quietly, show, warn
+from .._data.value_checks import look_unlogged
+from .._messages import advice, is_number, listing, quietly, show, warn
 from .._parameters import Constraint, check_fraction, check_parameters
-from .._types import ColumnNames, OutOfBounds, PriorDf, Replicates, TableLike
+from .._types import ColumnNames, OutOfBounds, PriorDf, Replicates, TableLike, XScale
 from .._vocabulary import nouns
 from .tables import (
-    intensity_use,
+    check_x_scale,
+    encode_for,
     nothing_to_score_message,
     prepare_table,
     replicate_noun,
@@ -46,19 +49,24 @@ Self = TypeVar("Self", bound="VarianceEstimator")
 
 REPLICATES = ("auto", "spots", "arrays")
 OUT_OF_BOUNDS = ("clip", "nan", "raise")
+X_SCALES = ("linear", "log")
+
+# The end knots move out by this share when they leave the log scale, or rounding could put the
+# least or the greatest X out of bounds.
+_ROUNDING_MARGIN = 1e-12
 
 
 class VarianceEstimator(RegressorMixin, TableEstimator):
     """A curve σ²(x) through `knots_` and `variances_`, fitted to replicated spots.
 
-    A subclass has the parameters `covariates`, `replicates` and `out_of_bounds`, lists its
-    `_constraints`, and implements `_given_smoothness` and `_fit_cells`. Its fitted state must be
-    plain numbers and arrays, since that is what a saved model holds.
+    A subclass has the parameters `x_scale`, `covariates`, `replicates` and `out_of_bounds`, lists
+    its `_constraints`, and implements `_given_smoothness` and `_fit_cells`. Its fitted state must
+    be plain numbers and arrays, since that is what a saved model holds.
     """
 
-    # Weights describe the data, so under metadata routing they need not be asked for.
-    __metadata_request__fit: ClassVar = {"sample_weight": True}
-    __metadata_request__score: ClassVar = {"sample_weight": True}
+    # Weights and genes describe the data, so under metadata routing they need not be asked for.
+    __metadata_request__fit: ClassVar = {"sample_weight": True, "groups": True}
+    __metadata_request__score: ClassVar = {"sample_weight": True, "groups": True}
 
     _constraints: ClassVar[Mapping[str, Constraint]]
     # `Smoothness.amount` goes as this power of the window's width.
@@ -66,6 +74,7 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
     # Whether the curve's x is a gene's true expression, and not an intensity.
     follows_level = False
 
+    x_scale: XScale
     covariates: ColumnNames | None
     replicates: Replicates
     out_of_bounds: OutOfBounds
@@ -73,33 +82,49 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
     n_genes_: int
     df_: int
     _averaging: tuple[float, ...] | None
+    # What has been warned of. See `__sklearn_clone__`.
+    _shared_warnings: set[str] | None = None
 
     def fit(
-        self: Self, X: TableLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+        self: Self,
+        X: TableLike,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> Self:
         """Fit the variance curve.
 
         Parameters
         ----------
         X : Experiment, AnnData, table of shape (n_spots, n_columns), or matrix like y
-            The data; or, beside a matrix y, the intensities of its spots or genes.
+            The data; or, beside a matrix y, the intensities of its spots or genes; or, with
+            `groups`, one column of intensities.
         y : array of shape (n_spots,), (n_genes, n_replicates) or (n_genes, n_replicates, n_arrays)
             The log-ratios, if the table does not hold them.
         sample_weight : array like y, optional
             Precision weights: a spot's variance is σ²(x) over its weight, and 0 leaves it out.
+        groups : array of shape (n_spots,), optional
+            The gene of each row. It is read only if X names no genes, so a splitter may have
+            other groups.
 
         Returns
         -------
         self
         """
-        table = self._encode(X, y, sample_weight, intensity_use(self))
+        if isinstance(X, Table):
+            table = X
+        else:
+            table = encode_for(self, self._read(with_its_counts(X), y, sample_weight, groups))
         check_parameters(self, self._constraints)
         if self.replicates != "spots":
             table = with_probes_settled(table, may_summarise=not self.takes_spots())
         self.summarised_ = table.n_probes is not None
 
         given = self._given_smoothness()
-        self._fit_table(prepare_table(self, table), SmoothnessPair(given, given), with_spread=True)
+        prepared = prepare_table(self, table)
+        if not isinstance(X, Table):
+            self._warn_if_unlogged(prepared.cells.x)
+        self._fit_table(prepared, SmoothnessPair(given, given), with_spread=True)
 
         # Whoever passes an encoded table has given its warnings already.
         if not isinstance(X, Table):
@@ -114,8 +139,8 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
         Parameters
         ----------
         X : table, or array of shape (n,) or (n, 1)
-            Intensities on the log2 scale. A table may hold variance covariates too. After a fit
-            to matrices, a matrix with as many replicates gives a matrix.
+            Intensities, in the units of the fit. A table may hold variance covariates too. After
+            a fit to matrices, a matrix with as many replicates gives a matrix.
 
         Returns
         -------
@@ -143,7 +168,11 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
         return self._predict_curve(self.curve_.rho_at_knots(), X, terms={})
 
     def score(
-        self, X: TableLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+        self,
+        X: TableLike,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> float:
         """Return the log-likelihood of within-cell contrasts, per degree of freedom.
 
@@ -154,7 +183,7 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
 
         Parameters
         ----------
-        X, y, sample_weight
+        X, y, sample_weight, groups
             As for `fit`.
 
         Returns
@@ -167,7 +196,7 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
             If no gene has replicates in X.
         """
         check_is_fitted(self)
-        return self._score_table(table_for(self, X, y, sample_weight))
+        return self._score_table(table_for(self, X, y, sample_weight, groups))
 
     @property
     def curve_(self) -> Curve:
@@ -186,6 +215,19 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "variances_")
+
+    def __sklearn_clone__(self: Self) -> Self:
+        """Return an unfitted copy.
+
+        A search clones the user's estimator once, and that clone for each fit. Clones of one clone
+        share a record of their warnings, so that a search gives each warning once.
+        """
+        copy = super().__sklearn_clone__()
+        copy._shared_warnings = set() if self._shared_warnings is None else self._shared_warnings
+        return copy
+
+    def _to_plain(self, attributes: SavedState) -> SavedState:
+        return {name: value for name, value in attributes.items() if name != "_shared_warnings"}
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -208,6 +250,10 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
         """Return the smoothness within cells and between arrays. Under one ρ the two are equal."""
         within, between = self._smoothness
         return Smoothness(*within), Smoothness(*between)
+
+    def on_smoothing_scale(self, x: Floats) -> Floats:
+        """Return intensities in the units of a bandwidth: as they are, or their log2."""
+        return np.log2(x) if self.x_scale == "log" else x
 
     def gene_spread(self) -> Spread | None:
         """Return how genes of equal intensity differ in variance, if the fit has learned that."""
@@ -264,8 +310,8 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
     ) -> None:
         """Fit the curve, pass it to `_store_curve`, and set `n_genes_` and `df_`.
 
-        The members of `cells` are the replicates: spots, or means on arrays. Without
-        `with_spread`, only the curve itself is needed.
+        The members of `cells` are the replicates: spots, or means on arrays. Their x is on the
+        smoothing scale. Without `with_spread`, only the curve itself is needed.
         """
         raise NotImplementedError
 
@@ -298,6 +344,20 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
 
     # The shared steps.
 
+    def _warn_if_unlogged(self, x: Floats) -> None:
+        """Warn, once in a search, if a linear scale is asked for but x spans decades."""
+        given = set() if self._shared_warnings is None else self._shared_warnings
+        if self.x_scale == "log" or "unlogged" in given or not look_unlogged(x):
+            return
+        given.add("unlogged")
+        cure = advice(
+            "To keep these units and smooth along log X, pass x_scale='log'. For the variance of "
+            "log2 values, take log2 first. If they are counts, use "
+            "io.Experiment(..., scale='counts').",
+            "Take log2 first.",
+        )
+        warn(f"The intensities reach {x.max():.6g}, which looks unlogged. {cure}")
+
     def _fit_table(self, table: Table, smoothness: SmoothnessPair, with_spread: bool) -> None:
         """Choose the replicates, record what the prepared table is like, and fit its cells."""
         require_varying_intensity(table.cells, is_expression=self.follows_level)
@@ -316,6 +376,7 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
             averaging = Averaging.learn(table.cells)
             self._averaging = tuple(averaging)
             cells = averaging.across_arrays(cells)
+        cells = replace(cells, x=self.on_smoothing_scale(cells.x))
         with one_blas_thread():
             self._fit_cells(cells, table, smoothness, with_spread)
 
@@ -324,6 +385,9 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
     ) -> None:
         """Keep a fitted curve and its smoothness, of which there are two under ρ(x)."""
         self.knots_ = curve.knots
+        if self.x_scale == "log":
+            self.knots_ = np.exp2(curve.knots)
+            self.knots_[[0, -1]] *= [1 - _ROUNDING_MARGIN, 1 + _ROUNDING_MARGIN]
         self.variances_ = curve.variances
         self.prior_df_ = curve.prior_df
         self.rho_ = curve.rho
@@ -352,10 +416,13 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
         """Interpolate values at `knots_`, and apply `out_of_bounds` beyond the knots."""
         lowest = self.knots_[0]
         highest = self.knots_[-1]
-        if highest <= LARGEST_LOG2 and 2 * np.count_nonzero(x > LARGEST_LOG2) > len(x):
+        check_x_scale(self, x)
+        may_be_log2 = self.x_scale == "linear" and highest <= LARGEST_LOG2
+        if may_be_log2 and 2 * np.count_nonzero(x > LARGEST_LOG2) > len(x):
             warn(
                 f"The intensities reach {np.nanmax(x):.6g}, which looks unlogged: the curve is for "
-                f"log2 intensities, from {lowest:.3g} to {highest:.3g}. Take log2 first."
+                f"log2 intensities, from {lowest:.3g} to {highest:.3g}. Take log2 first, or fit "
+                "unlogged values with x_scale='log'."
             )
         result = Grid(self.knots_).interpolate(values, x)
         if self.out_of_bounds == "clip":

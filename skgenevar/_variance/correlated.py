@@ -38,9 +38,10 @@ from .._types import (
     Replicates,
     RhoLike,
     TableLike,
+    XScale,
 )
 from .._vocabulary import nouns
-from .base import OUT_OF_BOUNDS, REPLICATES, positive_or
+from .base import OUT_OF_BOUNDS, REPLICATES, X_SCALES, positive_or
 from .kernel_base import AGGREGATES, GenewiseEstimator
 from .rho import (
     CORRELATIONS,
@@ -90,7 +91,7 @@ class CorrelatedGenewiseVariance(GenewiseEstimator):
         "replicate" is the paper's Remark 1, and "array" its average over arrays.
     per_array : bool, default=False
         Also fit each array alone, at the shared ρ and bandwidth, for `predict_arrays`.
-    covariates, replicates, out_of_bounds
+    x_scale, covariates, replicates, out_of_bounds
         As for `GenewiseVarianceRegressor`. Arrays are independent, so with arrays as
         replicates ρ is 0.
 
@@ -132,6 +133,7 @@ class CorrelatedGenewiseVariance(GenewiseEstimator):
         "correction": one_of(("observed", "marginal")),
         "aggregate": one_of(AGGREGATES),
         "prior_df": positive_or("auto"),
+        "x_scale": one_of(X_SCALES),
         "replicates": one_of(REPLICATES),
         "out_of_bounds": one_of(OUT_OF_BOUNDS),
     }
@@ -147,6 +149,7 @@ class CorrelatedGenewiseVariance(GenewiseEstimator):
         aggregate: Aggregate = "pooled",
         per_array: bool = False,
         prior_df: PriorDf = np.inf,
+        x_scale: XScale = "linear",
         covariates: ColumnNames | None = None,
         replicates: Replicates = "auto",
         out_of_bounds: OutOfBounds = "clip",
@@ -159,6 +162,7 @@ class CorrelatedGenewiseVariance(GenewiseEstimator):
         self.aggregate = aggregate
         self.per_array = per_array
         self.prior_df = prior_df
+        self.x_scale = x_scale
         self.covariates = covariates
         self.replicates = replicates
         self.out_of_bounds = out_of_bounds
@@ -252,12 +256,13 @@ class CorrelatedGenewiseVariance(GenewiseEstimator):
         # Under ρ(x), an array's spots tell only w = (1 − ρ)σ², which is their curve at ρ = 0.
         rho = 0.0 if self.correlation_ == "intensity" else self.rho_
         known: Rho = getattr(self, "correlations_", rho)
-        curves = np.full((len(table.arrays), len(self.knots_)), np.nan)
+        knots = self.on_smoothing_scale(self.knots_)
+        curves = np.full((len(table.arrays), len(knots)), np.nan)
         for array in range(len(table.arrays)):
             array_cells = cells.select(cells.array == array)
             if array_cells.residuals().any():
                 fit = self._fitter(settings, array_cells, known).fit(smoothness)
-                curves[array] = Grid(fit.knots).interpolate(fit.variances, self.knots_)
+                curves[array] = Grid(fit.knots).interpolate(fit.variances, knots)
 
         has_no_curve = np.isnan(curves[:, 0])
         if has_no_curve.any():

@@ -12,8 +12,17 @@ from .._core.smoothing.kernels import KERNELS
 from .._data.table import Table
 from .._parameters import one_of
 from .._saving import public
-from .._types import Aggregate, Bandwidth, ColumnNames, KernelName, OutOfBounds, PriorDf, Replicates
-from .base import OUT_OF_BOUNDS, REPLICATES, positive_or
+from .._types import (
+    Aggregate,
+    Bandwidth,
+    ColumnNames,
+    KernelName,
+    OutOfBounds,
+    PriorDf,
+    Replicates,
+    XScale,
+)
+from .base import OUT_OF_BOUNDS, REPLICATES, X_SCALES, positive_or
 from .kernel_base import AGGREGATES, GenewiseEstimator
 
 
@@ -47,6 +56,9 @@ class GenewiseVarianceRegressor(GenewiseEstimator):
         With inf, `predict` gives the mean variance over genes. With a number d₀, or "auto" to
         learn it, a gene's own variance is ``σ²(x) d₀ / χ²(d₀)``, and `predict` gives a typical
         gene's, σ²(x), which outliers hardly move. Bands, `score` and the z-test follow it.
+    x_scale : {"linear", "log"}, default="linear"
+        "log" smooths along log2 X, for raw measurements that span decades. X must then be
+        positive. X, Y, `knots_` and `predict` keep their units, and a bandwidth is in log2 X.
     covariates : list of column names, optional
         Columns with one value for each array, such as a batch, whose effect on each gene is
         not to count as noise. Numbers enter as slopes, and anything else as factors.
@@ -104,6 +116,7 @@ class GenewiseVarianceRegressor(GenewiseEstimator):
         "kernel": one_of(KERNELS),
         "aggregate": one_of(AGGREGATES),
         "prior_df": positive_or("auto"),
+        "x_scale": one_of(X_SCALES),
         "replicates": one_of(REPLICATES),
         "out_of_bounds": one_of(OUT_OF_BOUNDS),
     }
@@ -115,6 +128,7 @@ class GenewiseVarianceRegressor(GenewiseEstimator):
         kernel: KernelName = "tricube",
         aggregate: Aggregate = "pooled",
         prior_df: PriorDf = np.inf,
+        x_scale: XScale = "linear",
         covariates: ColumnNames | None = None,
         replicates: Replicates = "auto",
         out_of_bounds: OutOfBounds = "clip",
@@ -123,6 +137,7 @@ class GenewiseVarianceRegressor(GenewiseEstimator):
         self.kernel = kernel
         self.aggregate = aggregate
         self.prior_df = prior_df
+        self.x_scale = x_scale
         self.covariates = covariates
         self.replicates = replicates
         self.out_of_bounds = out_of_bounds

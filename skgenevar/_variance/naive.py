@@ -11,8 +11,8 @@ from .._core.smoothing.kernels import KERNELS
 from .._data.table import Table
 from .._parameters import one_of
 from .._saving import public
-from .._types import Bandwidth, ColumnNames, KernelName, OutOfBounds, Replicates
-from .base import OUT_OF_BOUNDS, REPLICATES, positive_or
+from .._types import Bandwidth, ColumnNames, KernelName, OutOfBounds, Replicates, XScale
+from .base import OUT_OF_BOUNDS, REPLICATES, X_SCALES, positive_or
 from .kernel_base import KernelEstimator
 
 
@@ -27,7 +27,7 @@ class NaiveVarianceRegressor(KernelEstimator):
         the squared residuals from it; genes that differ inflate it. "gene_mean" smooths each
         cell's sample variance against its mean intensity; it is flattened where a gene's
         intensities differ, and too low where spots are correlated.
-    bandwidth, kernel, covariates, replicates, out_of_bounds
+    bandwidth, kernel, x_scale, covariates, replicates, out_of_bounds
         As for `GenewiseVarianceRegressor`.
 
     Attributes
@@ -49,6 +49,7 @@ class NaiveVarianceRegressor(KernelEstimator):
         "method": one_of(("residual", "gene_mean")),
         "bandwidth": positive_or("auto", finite=True),
         "kernel": one_of(KERNELS),
+        "x_scale": one_of(X_SCALES),
         "replicates": one_of(REPLICATES),
         "out_of_bounds": one_of(OUT_OF_BOUNDS),
     }
@@ -59,6 +60,7 @@ class NaiveVarianceRegressor(KernelEstimator):
         method: Literal["residual", "gene_mean"] = "residual",
         bandwidth: Bandwidth = "auto",
         kernel: KernelName = "tricube",
+        x_scale: XScale = "linear",
         covariates: ColumnNames | None = None,
         replicates: Replicates = "auto",
         out_of_bounds: OutOfBounds = "clip",
@@ -66,6 +68,7 @@ class NaiveVarianceRegressor(KernelEstimator):
         self.method = method
         self.bandwidth = bandwidth
         self.kernel = kernel
+        self.x_scale = x_scale
         self.covariates = covariates
         self.replicates = replicates
         self.out_of_bounds = out_of_bounds

@@ -29,8 +29,8 @@ from .._data.table import Table
 from .._messages import option, warn
 from .._parameters import one_of
 from .._saving import public
-from .._types import ColumnNames, OutOfBounds, PriorDf, Replicates, RhoLike
-from .base import OUT_OF_BOUNDS, REPLICATES, QuantileVarianceEstimator, positive_or
+from .._types import ColumnNames, OutOfBounds, PriorDf, Replicates, RhoLike, XScale
+from .base import OUT_OF_BOUNDS, REPLICATES, X_SCALES, QuantileVarianceEstimator, positive_or
 from .rho import (
     CORRELATIONS,
     Correlation,
@@ -85,7 +85,7 @@ class REMLGenewiseVariance(QuantileVarianceEstimator):
     variance_covariates : list of column names, optional
         Numbers that the variance also follows, such as `n_peptides`. Each adds a smooth term to
         log σ². Where one is missing, or `predict` is not given it, its median stands in.
-    covariates, replicates, out_of_bounds
+    x_scale, covariates, replicates, out_of_bounds
         As for `GenewiseVarianceRegressor`.
 
     Attributes
@@ -123,6 +123,7 @@ class REMLGenewiseVariance(QuantileVarianceEstimator):
         "correlation": one_of(CORRELATIONS),
         "prior_df": positive_or("auto"),
         "smoothing": _check_smoothing,
+        "x_scale": one_of(X_SCALES),
         "replicates": one_of(REPLICATES),
         "out_of_bounds": one_of(OUT_OF_BOUNDS),
     }
@@ -138,6 +139,7 @@ class REMLGenewiseVariance(QuantileVarianceEstimator):
         correlation: Correlation = "auto",
         prior_df: PriorDf = np.inf,
         smoothing: float | Literal["auto", "bic"] = "auto",
+        x_scale: XScale = "linear",
         covariates: ColumnNames | None = None,
         variance_covariates: ColumnNames | None = None,
         replicates: Replicates = "auto",
@@ -147,6 +149,7 @@ class REMLGenewiseVariance(QuantileVarianceEstimator):
         self.correlation = correlation
         self.prior_df = prior_df
         self.smoothing = smoothing
+        self.x_scale = x_scale
         self.covariates = covariates
         self.variance_covariates = variance_covariates
         self.replicates = replicates

@@ -5,6 +5,7 @@ What the public names call a gene's "level" is its expression: its mean log-rati
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import ClassVar, Literal
 
@@ -19,9 +20,9 @@ from .._data.table import Columns, Table, encode
 from .._messages import quietly, warn
 from .._parameters import one_of
 from .._saving import public
-from .._types import Bandwidth, ColumnNames, KernelName, OutOfBounds, Replicates
+from .._types import Bandwidth, ColumnNames, KernelName, OutOfBounds, Replicates, XScale
 from .._vocabulary import nouns
-from .base import OUT_OF_BOUNDS, REPLICATES, positive_or
+from .base import OUT_OF_BOUNDS, REPLICATES, X_SCALES, positive_or
 from .kernel_base import KernelEstimator
 from .tables import replicate_noun
 
@@ -47,7 +48,7 @@ class SIMEXVarianceRegressor(KernelEstimator):
     extrapolant : {"quadratic", "linear"}, default="quadratic"
         "linear" removes less of the bias, and adds less noise. With three replicates, only
         "direct" with "linear" gains anything.
-    kernel, covariates, replicates, out_of_bounds
+    kernel, x_scale, covariates, replicates, out_of_bounds
         As for `GenewiseVarianceRegressor`.
 
     Attributes
@@ -75,6 +76,7 @@ class SIMEXVarianceRegressor(KernelEstimator):
         "extrapolant": one_of(EXTRAPOLANT_DEGREES),
         "bandwidth": positive_or("auto", finite=True),
         "kernel": one_of(KERNELS),
+        "x_scale": one_of(X_SCALES),
         "replicates": one_of(REPLICATES),
         "out_of_bounds": one_of(OUT_OF_BOUNDS),
     }
@@ -86,6 +88,7 @@ class SIMEXVarianceRegressor(KernelEstimator):
         bandwidth: Bandwidth = "auto",
         extrapolant: Literal["quadratic", "linear"] = "quadratic",
         kernel: KernelName = "tricube",
+        x_scale: XScale = "linear",
         covariates: ColumnNames | None = None,
         replicates: Replicates = "auto",
         out_of_bounds: OutOfBounds = "clip",
@@ -94,6 +97,7 @@ class SIMEXVarianceRegressor(KernelEstimator):
         self.bandwidth = bandwidth
         self.extrapolant = extrapolant
         self.kernel = kernel
+        self.x_scale = x_scale
         self.covariates = covariates
         self.replicates = replicates
         self.out_of_bounds = out_of_bounds
@@ -120,9 +124,16 @@ class SIMEXVarianceRegressor(KernelEstimator):
             self.n_unreplicated_ = len(cells.x) - len(used.x)
             self.n_genes_ = len(used.genes())
             self.df_ = used.df
+        x_of = self._x_of_means(table.cells.x.min())
         degree = EXTRAPOLANT_DEGREES[self.extrapolant]
-        fit = fit_simex(used, self.method, degree, KERNELS[self.kernel], smoothness.within)
+        fit = fit_simex(used, self.method, degree, KERNELS[self.kernel], smoothness.within, x_of)
         self._store_uncorrelated(fit)
+
+    def _x_of_means(self, least_expression: float) -> Callable[[Floats], Floats]:
+        """Return the function that places a mean, with any added error, on the smoothing scale."""
+        # Added error can take a mean below 0, where it has no logarithm.
+        floor = least_expression if self.x_scale == "log" else -np.inf
+        return lambda means: self.on_smoothing_scale(np.maximum(means, floor))
 
     def _x_to_predict_at(self, columns: Columns) -> Floats:
         """Return each row's expression: its gene's mean, its 'level', or else its intensity."""

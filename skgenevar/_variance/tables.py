@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.cells import Cells
+from .._core.types import Floats
 from .._data.inputs import read_columns, with_its_counts
-from .._data.table import Table, encode
+from .._data.table import Columns, Table, encode
 from .._data.table.dispersion import with_dispersion_as_variance
 from .._data.table.encode import IntensityUse
 from .._data.table.probes import with_probes_summarised
@@ -28,10 +29,16 @@ def table_for(
     X: TableLike,
     y: ArrayLike | None,
     sample_weight: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
 ) -> Table:
     """Encode a user's data, and prepare them for this estimator."""
-    columns = read_columns(with_its_counts(X), y, sample_weight)
-    return prepare_table(estimator, encode(columns, intensity=intensity_use(estimator)))
+    columns = read_columns(with_its_counts(X), y, sample_weight, groups=groups)
+    return prepare_table(estimator, encode_for(estimator, columns))
+
+
+def encode_for(estimator: VarianceEstimator, columns: Columns) -> Table:
+    """Encode data for a variance estimator, which judges the intensities' scale itself."""
+    return encode(columns, intensity=intensity_use(estimator), expects_log2=False)
 
 
 def prepare_table(estimator: VarianceEstimator, table: Table) -> Table:
@@ -41,7 +48,12 @@ def prepare_table(estimator: VarianceEstimator, table: Table) -> Table:
     """
     table = with_predictors_of(estimator, table).with_covariates(estimator.covariates)
     if table.counts is None:
+        check_x_scale(estimator, table.cells.x)
         return table
+    if estimator.x_scale == "log":
+        raise ValueError(
+            "The curve of counts is along the log2 of their mean already. Leave x_scale out."
+        )
     if estimator.follows_level:
         raise ValueError("SIMEX is for log2 values. For counts, use GenewiseVarianceRegressor.")
     return with_dispersion_as_variance(table)
@@ -83,6 +95,17 @@ def _follows_expression(estimator: object) -> bool:
 
 
 # What a fit needs of a table.
+
+
+def check_x_scale(estimator: VarianceEstimator, x: Floats) -> None:
+    """Raise an error if the estimator is to take the logarithm of an x that has none."""
+    if estimator.x_scale != "log" or not (x <= 0).any():
+        return
+    raise ValueError(
+        f"x_scale='log' needs X > 0, but {np.count_nonzero(x <= 0):,} of its {len(x):,} values are "
+        f"zero or negative, down to {np.nanmin(x):g}. Leave those out, add a constant to X, or "
+        "pass x_scale='linear', which is also right if X is a logarithm already."
+    )
 
 
 def require_varying_intensity(cells: Cells, is_expression: bool) -> None:

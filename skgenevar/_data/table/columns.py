@@ -29,6 +29,12 @@ from .wide import for_each_spot, is_long_table, table_of_matrices, wide_shape, w
 # If weights span more than this, sums of the lighter spots' terms are lost in rounding.
 _WIDEST_RATIO_OF_WEIGHTS = 1e12
 
+_NEEDS_GROUPS = (
+    "X has no 'gene' column, so nothing says which rows are replicates. Pass the rows' genes to a "
+    "variance estimator as groups=. A pipeline or a search hands them on only after "
+    "sklearn.set_config(enable_metadata_routing=True)."
+)
+
 
 class Columns:
     """A read-only view of a data frame, a plain array, matrices X and Y, or bare intensities.
@@ -37,6 +43,9 @@ class Columns:
     ----------
     X, y, sample_weight
         As the user passed them.
+    groups : array of shape (n_rows,), optional
+        The gene of each row, for an X that does not name its genes. Otherwise it is meant for a
+        splitter, and is not read.
     fitted_shape : tuple, optional
         That of a matrix Y that `fit` saw. By it, a matrix X is known without y.
     standard_names_only : bool
@@ -62,6 +71,7 @@ class Columns:
         y: object = None,
         sample_weight: ArrayLike | None = None,
         *,
+        groups: ArrayLike | None = None,
         fitted_shape: tuple[int, ...] | None = None,
         standard_names_only: bool = False,
     ) -> None:
@@ -80,6 +90,9 @@ class Columns:
         self._position = find_columns(self.frame.columns)
         if self.frame.shape[1] == 1 and not self._position:
             self._position = {"intensity": 0}
+        self._given_genes = None
+        if groups is not None and "gene" not in self._position:
+            self._given_genes = self._genes_from_groups(groups)
         loose = {}
         if self.named and not standard_names_only:
             loose = find_condition_columns(self.frame, self._position)
@@ -95,6 +108,17 @@ class Columns:
             del loose["reference"]
         self._position |= loose
 
+    def _genes_from_groups(self, groups: ArrayLike) -> pd.Series:
+        """Return `groups` as a column of gene labels."""
+        self._warn_if_reordered(groups, "groups")
+        labels = as_array(groups)
+        if labels.shape not in {(len(self.frame),), (len(self.frame), 1)}:
+            raise ValueError(
+                f"groups has shape {labels.shape}, but X has {len(self.frame)} rows. Pass the "
+                "label of each row's gene."
+            )
+        return pd.Series(labels.ravel(), self.frame.index, name="gene")
+
     def _may_have_reference(self) -> bool:
         """Return whether a column such as 'control' can be the other channel of these values."""
         given = self["log_ratio"] if "log_ratio" in self._position else self._y
@@ -109,15 +133,21 @@ class Columns:
         return len(self.frame)
 
     def __contains__(self, name: str) -> bool:
+        if name == "gene" and self._given_genes is not None:
+            return True
         return name in self._position or (name == "log_ratio" and self._y is not None)
 
     def __getitem__(self, name: str) -> pd.Series:
+        if name == "gene" and self._given_genes is not None:
+            return self._given_genes
         if name not in self._position:
             raise ValueError(self._lacking_column_message(name))
         return self.frame.iloc[:, self._position[name]]
 
     def _lacking_column_message(self, name: str) -> str:
         """Return the error for a standard column that the table lacks."""
+        if name == "gene" and self.frame.shape[1] == 1 and "intensity" in self._position:
+            return advice(_NEEDS_GROUPS, "The table has no 'gene' column. Add it.")
         aliases = f" (or {listing(ALIASES[name])})" if ALIASES[name] else ""
         or_as_y = advice(", or pass the log-ratios as y", "") if name == "log_ratio" else ""
         message = (
@@ -209,7 +239,7 @@ class Columns:
 
     def _warn_if_reordered(self, values: object, name: str) -> None:
         """Warn if values that are matched by position have the table's labels in another order."""
-        index = getattr(self._given_X, "index", None) if self.shape else self.frame.index
+        index = getattr(self._given_X, "index", None)
         other = getattr(values, "index", None)
         if not isinstance(index, pd.Index) or not isinstance(other, pd.Index):
             return

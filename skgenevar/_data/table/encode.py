@@ -37,12 +37,19 @@ _MOST_SPOTS_ON_AN_ARRAY = 25
 _TIMES_THE_USUAL = 10
 
 
-def encode(columns: Columns, *, intensity: IntensityUse = "needed") -> Table:
-    """Validate the input, drop the spots that cannot be used, and sort the rest by gene."""
+def encode(
+    columns: Columns, *, intensity: IntensityUse = "needed", expects_log2: bool = True
+) -> Table:
+    """Validate the input, drop the spots that cannot be used, and sort the rest by gene.
+
+    With `expects_log2`, intensities that look unlogged get a warning.
+    """
     if isinstance(columns, ExperimentColumns) and _is_plain_matrix(columns):
         table = _encode_matrix(columns, intensity)
     else:
         table = _encode_spots(columns, intensity)
+        if expects_log2:
+            warn_if_unlogged(table.cells.x, "'intensity'")
     # A matrix of log-ratios gets its rows' means for intensities, which they are not.
     may_drop_intensity = intensity == "optional" and table.has_intensity
     if may_drop_intensity and table.kind.is_two_colour and table.intensity_is_gene_mean():
@@ -180,7 +187,6 @@ def _encode_spots(columns: Columns, intensity: IntensityUse) -> Table:
         observed_cells = _cells(spots, design)
         _keep(spots, weights.take(spots.rows) > 0)
 
-    warn_if_unlogged(spots.x, "'intensity'")
     warn_of_missing_value_codes(spots.x, "'intensity'")
     warn_of_missing_value_codes(spots.y, "'log_ratio'")
     cells = _cells(spots, design)

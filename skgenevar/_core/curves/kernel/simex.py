@@ -11,7 +11,7 @@ where there would be no error.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -66,7 +66,12 @@ class _LeaveOneOutMeans(NamedTuple):
 
 
 def fit_simex(
-    cells: Cells, method: str, degree: int, kernel: Kernel, smoothness: Smoothness | None
+    cells: Cells,
+    method: str,
+    degree: int,
+    kernel: Kernel,
+    smoothness: Smoothness | None,
+    x_of: Callable[[Floats], Floats],
 ) -> SmoothedCurve:
     """Fit the SIMEX curve to replicated cells.
 
@@ -79,26 +84,29 @@ def fit_simex(
         Of the polynomial in ζ.
     smoothness : Smoothness or None
         None chooses it by cross-validation of the direct curve at ζ = 0.
+    x_of : callable
+        It takes means to the scale along which the curve is smoothed.
     """
     expression = cells.means()
+    x = x_of(expression)
     df = cells.spots.sizes - 1.0
     mean_df = df.mean()
     squares = cells.sums_of_squares()
     # The grid reaches as far as the added error moves any mean.
     reach = np.sqrt(_ZETAS[-1] * squares / df * (cells.spots.size / cells.total_weights()))
-    grid = Grid.covering(np.r_[expression - reach, expression + reach])
+    grid = Grid.covering(x_of(np.r_[expression - reach, expression + reach]))
 
     if smoothness is None:
-        positions = grid.locate(expression)
+        positions = grid.locate(x)
         fold = gene_folds(cells)
         fold_counts = positions.bin_sums_by_group(df / mean_df, fold, N_FOLDS)
         fold_sums = positions.bin_sums_by_group(squares / mean_df, fold, N_FOLDS)
         smoothness = cross_validate(grid, kernel, fold_counts, fold_sums)
-    grid = fine_enough_grid(grid, grid.locate(expression).bin_sums(), smoothness)
-    cell_counts = grid.locate(expression).bin_sums()
+    grid = fine_enough_grid(grid, grid.locate(x).bin_sums(), smoothness)
+    cell_counts = grid.locate(x).bin_sums()
 
     # All ζ take their ranks from the observed means, so that their curves share one axis.
-    counts, sums = _bins_with_added_error(cells, method, grid, mean_df)
+    counts, sums = _bins_with_added_error(cells, method, grid, mean_df, x_of)
     curves = np.empty(counts.shape)
     for row in range(len(_ZETAS)):
         smoother = Smoother(grid, counts[row], kernel, smoothness, rank_counts=cell_counts)
@@ -114,7 +122,7 @@ def fit_simex(
 
 
 def _bins_with_added_error(
-    cells: Cells, method: str, grid: Grid, mean_df: float
+    cells: Cells, method: str, grid: Grid, mean_df: float, x_of: Callable[[Floats], Floats]
 ) -> tuple[Floats, Floats]:
     """Return the bins, along W, of the weights and the weighted estimates, (n_zetas, n_knots).
 
@@ -129,7 +137,7 @@ def _bins_with_added_error(
                 w = means.mean[:, None] + np.sqrt(zeta) * means.max_error[:, None] * cosines
                 estimates, df = means.estimates(w, zeta)
                 weights = np.tile(df * probabilities, len(w)) / mean_df
-                positions = grid.locate(w.ravel())
+                positions = grid.locate(x_of(w.ravel()))
                 counts[row] += positions.bin_sums(weights)
                 sums[row] += positions.bin_sums(weights * estimates)
     return counts, sums
