@@ -219,3 +219,27 @@ def test_a_real_maxquant_file_gives_the_commands_list():
         test = sg.analyze(read(*files))
         assert_agrees(test, genes)
         assert test.select().index.tolist() == genes.query("q_value <= 0.05").index.tolist()
+
+
+@pytest.mark.parametrize("words", ["--missing informative", "--normalize quantile", "--log yes"])
+def test_an_option_that_turns_counts_into_logarithms_is_named_with_a_cure(words, capsys):
+    as_counts = select(*COUNTS)
+    capsys.readouterr()
+    as_logs = select(*COUNTS, words)
+    warnings = " ".join(capsys.readouterr().err.split())
+    assert not np.allclose(as_logs["p_value"][as_counts.index], as_counts["p_value"])
+    left_out = words.removesuffix(" yes")
+    assert warnings.count("--counts") == warnings.count(f"--counts, and leave out {left_out}.") > 0
+    assert (f"{words} works on logarithms" in warnings) == (words != "--log yes")
+    assert_frame_equal(select(*COUNTS, "--counts"), as_counts)
+
+
+def test_errors_about_an_experiments_columns_speak_of_that_experiment():
+    proteins = sg.io.read_experiment(*PROTEINS)
+    with pytest.raises(ValueError, match=r"no 'block' column.*normalize='array'") as error:
+        sg.analyze(proteins, normalize="block")
+    assert "Experiment" not in str(error.value)
+    with pytest.raises(ValueError, match=r"no such column; it has .*'n_peptides'") as error:
+        sg.analyze(proteins, variance_covariates="nope")
+    assert "log_ratio" not in str(error.value)
+    assert "replicate" not in str(error.value)

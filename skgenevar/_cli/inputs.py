@@ -99,11 +99,13 @@ def _read_files(options: Namespace) -> Reading:
     given = _given_reading_options(options)
     if "log" in given:
         given["log"] = given["log"] == "yes"
+    logs_needed_by = _what_needs_logs(options)
     return read_with_assumptions(
         options.inputs,
         encoding=options.encoding,
         controls=options.controls,
-        scale=_scale_to_read(options),
+        scale=_scale_to_read(options, logs_needed_by),
+        logs_needed_by=logs_needed_by,
         **given,
     )
 
@@ -121,22 +123,29 @@ def _simulate(options: Namespace) -> Reading:
     return Reading(table, assumptions=[], notes=[])
 
 
-def _scale_to_read(options: Namespace) -> str | None:
+def _what_needs_logs(options: Namespace) -> str | None:
+    """Return the words of the command that apply to logarithms and not to counts, or None."""
+    words = []
+    if options.command == "validate":
+        words.append("validate")
+    if options.normalize not in NORMALIZATIONS_OF_COUNTS:
+        words.append(option("normalize", options.normalize))
+    if getattr(options, "missing", None) == "informative":
+        words.append(option("missing", "informative"))
+    return " ".join(words) or None
+
+
+def _scale_to_read(options: Namespace, logs_needed_by: str | None) -> str | None:
     """Return the reader's `scale`. Counts stay counts, unless an option needs their logarithms."""
-    needs_logs = (
-        options.command == "validate"
-        or options.normalize not in NORMALIZATIONS_OF_COUNTS
-        or getattr(options, "missing", None) == "informative"
-    )
-    if options.counts and needs_logs:
+    if logs_needed_by is None:
+        return "counts" if options.counts else None
+    if options.counts:
         raise ValueError(
             "--counts is for fit and select, which find the size factors themselves and take a "
-            "zero for a count. Leave out --normalize and --missing; for no size factors, give the "
-            "design a column size_factor of ones."
+            f"zero for a count. Leave out {logs_needed_by}, which works on logarithms. For no "
+            "size factors, give the design a column size_factor of ones."
         )
-    if options.counts:
-        return "counts"
-    return "log2" if needs_logs else None
+    return "log2"
 
 
 def _name_source(data: Data, options: Namespace) -> str:

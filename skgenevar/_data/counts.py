@@ -185,7 +185,7 @@ def _size_factors(experiment: Experiment) -> Floats:
     is_invalid = ~(np.isfinite(given) & (given > 0))
     if is_invalid.any():
         raise ValueError(
-            f"{show(label)} must be a number above 0, but is none for "
+            f"{show(label)} must be a number above 0, but is not for "
             f"{listing(arrays['array'][is_invalid])}. Correct it, or drop the column."
         )
     return given / np.exp(np.log(given).mean())

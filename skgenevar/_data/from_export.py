@@ -43,6 +43,7 @@ class ReadOptions:
     gene: str | None = None
     controls: Sequence[str] = ()
     scale: str | None = "log2"  # What is to come out. With None, counts stay counts.
+    logs_needed_by: str | None = None  # The command's words that made `scale` "log2".
     keeps_rows: bool = False  # Whether a format that `io.read` reads by peptide stays so.
 
 
@@ -54,7 +55,9 @@ def experiment_from_export(export: Export, options: ReadOptions) -> Experiment:
             export.values = export.values[:, arrays.index]
             export.layers = {name: layer[:, arrays.index] for name, layer in export.layers.items()}
 
-        values, file_scale = on_final_scale(export, options.scale, options.log, options.base)
+        values, file_scale = on_final_scale(
+            export, options.scale, options.log, options.base, options.logs_needed_by
+        )
         channels = _channels(export.declared, file_scale)
         if channels != "two":
             arrays = without_false_reference(arrays, values, channels)

@@ -107,7 +107,7 @@ RULES: dict[Question, tuple[Rule, ...]] = {
             "counts",
             lambda e: e.declared.values == "counts" and e.scale is None,
             "counts",
-            "the format holds",
+            "the format holds counts",
         ),
         Rule(
             "file",
@@ -121,7 +121,7 @@ RULES: dict[Question, tuple[Rule, ...]] = {
             "plainly counts",
             lambda e: e.scale is None and _may_hold_counts(e) and e.values.are_plainly_counts,
             "counts",
-            "small whole numbers among them show",
+            "many are small whole numbers",
         ),
         Rule(
             "values",

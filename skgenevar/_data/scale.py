@@ -21,11 +21,15 @@ from .summary import ValueSummary
 
 
 def on_final_scale(
-    export: Export, scale: str | None, log: bool | None, base: float | None
+    export: Export,
+    scale: str | None,
+    log: bool | None,
+    base: float | None,
+    logs_needed_by: str | None,
 ) -> tuple[Floats, Answer]:
     """Return the values as counts or in log2, and what the file's values were taken for.
 
-    The last three arguments are the user's. What is done goes into the export's notes.
+    The other arguments are those of `ReadOptions`. What is done goes into the export's notes.
     """
     base = math.e if base == "e" else base
     _check_arguments(scale, log, base)
@@ -47,13 +51,14 @@ def on_final_scale(
 
     if rule.answer == "counts":
         if rule.authority != "user":
-            guess = f"The values are taken for counts, as {rule.reason(evidence)}."
+            guess = f"The values are taken for counts, because {rule.reason(evidence)}."
             assume("Scale", guess, f"To test their logarithms, pass {_log_yes()}.")
         return values, rule.answer
-    _warn_if_counts(evidence)
+    cure_for_counts = _how_to_keep_counts(evidence, logs_needed_by)
+    _warn_if_counts(evidence, logs_needed_by, cure_for_counts)
     if rule.answer == "logged":
         return _rebased(rule, evidence, export.notes), rule.answer
-    return _logged(rule, evidence, export.notes), rule.answer
+    return _logged(rule, evidence, export.notes, cure_for_counts), rule.answer
 
 
 def _check_arguments(scale: str | None, log: bool | None, base: float | None) -> None:
@@ -96,15 +101,36 @@ def _with_base_in_headers(export: Export) -> Declared:
     return declared
 
 
-def _warn_if_counts(evidence: Evidence) -> None:
+def _warn_if_counts(evidence: Evidence, logs_needed_by: str | None, cure: str) -> None:
     """Warn that values which are about to be used as logarithms may be counts."""
     may_be_counts = evidence.is_users_own and evidence.declared.values is None
-    if evidence.declared.values == "counts" or (may_be_counts and evidence.values.look_like_counts):
-        cure = advice("read them with read_experiment(..., scale='counts')", "pass --counts")
-        warn(
-            "The values are whole numbers, like raw counts. The logarithms of counts mislead where "
-            f"depths differ, so if they are counts, {cure}."
+    if evidence.declared.values != "counts" and not (
+        may_be_counts and evidence.values.look_like_counts
+    ):
+        return
+    sentences = ["The values are whole numbers, like raw counts."]
+    if logs_needed_by is not None:
+        sentences.append(
+            f"But {logs_needed_by} works on logarithms, so they are not treated as counts: they "
+            "get no size factors, and a zero is missing."
         )
+    sentences.append(
+        f"The logarithms of counts mislead where depths differ, so if they are counts, {cure}."
+    )
+    warn(" ".join(sentences))
+
+
+def _how_to_keep_counts(evidence: Evidence, logs_needed_by: str | None) -> str:
+    """Return the clause that says how to read counts, and what must be left out for that."""
+    conflicts = [] if logs_needed_by is None else [logs_needed_by]
+    if evidence.log is not None:
+        conflicts.append(option("log"))
+    if evidence.base is not None:
+        conflicts.append(option("base"))
+    cure = advice(
+        "read them with read_experiment(..., scale='counts')", "use fit or select with --counts"
+    )
+    return f"{cure}, and leave out {' and '.join(conflicts)}" if conflicts else cure
 
 
 def _rebased(rule: Rule, evidence: Evidence, notes: list[str]) -> Floats:
@@ -157,7 +183,7 @@ def _assume_log2(rule: Rule, evidence: Evidence, notes: list[str]) -> None:
         warn(f"{guess} The evidence is mixed. {_how_to_settle()}")
 
 
-def _logged(rule: Rule, evidence: Evidence, notes: list[str]) -> Floats:
+def _logged(rule: Rule, evidence: Evidence, notes: list[str], cure_for_counts: str) -> Floats:
     """Return log2 of unlogged values. Those that are not above 0 become missing."""
     values = evidence.values.values
     n_lost = np.count_nonzero(values <= 0)
@@ -166,12 +192,17 @@ def _logged(rule: Rule, evidence: Evidence, notes: list[str]) -> Floats:
         note += f" {n_lost:,} of them are not above 0, and are missing."
     notes.append(note)
     if rule.authority != "user":
-        _assume_unlogged(rule, evidence, note, has_zeros=bool(n_lost))
+        _assume_unlogged(rule, evidence, note, cure_for_counts if n_lost else None)
     return np.log2(np.where(values > 0, values, np.nan))
 
 
-def _assume_unlogged(rule: Rule, evidence: Evidence, note: str, *, has_zeros: bool) -> None:
-    """Record that the values look unlogged, and warn unless the format makes that the norm."""
+def _assume_unlogged(
+    rule: Rule, evidence: Evidence, note: str, cure_for_counts: str | None
+) -> None:
+    """Record that the values look unlogged, and warn unless the format makes that the norm.
+
+    `cure_for_counts` is given if the values have zeros, as counts do.
+    """
     declared = evidence.declared
     guess = f"The values look unlogged ({rule.reason(evidence)})"
     if declared.base is not None:
@@ -185,8 +216,8 @@ def _assume_unlogged(rule: Rule, evidence: Evidence, note: str, *, has_zeros: bo
     if rule.is_mixed:
         sentences.append("The evidence is mixed.")
     sentences.append(_how_to_settle())
-    if evidence.is_users_own and rule.answer == "unlogged" and has_zeros:
-        sentences.append(advice("For counts, pass scale='counts'.", "For counts, pass --counts."))
+    if evidence.is_users_own and rule.answer == "unlogged" and cure_for_counts:
+        sentences.append(f"For counts, {cure_for_counts}.")
     warn(" ".join(sentences))
 
 

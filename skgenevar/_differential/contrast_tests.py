@@ -44,8 +44,10 @@ class GeneStatistics:
 class ContrastTest:
     """The t or F test of the least squares estimates.
 
-    This is the whole test for Gaussian values. The other families override `statistics` and
-    `profile`, where their likelihood says more.
+    This is the whole test for Gaussian values. To change only the variance or its degrees of
+    freedom, a subclass sets `variance` or `df` in its constructor: every standard error, p-value
+    and profile follows from those two. Where its likelihood says more, it overrides `statistics`
+    and `profile`.
 
     Attributes
     ----------
@@ -63,19 +65,17 @@ class ContrastTest:
         self.model = model
         self.contrast = contrast
         self._estimates = model.estimate(contrast)
-        self._sampling_variance, satterthwaite_df = sampling_variance(
-            self._estimates, model.variances
-        )
+        of_estimates, satterthwaite_df = sampling_variance(self._estimates, model.variances)
 
         is_not_estimable = np.isnan(self._estimates.uncorrelated).any(axis=1)
-        has_no_replicate = np.isnan(self._sampling_variance).any(axis=1)
-        has_no_variance = (self._sampling_variance == 0).any(axis=1)
+        has_no_replicate = np.isnan(of_estimates).any(axis=1)
+        has_no_variance = (of_estimates == 0).any(axis=1)
         self._outcome = np.select(
             [is_not_estimable, has_no_replicate, has_no_variance],
             [Outcome.NOT_ESTIMABLE, Outcome.NO_REPLICATE, Outcome.NO_VARIANCE],
             default=Outcome.TESTED,
         )
-        self._sampling_variance[~self._is_tested()] = np.nan
+        of_estimates[~self._is_tested()] = np.nan
 
         self.variance = model.variances.within.value
         self.df = model.variances.within.df
@@ -84,9 +84,10 @@ class ContrastTest:
                 self._estimates.within_multiplier
                 + model.linear_model.subject_ratio * self._estimates.subject_multiplier
             )
-            implied_variance = (self._sampling_variance / multiplier).mean(axis=1)
+            implied_variance = (of_estimates / multiplier).mean(axis=1)
             self.variance = np.where(is_not_estimable, self.variance, implied_variance)
             self.df = np.where(is_not_estimable, self.df, satterthwaite_df)
+        self._unscaled_variance = of_estimates / self.variance[:, None]
 
     @property
     def numerator_df(self) -> int:
@@ -96,13 +97,14 @@ class ContrastTest:
     def statistics(self, confidence: float, threshold: float) -> GeneStatistics:
         """Test every gene for a log2 change of more than `threshold`."""
         df = np.where(self._is_tested(), self.df, np.nan)
+        of_estimates = self._variance_of_estimates()
         if self.contrast.joint:
             change = self._largest_change(self._estimates.contrasts)
             std_error = np.full(len(df), np.nan)
-            statistic, p_value = f_test(self._estimates.uncorrelated, self._sampling_variance, df)
+            statistic, p_value = f_test(self._estimates.uncorrelated, of_estimates, df)
         else:
             change = self._estimates.contrasts[:, 0].copy()
-            std_error = np.sqrt(self._sampling_variance[:, 0])
+            std_error = np.sqrt(of_estimates[:, 0])
             statistic, p_value = t_test(change, std_error, df, threshold)
         margin = std_error * critical_t(df, confidence)
         return GeneStatistics(
@@ -128,8 +130,12 @@ class ContrastTest:
     def _is_tested(self) -> Bools:
         return self._outcome == Outcome.TESTED
 
+    def _variance_of_estimates(self) -> Floats:
+        """Return the (n_genes, numerator_df) sampling variances; NaN if a gene is not tested."""
+        return self._unscaled_variance * self.variance[:, None]
+
     def _straight_profile(self, n_nodes: int) -> Profile:
-        std_error = np.sqrt(self._sampling_variance[:, 0])
+        std_error = np.sqrt(self._variance_of_estimates()[:, 0])
         return Profile.straight(self._estimates.contrasts[:, 0], std_error, n_nodes)
 
     def _largest_change(self, changes: Floats) -> Floats:

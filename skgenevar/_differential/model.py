@@ -24,7 +24,10 @@ if TYPE_CHECKING:
 
 
 class Likelihood(Protocol):
-    """What is kept of a family after the fit: its own parameters, and its way to test."""
+    """What is kept of a family after the fit: its own parameters, and its way to test.
+
+    It is a dataclass, so that `saving.py` can save its fields.
+    """
 
     def test(self, model: GeneModel, contrast: Contrast) -> ContrastTest:
         """Return the test of this contrast."""

@@ -2,6 +2,9 @@
 
 Each record below is saved as a dictionary of its fields. So a class may be renamed or moved
 freely, but a change to its fields needs a step in `_compat/migrations.py`.
+
+A record is a dataclass or a NamedTuple. Its fields hold plain values, arrays, other records, or
+tuples, lists and dictionaries of those. Any other class of this package is refused at saving.
 """
 
 from __future__ import annotations
@@ -45,6 +48,7 @@ _RECORDS: dict[str, type] = {
     **LIKELIHOODS,
 }
 _NAMES = {record: name for name, record in _RECORDS.items()}
+_DICTIONARY = "dictionary"  # In place of a record's name, for a field that is a dict.
 _ATTRIBUTES_WITH_RECORDS = ("_model", "_checks", "detection_")
 
 
@@ -83,19 +87,42 @@ def from_plain(saved: SavedState) -> SavedState:
 
 def _encode(value: object) -> object:
     """Return a record as a dictionary of its fields, with its name under the key "record"."""
-    if is_dataclass(value):
-        encoded = {field.name: _encode(getattr(value, field.name)) for field in fields(value)}
-        return {"record": _NAMES[type(value)], **encoded}
-    if isinstance(value, tuple):
-        return tuple(_encode(item) for item in value)
+    kind = type(value)
+    if kind in _NAMES:
+        encoded = {name: _encode(getattr(value, name)) for name in _field_names(kind)}
+        return {"record": _NAMES[kind], **encoded}
+    if kind.__module__.startswith("skgenevar."):
+        raise TypeError(
+            f"{kind.__name__} cannot be saved, since the file would depend on its private path. "
+            "Make it a dataclass, and list it in LIKELIHOODS if it is a likelihood, or else in "
+            "_RECORDS of _differential/saving.py."
+        )
+    if isinstance(value, dict):
+        return {"record": _DICTIONARY, "items": _encode(tuple(value.items()))}
+    if type(value) is tuple or type(value) is list:
+        return type(value)(_encode(item) for item in value)
     return value
+
+
+def _field_names(record: type) -> list[str]:
+    """Return the fields of a record, which must be all that its constructor needs and sets."""
+    if is_dataclass(record) and all(field.init for field in fields(record)):
+        return [field.name for field in fields(record)]
+    if issubclass(record, tuple) and hasattr(record, "_fields"):
+        return list(record._fields)
+    raise TypeError(
+        f"{record.__name__} cannot be saved, since it could not be rebuilt from its fields. Make "
+        "it a dataclass whose constructor takes every field."
+    )
 
 
 def _decode(value: object) -> object:
     """Invert `_encode`."""
     if isinstance(value, dict):
+        if value["record"] == _DICTIONARY:
+            return {_decode(key): _decode(item) for key, item in value["items"]}
         decoded = {name: _decode(field) for name, field in value.items() if name != "record"}
         return _RECORDS[value["record"]](**decoded)
-    if isinstance(value, tuple):
-        return tuple(_decode(item) for item in value)
+    if type(value) is tuple or type(value) is list:
+        return type(value)(_decode(item) for item in value)
     return value

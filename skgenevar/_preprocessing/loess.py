@@ -182,6 +182,12 @@ class LoessNormalizer(TableTransformer):
         """Return each array's blocks, with their rows counted within that array."""
         if self.by == "array":
             return {label: {} for label in arrays}
+        if "block" not in columns:
+            cure = advice("by='array' (in analyze, normalize='array')", "--normalize array")
+            raise ValueError(
+                "The data have no 'block' column, which names each spot's print-tip block in a "
+                f"scanner's files. Add one, or fit each whole {nouns.sample} with {cure}."
+            )
         codes, names = columns.codes("block")
         return {label: rows_by_label(codes[rows], names.tolist()) for label, rows in arrays.items()}
 

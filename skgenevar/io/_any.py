@@ -71,12 +71,14 @@ def read_with_assumptions(
     encoding: str | None = None,
     decimal: str | None = None,
     scale: str | None = "log2",
+    logs_needed_by: str | None = None,
     keeps_rows: bool = False,
     **format_options: Any,
 ) -> Reading:
     """Read any supported files, and return the assumptions as records too.
 
-    `scale` and `keeps_rows` are as in `ReadOptions`, and the other arguments as for `io.read`.
+    `scale`, `logs_needed_by` and `keeps_rows` are as in `ReadOptions`, and the other arguments as
+    for `io.read`.
     """
     unknown = set(format_options) - {*_SCANNER_OPTIONS, *_MATRIX_OPTIONS}
     if unknown:
@@ -98,6 +100,7 @@ def read_with_assumptions(
             gene=gene,
             controls=[controls] if isinstance(controls, str) else list(controls),
             scale=scale,
+            logs_needed_by=logs_needed_by,
             keeps_rows=keeps_rows,
         )
         paths = sample_files.in_folders(paths, encoding)

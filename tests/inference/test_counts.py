@@ -207,7 +207,7 @@ def test_the_users_size_factors_are_used_and_checked(counts):
     assert_allclose([*given.values()], DEPTHS / stats.gmean(DEPTHS))
     with pytest.warns(sg.DataWarning, match="not on one scale.*drop the design's size factors"):
         fit(counts, TWO.assign(size_factor=DEPTHS * 1.5**IS_B))
-    with pytest.raises(ValueError, match="above 0, but is none for 's0'"):
+    with pytest.raises(ValueError, match="above 0, but is not for 's0'"):
         fit(counts, TWO.assign(size_factor=np.arange(8)))
 
 

@@ -46,7 +46,7 @@ class GapFloor:
         return cls(np.log(np.clip(share_in_worst_two / _SHARE_OF_SIZE, in_either_group, 1)))
 
     @classmethod
-    def none(cls) -> GapFloor:
+    def underflow_only(cls) -> GapFloor:
         """Return a floor that only keeps p above 0, for p-values that need no other."""
         return cls(-700 - _DEVIANCES / 1400)
 

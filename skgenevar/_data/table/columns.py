@@ -152,9 +152,10 @@ class Columns:
         or_as_y = advice(", or pass the log-ratios as y", "") if name == "log_ratio" else ""
         message = (
             f"The table has no {name!r} column{aliases}; its columns are "
-            f"{listing(self.frame.columns, 12)}. Add or rename the column{or_as_y}."
+            f"{listing(self.given_labels(), 12)}. Add or rename the column{or_as_y}."
         )
-        if "intensity" not in self._position and "log_ratio" not in self._position:
+        may_be_matrix = self._position.keys().isdisjoint(("intensity", "log_ratio", "array"))
+        if may_be_matrix:
             message += advice(f" {ADVICE_FOR_A_MATRIX}", "")
         return message
 
@@ -259,6 +260,10 @@ class Columns:
 
     def labels(self) -> list[Hashable]:
         return list(self.frame.columns)
+
+    def given_labels(self) -> list[Hashable]:
+        """Return the columns that the user can see in their data, for a message."""
+        return self.labels()
 
     def labels_of(self, names: Iterable[str]) -> set[Hashable]:
         """Return what the frame calls those of these standard columns that it holds."""

@@ -28,7 +28,7 @@ def counted_genes(table: Table) -> tuple[Ints, Counts]:
 def with_dispersion_as_variance(table: Table) -> Table:
     """Return a table of weighted values whose variance curve is the counts' dispersion.
 
-    Its values are (Y − μ) / μ about log μ, whose variance is 1/μ + φ. Each has the weight
+    Its values are log μ + (Y − μ)/μ, whose variance is 1/μ + φ. Each has the weight
     φ / (1/μ + φ) by a first fit of φ, which leaves the variance φ at a weight of 1.
     """
     genes, counts = counted_genes(table)

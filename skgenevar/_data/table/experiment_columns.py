@@ -157,6 +157,11 @@ class ExperimentColumns(Columns):
     def labels(self) -> list[Hashable]:
         return list(dict.fromkeys([*SPOT_COLUMNS, *self.frame, *self._genes, *self._layers]))
 
+    def given_labels(self) -> list[Hashable]:
+        """Return the design's columns, the annotations and the layers."""
+        experiment = self.experiment
+        return list(dict.fromkeys([*experiment.design, *experiment.genes, *experiment.layers]))
+
     def column_called(self, name: Hashable) -> pd.Series | None:
         label = column_called(name, self.labels())
         return None if label is None else self[label]  # type: ignore[index]

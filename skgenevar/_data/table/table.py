@@ -89,8 +89,8 @@ class Table:
         if values is None:
             raise ValueError(
                 f"{option('variance_covariates')} names {show(name)}, but the table has no such "
-                f"column; it has {listing(columns.labels(), 20)}. Add it, with a number for each "
-                f"{nouns.gene} or {nouns.spot}."
+                f"column; it has {listing(columns.given_labels(), 20) or 'none'}. Add it, with a "
+                f"number for each {nouns.gene} or {nouns.spot}."
             )
         return values
 

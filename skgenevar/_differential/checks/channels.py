@@ -11,4 +11,4 @@ def check_channels(answer: Answer) -> Check:
     message = warning_about_channels(answer.table, answer.columns.columns)
     if message:
         return Check.failing(np.nan, message)
-    return Check.passing(np.nan, "The values are signals or ratios, as the design says.")
+    return Check.passing(np.nan, "The values agree with the design on whether they are ratios.")

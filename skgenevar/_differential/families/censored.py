@@ -233,7 +233,7 @@ class CensoredTest(ContrastTest):
         if len(genes):
             null_root = stats.t.isf(exact_p_value[genes] / 2, self.df[genes])
             profile = Profile.of_a_gap(null_root, change_to_limit[genes], N_NODES)
-            profiles.append(_Profiles(genes, profile, GapFloor.none()))
+            profiles.append(_Profiles(genes, profile, GapFloor.underflow_only()))
         return profiles
 
     def _test_detection_rates(self) -> tuple[Floats, Floats]:

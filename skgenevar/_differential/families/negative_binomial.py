@@ -6,9 +6,12 @@ A count gets its p-value in these steps:
 2. The counts of a subject's repeats are summed.
 3. The dispersion curve is estimated from a subset of the genes.
 4. A noisy condition or array gets a factor on its dispersion.
-5. Every gene is fitted, and its residual deviance is moderated like a residual sum of squares.
-6. The gene is fitted again without the contrast. The rise in deviance, over the moderated
-   variance, is F; for one contrast its signed root is t.
+5. Every gene is fitted with bounded influence, and its residual deviance is moderated like a
+   residual sum of squares.
+6. The fit is kept in the model, as a `NegativeBinomialLikelihood`.
+
+After those steps of the driver, `DevianceTest` fits the gene again without the contrast. The rise
+in deviance, over the moderated variance, is F; for one contrast its signed root is t.
 """
 
 from __future__ import annotations
@@ -53,7 +56,8 @@ from .base import SUBSET_GENES, Family, LogValues, Normalisation
 # genes than the second figure do, that many of the best serve.
 _LARGE_COUNT = 5.0
 _MIN_GENES_WITH_LARGE_COUNTS = 300
-# A factor on the variance becomes one on the dispersion by a power of at most one over this.
+# If the dispersion makes up a share s of the variance, a factor f on the variance is about f^(1/s)
+# on the dispersion. A smaller share counts as this one, since its power would magnify f's error.
 _MIN_DISPERSION_SHARE = 0.25
 # An unbounded change is not tested if its root at no change is below this. Both sides of the
 # contrast are then all zero, and every change fits alike.
@@ -241,8 +245,8 @@ class DevianceTest(ContrastTest):
         is_tested = self._is_tested()
         profile = all_profiles.select(np.flatnonzero(is_tested))
         df = self.df[is_tested]
-        ci_low, ci_high = profile_interval(profile, df, confidence, GapFloor.none())
-        t, p_value = profile_test(profile, df, threshold, GapFloor.none())
+        ci_low, ci_high = profile_interval(profile, df, confidence, GapFloor.underflow_only())
+        t, p_value = profile_test(profile, df, threshold, GapFloor.underflow_only())
 
         def for_all_genes(values: Floats) -> Floats:
             column = np.full(len(is_tested), np.nan)
@@ -269,7 +273,7 @@ class DevianceTest(ContrastTest):
         deviance, unbounded = joint_deviance(self._fit, linear_model, self._contrasts)
         is_bound = unbounded.any(axis=1) & is_tested
         f, p_value = f_test_of_deviance(
-            deviance / self.variance, self.numerator_df, df, is_bound, GapFloor.none()
+            deviance / self.variance, self.numerator_df, df, is_bound, GapFloor.underflow_only()
         )
         change = self._largest_change(self._fit.coefficients(linear_model) @ self._contrasts.T)
         change = np.where(is_tested, change, np.nan)
