@@ -148,7 +148,8 @@ def _model_sentence(model: VarianceEstimator) -> str:
     """Return the whole model in one sentence, for the head of a report."""
     predictors = " and ".join(["intensity", *getattr(model, "variance_terms_", {})])
     method = "local linear regression" if hasattr(model, "bandwidth_") else "restricted likelihood"
-    allowing = f", allowing for {', '.join(model.covariates)}" if model.covariates else ""
+    covariates = ", ".join(map(str, model.covariates or []))
+    allowing = f", allowing for {covariates}" if covariates else ""
     return (
         f"Each {nouns.gene} has its own mean, and the variance of its replicate "
         f"{_replicates(model)} is a smooth function of {predictors}, fitted by {method}{allowing}."

@@ -180,7 +180,7 @@ def _checks_line(checks: pd.DataFrame) -> str:
 
 def _nuisance_effects(test: DifferentialExpression) -> list[str]:
     """Return the names of the fixed effects that the test allows for."""
-    effects = list(test.covariates or [])
+    effects = [str(name) for name in test.covariates or []]
     if test.dye_effect:
         effects.append("the dyes' bias")
     return effects
@@ -221,7 +221,7 @@ def _model_details(test: DifferentialExpression, genes: pd.DataFrame) -> Iterato
         yield f"Variance factors by {weighted}: from {min(factors):.2f} to {max(factors):.2f}."
     variance_terms = test.variance_covariates or getattr(test.estimator_, "variance_terms_", {})
     if variance_terms and test.test != "t":
-        yield f"The variance also follows: {', '.join(variance_terms)}."
+        yield f"The variance also follows: {', '.join(map(str, variance_terms))}."
     if test.detection_ is not None:
         yield (
             "Missing values are read as low ones, and nothing is imputed (--missing ignore turns "

@@ -79,8 +79,8 @@ def joint_dropout_sets(plexes: list[Ints], groupings: Iterable[Ints], group: Int
             if np.ptp(group[arrays]) > 0:
                 sets.append(arrays)
     is_member = np.zeros((len(sets), len(group)), dtype=bool)
-    for row, arrays in enumerate(sets):
-        is_member[row, arrays] = True
+    for row, members in enumerate(sets):
+        is_member[row, members] = True
     return is_member
 
 
