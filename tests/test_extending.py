@@ -33,12 +33,12 @@ class InflatedTest(ContrastTest):
 @pytest.mark.parametrize("subject", [None, "patient"])
 def test_the_variance_that_a_subclass_sets_reaches_every_result(subject, monkeypatch):
     pair = fitted(subject=subject).results_
-    joint = fitted("condition", subject=subject).results_
+    joint = fitted("any", subject=subject).results_
     monkeypatch.setattr(GaussianLikelihood, "test", lambda _, *given: InflatedTest(*given))
     inflated = fitted(subject=subject).results_
     assert_allclose(inflated["std_error"], 2 * pair["std_error"])
     assert_allclose(inflated["p_value"], 2 * stats.t.sf(pair["statistic"].abs() / 2, pair["df"]))
-    inflated = fitted("condition", subject=subject).results_
+    inflated = fitted("any", subject=subject).results_
     assert_allclose(inflated["statistic"], joint["statistic"] / 4)
 
 
