@@ -15,6 +15,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._choices import FIGURE_FORMATS
 from .._messages import DataWarning, in_command, option
+from .._report.checks import summarise_checks
 from .._report.findings import Findings, Provenance
 from .._report.page import report_page
 from .._report.printable import printable
@@ -59,7 +60,7 @@ def run(options: Namespace, words: Sequence[str]) -> None:
                 _draw_arrays(source.prepared.data, options, outputs)
             progress.stage("writing")
             _add_documents(findings, source, warnings, words, outputs)
-            lines = _terminal_summary(findings, source)
+            lines = _terminal_summary(findings, source, warnings)
         lines.append(_describe_written(outputs.commit()))
     if leftovers := outputs.leftovers():
         lines.append(f"From an earlier run, and left as they were: {', '.join(leftovers)}")
@@ -110,13 +111,18 @@ def _add_documents(
         outputs.add_report(report_page(findings, provenance, outputs.pictures))
 
 
-def _terminal_summary(findings: Findings, source: Input) -> list[str]:
+def _terminal_summary(findings: Findings, source: Input, warnings: list[str]) -> list[str]:
     """Return the lines that say what was read, what was assumed, and what was found."""
     lines = list(source.description)
     if source.assumptions:
         lines.append("Assumed in reading:")
         lines += [f"  {assumption}" for assumption in source.assumptions]
-    lines += findings.terminal_lines
+    *details, introduction_of_table = findings.terminal_lines
+    lines += details
+    if findings.checks is not None:
+        tally, blind_spots = summarise_checks(findings.checks, warnings)
+        lines += [f"Checks of the answer: {tally}", f"  {blind_spots}"]
+    lines.append(introduction_of_table)
     table = findings.table.rename(columns={"gene": nouns.gene, "array": nouns.sample})
     lines.append(
         table.to_string(

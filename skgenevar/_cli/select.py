@@ -9,7 +9,6 @@ import pandas as pd
 
 from .._data.gene_values import GeneValues
 from .._design.contrasts import ANY
-from .._differential.checks import check_title
 from .._differential.estimator import DifferentialExpression
 from .._differential.pairs import PAIRS, expand_pairs, is_stacked
 from .._differential.results import FEW_READS
@@ -134,7 +133,6 @@ def _findings(
         terminal_lines=[
             f"{introduction}, by the {test.test} test. {spots_left_out}",
             *details,
-            _checks_line(test.checks_),
             "\n".join(headlines) + f" Top {nouns.genes}:",
         ],
         table=_top_genes(genes, len(gene_lists), options.sort),
@@ -164,18 +162,6 @@ def _untested_genes(genes: pd.DataFrame, n_lists: int) -> Iterator[str]:
     reasons = genes.drop_duplicates(["gene", "reason"])["reason"]
     for reason, n_genes in reasons.value_counts().items():
         yield f"{n_genes:,} {nouns.gene}(s) not tested{where}: {reason_text(reason)}."
-
-
-def _checks_line(checks: pd.DataFrame) -> str:
-    """Return a line that counts the checks, and names those that failed."""
-    n_run = (checks["status"] != "not checked").sum()
-    failed = [check_title(name) for name in checks.index[checks["status"] == "failed"]]
-    if not failed:
-        return f"Checks of the answer: all {n_run} that apply passed."
-    return (
-        f"Checks of the answer: {len(failed)} of {n_run} failed ({', '.join(failed)}); "
-        "see the warnings."
-    )
 
 
 def _nuisance_effects(test: DifferentialExpression) -> list[str]:

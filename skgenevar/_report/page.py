@@ -17,6 +17,7 @@ import pandas as pd
 from .._differential.checks import check_title
 from .._messages import warn
 from .._vocabulary import nouns
+from .checks import summarise_checks
 from .findings import Findings, Provenance
 from .gene_data import gene_data_as_json
 from .printable import printable
@@ -47,12 +48,16 @@ def report_page(
     """Return the report's HTML. `pictures` are PNG files, by their kind and their number."""
     script = "\n".join(_static_file(name) for name in _SCRIPTS)
     template = _environment().get_template("page.html")
+    checks_summary = []
+    if findings.checks is not None:
+        checks_summary = summarise_checks(findings.checks, provenance.warnings)
     page = template.render(
         findings=findings,
         provenance=provenance,
         nouns=nouns,
         headlines_in_view=_HEADLINES_IN_VIEW,
         checks=_checks_by_status(findings.checks),
+        checks_summary=checks_summary,
         warnings=_other_warnings(provenance.warnings, findings.checks),
         pictures=[_picture(kind, number, png) for (kind, number), png in pictures.items()],
         gene_data=gene_data_as_json(findings) if findings.gene_lists else None,

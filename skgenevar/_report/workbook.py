@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from .._differential.checks import check_title
+from .checks import summarise_checks
 from .findings import Findings, Provenance
 from .printable import printable
 from .wording import reason_text
@@ -104,6 +105,7 @@ def _summary_sections(
         answers = [(findings.title, findings.headlines)]
     checks = []
     if findings.checks is not None:
+        checks.append(" ".join(summarise_checks(findings.checks, provenance.warnings)))
         failed_first = findings.checks.sort_values("passed", kind="stable")
         for name, message in failed_first["message"].items():
             checks.append(f"{check_title(name).capitalize()}: {message}")

@@ -214,6 +214,25 @@ def test_the_command_shows_the_checks(tmp_path, monkeypatch, capsys):
     assert "warning" not in capsys.readouterr().err
 
 
+def test_the_summary_counts_only_checks_that_were_made(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    design = GROUPS.assign(day=[1, 2, 3, 1, 2, 3, 1, 2])
+    values = with_changes(n_genes=500).rename("g{}".format)
+    values.to_csv("m.csv")
+    design.rename_axis("array").to_csv("d.csv")
+    n_of = fit(values).checks_["status"].value_counts()
+    tally = f"{n_of['passed']} passed, {n_of['not checked']} not checked"
+
+    assert main(["select", "m.csv", "--design", "d.csv"]) == 0
+    assert f"{tally}.\n  No check can see an unrecorded batch" in capsys.readouterr().out
+    # A slope on what look like labels gives a warning that comes from no check.
+    assert main(["select", "m.csv", "--design", "d.csv", "--covariates", "day", "--report"]) == 0
+    report = (tmp_path / "skgenevar-results/report.html").read_text("utf-8")
+    for text in capsys.readouterr().out, report:
+        assert f"{tally}, but see the 1 warning(s)." in text
+        assert "unrecorded batch" in text
+
+
 @needs_data
 def test_the_maxquant_export_is_doubted():
     table = sg.io.read(DATA / "exports/proteinGroups.txt.gz")
