@@ -30,14 +30,23 @@ _MAX_OPERATIONS = 10**8
 _MIN_SUBSET_GENES = 20
 
 
-def systematic_subset(max_genes: int, sort_key: Floats) -> Bools:
+def systematic_subset(max_genes: int, sort_key: Floats, values: ArrayMeans) -> Bools:
     """Mark every k-th gene in the order of `sort_key`, so that at most `max_genes` are marked.
 
-    Unlike a random subset, this does not depend on the genes' labels or on their order.
+    Unlike a random subset, this does not depend on the genes' labels or on their order. Ties,
+    which are common among counts and rounded values, are broken by the genes' `values`.
     """
     stride = ceil(len(sort_key) / max_genes)
+    if stride <= 1:
+        return np.ones(len(sort_key), dtype=bool)
+    # Each array gets a number of its own from its values, so its position plays no part either.
+    genes = Segments(values.n_values)
+    of_array = np.bincount(values.array, values.y * genes.repeat(sort_key), values.n_arrays)
+    tie_break = genes.sum(values.y * of_array[values.array])
+    # In single precision, keys that differ only by rounding error are ties.
+    order = np.lexsort([tie_break, sort_key.astype(np.float32)])
     is_chosen = np.zeros(len(sort_key), dtype=bool)
-    is_chosen[np.argsort(sort_key)[::stride]] = True
+    is_chosen[order[::stride]] = True
     return is_chosen
 
 
@@ -179,7 +188,7 @@ class ArrayMeans:
 
     def subset(self, max_genes: int, sort_key: Floats) -> ArrayMeans:
         """Return a systematic subset of at most this many genes."""
-        return self.select(systematic_subset(max_genes, sort_key))
+        return self.select(systematic_subset(max_genes, sort_key, self))
 
     def small_subset(self) -> ArrayMeans:
         """Return few enough genes to handle as one dense matrix."""

@@ -126,6 +126,17 @@ class ExperimentColumns(Columns):
         gene, labels = self.gene_codes
         return np.tile(gene, self._n_arrays), labels
 
+    def intensity(self) -> Floats:
+        """Return each spot's intensity. Where that is its gene's mean, weight 0 takes no part."""
+        of_all_spots = super().intensity()
+        weights = self.given_weights()
+        if weights is None or weights.all():
+            return of_all_spots
+        is_used = weights.reshape(self.values.shape, order="F") != 0
+        used = with_changes(self._in_log2, values=np.where(is_used, self.values, np.nan))
+        of_used_spots = intensity_matrix(used, self.gene_codes[0]).ravel(order="F")
+        return np.where(np.isnan(of_used_spots), of_all_spots, of_used_spots)
+
     def has_log_ratios(self) -> bool:
         return True
 

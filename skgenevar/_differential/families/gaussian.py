@@ -76,7 +76,8 @@ class Gaussian(Family):
         self._fit(self._units.linear_model())
         self._units.require_strata(self._strata)
         total_rss = self._strata.rss_within + self._strata.rss_between
-        self._is_in_subset = systematic_subset(SUBSET_GENES, total_rss / self._variance_scale)
+        relative_rss = total_rss / self._variance_scale
+        self._is_in_subset = systematic_subset(SUBSET_GENES, relative_rss, self._by_unit)
         self._subset = self._by_unit.select(self._is_in_subset)
         return self._linear_model
 

@@ -164,8 +164,10 @@ class NegativeBinomial(Family):
         fit = self._fit
         is_in_subset = _has_large_counts(fit)
         deviance = self._strata.rss_within[is_in_subset] / fit.variance_scale[is_in_subset]
-        is_in_subset[is_in_subset] = systematic_subset(SUBSET_GENES, deviance)
-        subset = _log_counts(self._by_unit, fit, fit.dispersion_factors).select(is_in_subset)
+        by_unit = _log_counts(self._by_unit, fit, fit.dispersion_factors)
+        large = by_unit.select(is_in_subset)
+        is_in_subset[is_in_subset] = systematic_subset(SUBSET_GENES, deviance, large)
+        subset = by_unit.select(is_in_subset)
         array_factors = fit.dispersion_factors[self._units.unit_of_array]
         return LogValues(_log_counts(self._by_array, fit, array_factors), subset, is_in_subset)
 
