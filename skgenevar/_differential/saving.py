@@ -10,6 +10,7 @@ tuples, lists and dictionaries of those. Any other class of this package is refu
 from __future__ import annotations
 
 from dataclasses import fields, is_dataclass
+from inspect import signature
 
 import pandas as pd
 
@@ -109,7 +110,7 @@ def _field_names(record: type) -> list[str]:
     if is_dataclass(record) and all(field.init for field in fields(record)):
         return [field.name for field in fields(record)]
     if issubclass(record, tuple) and hasattr(record, "_fields"):
-        return list(record._fields)
+        return list(signature(record).parameters)
     raise TypeError(
         f"{record.__name__} cannot be saved, since it could not be rebuilt from its fields. Make "
         "it a dataclass whose constructor takes every field."

@@ -154,7 +154,7 @@ class Columns:
             f"The table has no {name!r} column{aliases}; its columns are "
             f"{listing(self.given_labels(), 12)}. Add or rename the column{or_as_y}."
         )
-        may_be_matrix = self._position.keys().isdisjoint(("intensity", "log_ratio", "array"))
+        may_be_matrix = "intensity" not in self and "log_ratio" not in self
         if may_be_matrix:
             message += advice(f" {ADVICE_FOR_A_MATRIX}", "")
         return message
