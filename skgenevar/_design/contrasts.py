@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shlex
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
@@ -24,6 +25,8 @@ ContrastLabel: TypeAlias = Any
 
 ANY = "any"
 _SEQUENCES = (tuple, list, np.ndarray, pd.Index)
+# What people put between two conditions, when they write a contrast as one piece of text.
+_BETWEEN_CONDITIONS = re.compile(r"[\s_]*(?:vs\.?|versus)[\s_]*|\s*[-−–/,:\s]\s*", re.IGNORECASE)
 _BASELINE_WORDS = {
     *("control", "controls", "ctrl", "ctl", "wt", "wildtype", "wild", "untreated", "vehicle"),
     *("dmso", "mock", "sham", "normal", "healthy", "baseline", "placebo", "reference", "naive"),
@@ -147,6 +150,7 @@ def _parse(contrast: ContrastLabel, design: Design) -> Contrast:
             return _effect(contrast, design)
         if contrast == ANY:
             return _any_difference(design)
+        _refuse_formula(contrast, design)
         about_columns = advice("A column must be among the covariates that were fitted. ", "")
     raise ValueError(
         f"{option('contrast')} must be two different {design.noun} names, their weights, a "
@@ -199,11 +203,9 @@ def _only_pair(design: Design) -> tuple[Hashable, Hashable]:
     first_on_top = (design.sign * design.incidence[design.comparison, 0]).sum() >= 0
     pair = (first, second) if first_on_top and not design.one_colour else (second, first)
     if looks_like_baseline(*pair):
-        reverse = pair[::-1]
-        cure = advice(f"contrast={reverse!r}", "--contrast " + shlex.join(map(str, reverse)))
         warn(
             f"Fold changes are {show(pair[0])} minus {show(pair[1])}, though {show(pair[0])} looks "
-            f"like the baseline. For the other way round, pass {cure}."
+            f"like the baseline. For the other way round, pass {_as_argument(pair[::-1])}."
         )
     return pair
 
@@ -213,6 +215,7 @@ def _weighted(weights: dict[Hashable, float], design: Design) -> Contrast:
     _require_conditions(design, f"The contrast names {listing(weights)}")
     for name, weight in weights.items():
         if name not in design.conditions:
+            _refuse_formula(str(name), design)
             raise ValueError(
                 f"No {nouns.sample} has the {design.noun} {show(name)}. {_choices(design)}"
             )
@@ -262,6 +265,29 @@ def _padded(on_conditions: Floats, design: Design) -> Floats:
 # What to say when a contrast cannot be used.
 
 
+def _refuse_formula(text: str, design: Design) -> None:
+    """Say how to pass a contrast, if this text is one such as "A-B" or "(A+B)/2-C"."""
+    for mark in _BETWEEN_CONDITIONS.finditer(text):
+        pair = _respelled((text[: mark.start()], text[mark.end() :]), design)
+        if all(_is_condition(name, design) for name in pair):
+            raise ValueError(
+                f"{text!r} is one piece of text, but a contrast takes the two {design.noun}s "
+                f"apart. For {describe(pair)}, pass {_as_argument(pair)}."
+            )
+    words = _respelled(re.findall(r"[^-+*/()\s]+", text), design)
+    if len({word for word in words if _is_condition(word, design)}) > 1:
+        example = advice("contrast={'A': 1/2, 'B': 1/2, 'C': -1}", "--contrast A=1/2 B=1/2 C=-1")
+        raise ValueError(
+            f"{text!r} looks like a formula, but a contrast takes a weight for each "
+            f"{design.noun}. For (A+B)/2-C, that is {example}."
+        )
+
+
+def _as_argument(pair: tuple[Hashable, ...]) -> str:
+    """Return a pair of conditions as the user would pass it."""
+    return advice(f"contrast={pair!r}", "--contrast " + shlex.join(map(str, pair)))
+
+
 def _require_conditions(design: Design, what_needs_them: str) -> None:
     """Refuse a design that names no conditions."""
     if design.conditions:
@@ -299,6 +325,11 @@ def _confounding_message(contrast: Contrast, design: Design) -> str:
     for name, column in zip(design.column_terms(), contrast.weights.T, strict=True):
         if name is not None and column.any() and name not in tested:
             tested.append(name)
+    if tested == ["condition"]:
+        return (
+            f"'condition' holds the {design.noun}s themselves. To test for any difference among "
+            f"them, pass {option('contrast', ANY)}; or name two. {_choices(design)}"
+        )
     if not is_estimable(design, contrast.weights, tested):
         return (
             f"{listing(tested)} is confounded with 'condition', or with another tested column, so "
