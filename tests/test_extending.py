@@ -1,4 +1,4 @@
-"""What the contributing page promises to someone who adds a likelihood."""
+"""What the contributing page promises to someone who adds a likelihood or a format."""
 
 import pickle
 from dataclasses import dataclass, field, replace
@@ -13,6 +13,8 @@ import skgenevar as sg
 from skgenevar._differential import saving
 from skgenevar._differential.contrast_tests import ContrastTest
 from skgenevar._differential.families.gaussian import GaussianLikelihood
+from skgenevar.io._formats import featurecounts, msstats
+from skgenevar.io._formats.columns import find_column, header_with
 from tests.helpers import arrays, matrix
 
 DESIGN = arrays(condition="aaabbbccc").assign(patient=list("xyzxyzxyz"))
@@ -92,3 +94,28 @@ def test_a_private_class_that_is_not_listed_is_not_saved(unlisted, monkeypatch):
     monkeypatch.setattr(type(unlisted), "__module__", "skgenevar._differential.families.new")
     with pytest.raises(TypeError, match="list it in LIKELIHOODS"):
         saved_with(Holder({"key": [unlisted]}), [Holder], monkeypatch)
+
+
+@pytest.mark.parametrize(
+    "describe",
+    [
+        lambda key: header_with("geneid", key),
+        lambda key: header_with(one_of=(key,)),
+        lambda key: find_column(["Gene.Name"], key),
+        lambda key: replace(featurecounts.TABLE, symbol=(key,)),
+        lambda key: replace(featurecounts.TABLE, flags={"decoy(s)": (key,)}),
+        lambda key: replace(msstats.TABLE, q_values=(key,)),
+        lambda key: replace(msstats.TABLE, run_annotations={key: "name"}),
+    ],
+)
+def test_a_formats_key_must_be_one_that_a_column_can_have(describe):
+    describe("gene name")
+    with pytest.raises(ValueError, match=r"write 'Gene\.Name' as 'gene name'"):
+        describe("Gene.Name")
+
+
+def test_a_vendors_keys_are_a_tuple_and_its_pattern_names_the_array():
+    with pytest.raises(TypeError, match=r"Write 'Geneid' as \('geneid',\)"):
+        replace(featurecounts.TABLE, gene="Geneid")
+    with pytest.raises(ValueError, match="must mark the array's name with a group"):
+        replace(featurecounts.TABLE, quantities={"counts": "reads (.+)"})

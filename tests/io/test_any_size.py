@@ -129,7 +129,7 @@ def read_in_every_way(read, random):
 
 
 def assert_warnings(messages, n_faults, has_guessed_labels):
-    about_faults = [message for message in messages if f": {n_faults} cell(s) hold" in message]
+    about_faults = [message for message in messages if f": {n_faults} field(s) hold" in message]
     about_encoding = [message for message in messages if "Windows-1252" in message]
     assert len(about_faults) == (n_faults > 0)
     assert len(about_encoding) == has_guessed_labels
@@ -241,8 +241,9 @@ def test_a_column_is_judged_as_a_whole(layout, row, usual, field, usual_value, v
         ("", "True", "must hold numbers, but has 'True'"),
         ("12", "1_000", "must hold numbers, but has '1_000'"),
         ("12.5", "1,234", "may mark decimals or thousands"),
-        ("12,5", "1.5", "mixes decimal commas with '1.5'"),
-        ("12.5", "1\t2", r"the row has \d cells"),
+        ("12,5", "1.5", "mixes decimal marks: it has '1.5' here, and '12,5' on line [23]"),
+        ("12.5", "1,5", "mixes decimal marks: it has '1,5' here, and '12.5' on line [23]"),
+        ("12.5", "1\t2", r"the row has \d fields"),
         ("12.5", "1\0", "binary data"),
     ],
 )
@@ -250,6 +251,13 @@ def test_a_fault_is_named_with_its_line_wherever_it_lies(layout, row, usual, fie
     read = save_with_one_odd_field(layout, row, field, usual)
     error, _ = read_in_every_way(read, np.random.default_rng(row))
     assert pd.Series([error]).str.match(f"f, line {row + 2}: .*{message}").all()
+
+
+@pytest.mark.parametrize(("decimal", "usual", "field"), [(".", "2.5", "1,5"), (",", "2,5", "1.5")])
+def test_a_number_against_the_given_decimal_mark_is_named(decimal, usual, field):
+    save_with_one_odd_field("long", 120, field, usual)
+    with pytest.raises(ValueError, match=f"line 122: .*'{field}'.* under decimal='{decimal}'"):
+        read_table("f", decimal=decimal)
 
 
 @pytest.mark.parametrize("row", [0, 120])
@@ -276,7 +284,7 @@ def test_a_short_row_is_an_error_unless_the_format_allows_it(row):
     random = np.random.default_rng(0)
     Path("f").write_text("".join(["gene\tname\ts1\ts2\n", *rows]))
     error, _ = read_in_every_way(read_table, random)
-    assert error.startswith(f"f, line {row + 2}: the row has 3 cells")
+    assert error.startswith(f"f, line {row + 2}: the row has 3 fields")
     Path("f").write_text("".join(["Protein.Group\tGenes\ts1.raw\ts2.raw\n", *rows]))
     values, _ = read_in_every_way(lambda path: read_experiment(path).values, random)
     assert np.argwhere(values.isna()).tolist() == [[row, 1]]
@@ -362,7 +370,7 @@ def test_a_really_large_report_is_read_like_a_small_one_and_is_not_held():
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert_array_equal(values.to_numpy().T, expected)
-    assert f"f: {n_runs} cell(s) hold an error or infinity, and are missing." in messages
+    assert f"f: {n_runs} field(s) hold an error or infinity, and are missing." in messages
     assert peak < Path("f").stat().st_size / 2
 
 
@@ -376,7 +384,7 @@ def test_a_really_large_matrix_is_read_like_a_small_one():
         lines[row + 1] = lines[row + 1].rpartition(";")[0] + ";" + field
         values[row, -1] = np.nan
     Path("f").write_text("\n".join(lines) + "\n")
-    with pytest.warns(DataWarning, match=r"2 cell\(s\)"):
+    with pytest.warns(DataWarning, match=r"2 field\(s\)"):
         table = read_table("f")
     assert table["gene"].tolist() == frame.index.tolist()
     assert_allclose(table[frame.columns], values, rtol=1e-15)

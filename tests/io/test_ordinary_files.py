@@ -63,7 +63,8 @@ def test_a_hash_that_starts_no_comment_is_kept():
     assert_frame_equal(read_table(save("#" + lines([HEADER, *ROWS]))), TABLE)
     numbered = [[f"#{row[0]}", *row[1:]] for row in ROWS]
     assert read_table(save(lines([HEADER, *numbered])))["gene"][0] == "#g0"
-    assert len(read_table(save(lines([HEADER, *ROWS, ["#N/A", "a0", 9, 1]])))) == 13
+    with pytest.warns(DataWarning, match="'#N/A' are a spreadsheet's error values"):
+        assert len(read_table(save(lines([HEADER, *ROWS, ["#N/A", "a0", 9, 1]])))) == 13
     with pytest.raises(ValueError, match="line 15: a second table"):
         read_table(save(2 * lines([["!sample_table_begin"], HEADER, *ROWS])))
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from skgenevar import DataWarning
 from skgenevar._cli import main
 from skgenevar.io import read, read_experiment
 from skgenevar.io._text import stream
@@ -252,7 +253,7 @@ def test_peptides_without_labels_keep_their_values(write):
 @pytest.mark.parametrize("column", ["Run", "Precursor.Id"])
 def test_a_report_with_an_empty_column_of_labels_names_it(column):
     diann_frame().assign(**{column: ""}).to_csv("f", sep="\t", index=False)
-    with pytest.raises(ValueError, match=f"several rows lack their '{column}'"):
+    with pytest.raises(ValueError, match=f" lack their '{column}'"):
         read_experiment("f")
 
 
@@ -266,3 +267,85 @@ def test_a_flag_may_be_padded_text_or_a_parquet_value(flag):
         pytest.importorskip("pyarrow")
         frame.to_parquet("f")
     assert np.argwhere(read_experiment("f").values.isna()).tolist() == [[1, 1]]
+
+
+def spectronaut_frame():
+    names = "EG.PrecursorId", "R.FileName", "PG.ProteinGroups", "FG.Quantity"
+    frame = long(names, **{"EG.Qvalue": 0.001, "EG.IsDecoy": False, "R.Replicate": 1})
+    frame["R.Condition"] = np.where(frame["R.FileName"] < "run_d", "x", "y")
+    return frame.astype(object)
+
+
+@pytest.fixture(params=["whole", "in parts", "workbook"])
+def read_edited(request, monkeypatch):
+    """Return a reader of a Spectronaut report, after some fields of a column were replaced."""
+    if request.param == "in parts":
+        use_small_chunks(monkeypatch, n_bytes=100, n_rows=2)
+
+    def read_edited(column, rows, field):
+        frame = spectronaut_frame()
+        frame.loc[rows, column] = field
+        if request.param == "workbook":
+            pytest.importorskip("openpyxl")
+            frame.to_excel("f.xlsx", index=False)
+            return read_experiment("f.xlsx")
+        frame.to_csv("f", index=False)
+        return read_experiment("f")
+
+    return read_edited
+
+
+@pytest.mark.parametrize(("column", "field"), [("R.Condition", "y"), ("R.Replicate", 2)])
+@pytest.mark.parametrize("row", [12, 23])
+def test_a_run_whose_rows_disagree_about_it_is_refused(read_edited, column, field, row):
+    with pytest.raises(ValueError, match=f"run 'run_b' has more than one '{column}': .*'{field}'"):
+        read_edited(column, [row], field)
+
+
+@pytest.mark.parametrize("field", ["", "NA", " x "])
+def test_a_blank_or_padded_condition_is_no_disagreement(read_edited, field):
+    data = read_edited("R.Condition", [12, 20], field)
+    assert data.design["condition"].tolist() == list("xxxyyy")
+
+
+@pytest.mark.parametrize("field", ["", " ", "NA", "#NUM!", "#N/A"])
+def test_a_row_without_its_run_is_refused(read_edited, field):
+    with pytest.raises(ValueError, match=r"1 row\(s\) lack their 'R.FileName'.*first is of 'PEPB'"):
+        read_edited("R.FileName", [13], field)
+
+
+@pytest.mark.parametrize(
+    ("field", "fault"), [("#NUM!", "a spreadsheet's error"), ("1-Mar", "like dates")]
+)
+def test_a_damaged_name_of_a_protein_warns(read_edited, field, fault):
+    with pytest.warns(DataWarning, match=f"'{field}' .*{fault}"):
+        read_edited("PG.ProteinGroups", slice(0, None, 12), field)
+
+
+@pytest.mark.filterwarnings("ignore:.*1 field.s. hold an error")
+@pytest.mark.parametrize(
+    ("column", "field"), [("EG.Qvalue", "#NUM!"), ("EG.Qvalue", "-Inf"), ("EG.IsDecoy", "#REF!")]
+)
+def test_an_error_value_passes_no_filter(read_edited, column, field):
+    data = read_edited(column, [13], field)
+    assert np.argwhere(data.values.isna()).tolist() == [[1, 1]]
+    assert "So are 1 with an error value" in "".join(data.assumptions)
+
+
+def test_values_without_a_q_value_are_kept_and_counted(read_edited):
+    data = read_edited("EG.Qvalue", [13, 40], "NaN")
+    assert_allclose(data.values, VALUES)
+    assert "2 that lack a q-value are kept" in "".join(data.assumptions)
+
+
+def test_error_values_among_the_labels_of_any_long_table_warn():
+    frame = long(("id", "sample", "protein", "amount"))
+    frame["id"] = frame["id"].replace("PEPC", "#REF!")
+    frame.loc[13, "sample"] = "#NUM!"
+    frame.to_csv("f", index=False)
+    with pytest.warns(DataWarning) as caught:
+        data = read_experiment("f", columns=("id", "sample", "amount"))
+    messages = " ".join(str(warning.message) for warning in caught)
+    assert "'#REF!' are a spreadsheet's error values" in messages
+    assert "1 value(s) lack their" in messages
+    assert data.shape == VALUES.shape

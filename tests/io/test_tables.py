@@ -131,7 +131,7 @@ def test_likely_non_genes_warn(read):
 
 @pytest.mark.parametrize("cell", ["Error", "Inf", "-inf", "#DIV/0!", "#NUM!", "1e999"])
 def test_error_cells_are_missing_and_counted(read, cell):
-    with pytest.warns(DataWarning, match=r"1 cell\(s\)"):
+    with pytest.warns(DataWarning, match=r"1 field\(s\)"):
         table = read(text().replace("9.125", cell, 1))
     assert np.flatnonzero(table["intensity"].isna()).tolist() == [1]
 
@@ -144,13 +144,13 @@ def test_missing_cells_are_missing(read, cell):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (text()[:-16], "line 13: the row has 3 cells.*cut short"),
-        (text().replace("pre,10.125", "10.125"), "line 4: the row has 4 cells"),
-        (text().replace("10.125", "10,125", 1), "line 4: the row has 6 cells"),
+        (text()[:-16], "line 13: the row has 3 fields.*cut short"),
+        (text().replace("pre,10.125", "10.125"), "line 4: the row has 4 fields"),
+        (text().replace("10.125", "10,125", 1), "line 4: the row has 6 fields"),
         (text().replace("10.125", "high", 1), "line 4: 'intensity' must hold numbers.*'high'"),
         (text().replace("10.125", "1_0", 1), "line 4: 'intensity' must hold numbers"),
         (text().replace("10.125", '"10,125"', 1), "line 4: .*10,125"),
-        (text(";").replace("10.125", "10,5", 1), "line 2: 'intensity' mixes decimal"),
+        (text(";").replace("10.125", "10,5", 1), "line 4: .*mixes decimal.*on line 2"),
         (text().replace("null", '"null', 1), "line 4: a quotation mark"),
         (text().replace("null", '"null'), "line 4: a quotation mark"),
         (text(header=["gene", "array", "array", "A", "M"]), "line 1: two columns"),

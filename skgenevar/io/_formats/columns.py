@@ -48,11 +48,24 @@ def header_key(name: str) -> str:
     return " ".join(re.findall(r"[a-z0-9]+", name.lower()))
 
 
+def check_keys(*all_keys: Keys) -> None:
+    """Refuse keys that no column could have, since their format would just never be found."""
+    for keys in all_keys:
+        if isinstance(keys, str):
+            raise TypeError(f"Keys come as a tuple. Write {keys!r} as {(header_key(keys),)!r}.")
+        for key in keys:
+            if key != header_key(key):
+                raise ValueError(
+                    f"Columns go by their header_key, so write {key!r} as {header_key(key)!r}."
+                )
+
+
 def header_with(*required: str, one_of: Keys = (), like: str = "") -> HeaderTest:
     """Return a test for a header with all `required` keys, `one_of` these, and one `like` this.
 
     `like` is a regular expression that is searched for in each key.
     """
+    check_keys(required, one_of)
 
     def is_header(fields: list[str]) -> bool:
         keys = set(map(header_key, fields))
@@ -72,6 +85,7 @@ def either(*tests: HeaderTest) -> HeaderTest:
 
 def find_column(names: Sequence[str], *keys: str) -> str | None:
     """Return the name of the column with the first of these keys that occurs."""
+    check_keys(keys)
     name_of_key = {header_key(name): name for name in reversed(names)}
     return next((name_of_key[key] for key in keys if key in name_of_key), None)
 
@@ -121,12 +135,23 @@ def distinct_or(short_names: list[str], whole_names: list[str]) -> list[str]:
     return short_names if len(set(short_names)) == len(short_names) else whole_names
 
 
-def arrays_named(table: FileTable, pattern: str) -> ArrayNames:
-    """Return the columns whose whole name matches a pattern with a group called `array`.
+def array_pattern(pattern: str) -> re.Pattern[str]:
+    """Compile a pattern for the name of an array's column. Its group `array` is the array's name.
 
     Case is ignored, and a space in the pattern stands for any separator.
     """
     compiled = re.compile(pattern.replace(" ", r"[\W_]+"), re.IGNORECASE)
+    if "array" not in compiled.groupindex:
+        raise ValueError(
+            f"The pattern {pattern!r} must mark the array's name with a group, as "
+            "'intensity (?P<array>.+)' does."
+        )
+    return compiled
+
+
+def arrays_named(table: FileTable, pattern: str) -> ArrayNames:
+    """Return the columns whose whole name matches an `array_pattern`."""
+    compiled = array_pattern(pattern)
     matches = ((name, compiled.fullmatch(name)) for name in table.names)
     return {name: match["array"].strip() for name, match in matches if match}
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..._core.types import Floats, Ints, Labels
-from ..._messages import show
+from ..._messages import listing, show
+from .._text.numbers import is_error_value
 
 # Two codes are packed into one 64-bit integer, with this many bits for the second.
 _CODE_BITS = 31
@@ -18,8 +19,8 @@ _CODE_BITS = 31
 class LongMatrix:
     """The values of a long report so far, each with the numbers of its peptide and its run.
 
-    Keys are the columns that together identify a peptide or a run. Annotations are taken from the
-    first row of each.
+    Keys are the columns that together identify a peptide or a run. A peptide's annotations are
+    taken from its first row. All rows of a run must agree in the run's.
     """
 
     def __init__(
@@ -31,7 +32,9 @@ class LongMatrix:
         run_annotations: list[str],
     ) -> None:
         self.peptides = DistinctRows(peptide_keys, peptide_annotations)
-        self.runs = DistinctRows(run_keys, run_annotations)
+        self.runs = DistinctRows(run_keys, [])
+        # For each annotation, the fields that it has had so far, indexed by their run's number.
+        self._run_annotations: dict[str, list[pd.Series]] = {name: [] for name in run_annotations}
         self._parts: list[tuple[Ints, Ints, Floats]] = []
 
     @property
@@ -40,7 +43,28 @@ class LongMatrix:
 
     def add(self, part: pd.DataFrame, values: Floats) -> None:
         """Add a value for each row of a part."""
-        self._parts.append((self.peptides.add(part), self.runs.add(part), values))
+        runs = self.runs.add(part)
+        self._parts.append((self.peptides.add(part), runs, values))
+        for name, fields in self._run_annotations.items():
+            fields.append(_distinct_by_run(part[name], runs))
+
+    def describe_runs(self, path: Path) -> pd.DataFrame:
+        """Return the keys and annotations of each run. It must have a name, and one of each."""
+        runs = self.runs.frame()
+        self._require_run_names(path, runs)
+        for name, fields in self._run_annotations.items():
+            labels = _as_labels(pd.concat(fields)).dropna()
+            labels = _distinct_by_run(labels, labels.index.to_numpy(int))
+            conflicts = labels.index[labels.index.duplicated()]
+            if len(conflicts) > 0:
+                run = conflicts.min()
+                raise ValueError(
+                    f"{path}: run {show(runs.iloc[run, 0])} has more than one {show(name)}: "
+                    f"{listing(labels.loc[run])}. Correct that column; or, if these are different "
+                    f"runs, give each its own {show(runs.columns[0])}."
+                )
+            runs[name] = labels
+        return runs
 
     def sums(self) -> Floats:
         """Return the sum of the positive values of each peptide and run, or NaN if it has none."""
@@ -60,6 +84,21 @@ class LongMatrix:
                 raise self._clash_error(path)
         return matrix
 
+    def _require_run_names(self, path: Path, runs: pd.DataFrame) -> None:
+        """Refuse rows whose run is blank or an error value, as they would form a run together."""
+        names = runs.iloc[:, 0]
+        is_unnamed = np.array([pd.isna(name) or is_error_value(name) for name in names])
+        if not is_unnamed.any():
+            return
+        peptides = np.concatenate([peptides[is_unnamed[run]] for peptides, run, _ in self._parts])
+        first_peptide = self.peptides.frame().iloc[peptides[0], 0]
+        errors = listing(names[is_unnamed].dropna())
+        in_its_place = f", or have {errors} in its place" if errors else ""
+        raise ValueError(
+            f"{path}: {len(peptides):,} row(s) lack their {show(names.name)}{in_its_place}; the "
+            f"first is of {show(first_peptide)}. Fill it in, or remove those rows."
+        )
+
     def _positive_values(self) -> Iterator[tuple[Ints, Ints, Floats]]:
         for peptides, runs, values in self._parts:
             is_positive = values > 0
@@ -77,12 +116,11 @@ class LongMatrix:
         peptide = self.peptides.frame().iloc[peptide_code]
         run = self.runs.frame().iloc[run_code]
 
-        for labels in (peptide, run):
-            if pd.isna(labels.iloc[0]):
-                return ValueError(
-                    f"{path}: several rows lack their {show(labels.index[0])}. Fill it in, or "
-                    "remove those rows."
-                )
+        if pd.isna(peptide.iloc[0]):
+            return ValueError(
+                f"{path}: several rows lack their {show(peptide.index[0])}. Fill it in, or "
+                "remove those rows."
+            )
         return ValueError(
             f"{path}: {show(peptide.iloc[0])} has different values in run {show(run.iloc[0])}. "
             "Keep one row for each precursor and run: sum the fractions, and keep one label."
@@ -118,8 +156,8 @@ class DistinctRows:
 
     def frame(self) -> pd.DataFrame:
         """Return the keys and annotations as text, with a row for each number."""
-        frame = pd.concat(self._first_rows, ignore_index=True).map(trimmed, na_action="ignore")
-        return frame.astype(object).mask(frame.isin(["", "NA"]))
+        frame = pd.concat(self._first_rows, ignore_index=True)
+        return frame.apply(_as_labels)
 
 
 class _DistinctLabels:
@@ -142,6 +180,20 @@ class _DistinctLabels:
 
 def trimmed(field: object) -> str:
     return str(field).strip()
+
+
+def _as_labels(fields: pd.Series) -> pd.Series:
+    """Return trimmed text, where an empty field and R's NA are missing."""
+    labels = fields.map(trimmed, na_action="ignore").astype(object)
+    return labels.mask(labels.isin(["", "NA"]))
+
+
+def _distinct_by_run(fields: pd.Series, runs: Ints) -> pd.Series:
+    """Return the distinct fields of each run, indexed by the run's number."""
+    codes, _ = pd.factorize(fields, use_na_sentinel=False)
+    pairs = pd.Index((runs.astype(np.int64) << _CODE_BITS) | codes)
+    rows = np.flatnonzero(~pairs.duplicated())
+    return fields.iloc[rows].astype(object).set_axis(runs[rows])
 
 
 def _extend(known: pd.Index, values: pd.Series | Labels) -> tuple[pd.Index, Ints]:

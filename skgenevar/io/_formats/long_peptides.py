@@ -11,15 +11,18 @@ import numpy as np
 import pandas as pd
 
 from ..._assumptions import assume
-from ..._core.types import Bools
+from ..._core.types import Floats
 from ..._data.export import Export
 from ..._frames.names import DESCRIPTION
 from ..._messages import listing, option
+from .._text.damage import warn_if_damaged
+from .._text.numbers import is_error_value, without_faults
 from .._text.source import Source
 from .._text.stream import SourceStream, Stream
 from .columns import (
     DESCRIPTION_KEYS,
     Keys,
+    check_keys,
     distinct_or,
     find_column,
     header_key,
@@ -70,6 +73,25 @@ class _Columns:
         return list(dict.fromkeys([*of_peptides, *self.run, *self.run_annotations, *self.flags]))
 
 
+@dataclass
+class _Tally:
+    """How many values the filters have left out, and how many they could not judge."""
+
+    n_left_out: int = 0
+    n_with_errors: int = 0  # Left out too, as a q-value or a flag of theirs is an error value.
+    n_without_q_value: int = 0  # Kept.
+
+    def describe(self, rules: list[str]) -> str:
+        sentences = [f"{self.n_left_out:,} value(s) are left out for {', '.join(rules)}."]
+        if self.n_with_errors > 0:
+            sentences.append(
+                f"So are {self.n_with_errors:,} with an error value in one of those columns."
+            )
+        if self.n_without_q_value > 0:
+            sentences.append(f"{self.n_without_q_value:,} that lack a q-value are kept.")
+        return " ".join(sentences)
+
+
 @dataclass(frozen=True, kw_only=True)
 class PeptideReport:
     """A program's report with a row for each peptide, precursor or fragment, and run.
@@ -89,7 +111,8 @@ class PeptideReport:
     summed_quantities : tuple of str
         The choices that are of single fragments, and are summed for each peptide.
     q_values, flags : tuple of str
-        A value is left out if any of these columns is above `MAX_Q_VALUE`, or is true.
+        A value is left out if any of these columns is above `MAX_Q_VALUE`, is true, or holds an
+        error value.
     fragment_flags : tuple of str
         Further flags, for the summed quantities.
     symbol, all_proteins, is_specific : keys
@@ -111,6 +134,12 @@ class PeptideReport:
     all_proteins: Keys = ()
     is_specific: Keys = ()
     run_annotations: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        of_rows = [*self.peptide, self.protein, self.symbol, self.all_proteins, self.is_specific]
+        filters = [self.q_values, self.flags, self.fragment_flags]
+        of_runs = [*self.run, tuple(self.run_annotations)]
+        check_keys(*of_rows, *filters, *of_runs, *self.quantities.values())
 
     def is_header(self, fields: list[str]) -> bool:
         """Return whether a row names the runs, the peptides, the proteins and some quantity."""
@@ -139,7 +168,7 @@ class PeptideReport:
             )
         columns = self._find_columns(stream.names, quantity)
         numeric_names = [columns.values, *columns.q_values]
-        matrix, n_left_out = stream.read(columns.text, numeric_names, partial(_gather, columns))
+        matrix, tally = stream.read(columns.text, numeric_names, partial(_gather, columns))
         if matrix.is_empty:
             raise ValueError(f"{stream.path} has no rows. Check that it was exported whole.")
 
@@ -152,7 +181,7 @@ class PeptideReport:
             assume("Columns", guess, f"Choose {listing(others)} with {option('quantity')}.")
         rules = [f"{name} > {MAX_Q_VALUE:g}" for name in columns.q_values] + columns.flags
         if rules:
-            note = f"{n_left_out:,} value(s) are left out for {', '.join(rules)}."
+            note = tally.describe(rules)
             export.notes.append(note)
             how_to_overrule = "To filter otherwise, do that first, and drop those columns."
             assume("Rows", note, how_to_overrule, note=note)
@@ -189,9 +218,9 @@ class PeptideReport:
         self, path: Path, matrix: LongMatrix, columns: _Columns, is_summed: bool
     ) -> Export:
         """Return the gathered values, with their peptides and runs described."""
+        runs = matrix.describe_runs(path)
         values = matrix.sums() if is_summed else matrix.values(path)
         peptides = matrix.peptides.frame()
-        runs = matrix.runs.frame()
 
         def of_peptides(name: str | None) -> pd.Series:
             if name is None:
@@ -199,6 +228,7 @@ class PeptideReport:
             return peptides[name]
 
         proteins = peptides[columns.protein]
+        warn_if_damaged(proteins.to_numpy(object), path)
         symbols = of_peptides(columns.symbol)
         genes = pd.DataFrame({"gene": proteins, "name": symbols, "id": proteins})
         if columns.description is not None:
@@ -228,34 +258,43 @@ class PeptideReport:
         return export
 
 
-def _gather(columns: _Columns, parts: Iterable[pd.DataFrame]) -> tuple[LongMatrix, int]:
-    """Return the values that pass the filters, and the number of those that do not."""
+def _gather(columns: _Columns, parts: Iterable[pd.DataFrame]) -> tuple[LongMatrix, _Tally]:
+    """Return the values that pass the filters, and a tally of the others."""
     matrix = LongMatrix(
         peptide_keys=[*columns.peptide, columns.protein],
         peptide_annotations=columns.peptide_annotations,
         run_keys=columns.run,
         run_annotations=list(columns.run_annotations),
     )
-    n_left_out = 0
+    tally = _Tally()
     for part in parts:
-        values = part[columns.values].to_numpy(float, na_value=np.nan)
-        is_left_out = _fails_a_filter(part, columns)
-        n_left_out += int(np.count_nonzero(is_left_out & (values > 0)))
-        matrix.add(part, np.where(is_left_out, np.nan, values))
-    return matrix, n_left_out
+        matrix.add(part, _filtered_values(part, columns, tally))
+    return matrix, tally
 
 
-def _fails_a_filter(part: pd.DataFrame, columns: _Columns) -> Bools:
-    """Return whether each row has a q-value that is too high, or a flag that is set."""
+def _filtered_values(part: pd.DataFrame, columns: _Columns, tally: _Tally) -> Floats:
+    """Return a part's values, with NaN for those that do not pass, and add to the tally."""
     fails = np.zeros(len(part), dtype=bool)
+    has_error = np.zeros(len(part), dtype=bool)
+    lacks_q_value = np.zeros(len(part), dtype=bool)
     for name in columns.q_values:
         q_values = part[name].to_numpy(float, na_value=np.nan)
-        fails |= q_values > MAX_Q_VALUE * (1 + _Q_VALUE_TOLERANCE)
+        fails |= without_faults(q_values) > MAX_Q_VALUE * (1 + _Q_VALUE_TOLERANCE)
+        has_error |= np.isinf(q_values)
+        lacks_q_value |= np.isnan(q_values)
     for name in columns.flags:
         codes, fields = pd.factorize(part[name], use_na_sentinel=False)
-        is_true = np.array([trimmed(field) in _TRUE for field in fields], dtype=bool)
-        fails |= is_true[codes]
-    return fails
+        flags = [trimmed(field) for field in fields]
+        fails |= np.array([flag in _TRUE for flag in flags])[codes]
+        has_error |= np.array([is_error_value(flag) for flag in flags])[codes]
+
+    values = without_faults(part[columns.values].to_numpy(float, na_value=np.nan))
+    has_value = values > 0
+    passes = ~fails & ~has_error
+    tally.n_left_out += int(np.count_nonzero(has_value & fails))
+    tally.n_with_errors += int(np.count_nonzero(has_value & has_error & ~fails))
+    tally.n_without_q_value += int(np.count_nonzero(has_value & passes & lacks_q_value))
+    return np.where(passes, values, np.nan)
 
 
 def _join_labels(columns: pd.DataFrame) -> pd.Series:

@@ -14,7 +14,9 @@ from ..._frames.codes import has_one_value
 from ..._frames.names import safe_name
 from ..._messages import listing, option, show, warn
 from ..._vocabulary import nouns
+from .._text.damage import warn_if_damaged
 from .._text.header import find_header
+from .._text.numbers import is_error_value
 from .._text.source import Source
 from .._text.table import FileTable
 from .columns import find_column, header_key, header_with, with_numeric_columns
@@ -65,7 +67,9 @@ def pivot(
     """
     all_values = table.numbers(columns.value)
     table.warn_of_faults()
-    is_labelled = pd.notna(gene_labels) & pd.notna(array_labels)
+    errors = [label for label in pd.unique(array_labels) if is_error_value(str(label))]
+    has_array = pd.notna(array_labels) & ~pd.Series(array_labels).isin(errors).to_numpy()
+    is_labelled = pd.notna(gene_labels) & has_array
     is_lost = ~is_labelled & ~np.isnan(all_values)
     if is_left_out is not None:
         is_lost &= ~is_left_out
@@ -79,6 +83,7 @@ def pivot(
         raise table.error(f"no row has both {label_names}. Check the columns.")
 
     gene_codes, genes = pd.factorize(gene_labels[rows])
+    warn_if_damaged(genes, table.path)
     array_codes, arrays = pd.factorize(array_labels[rows])
     values = all_values[rows]
     has_value = ~np.isnan(values)

@@ -20,7 +20,9 @@ from .columns import (
     ArrayNames,
     HeaderTest,
     Keys,
+    array_pattern,
     arrays_named,
+    check_keys,
     header_key,
     make_export,
     read_descriptions,
@@ -44,7 +46,8 @@ class _Quantity(NamedTuple):
 class Vendor:
     """A program's table with a row for each gene and a column for each array.
 
-    Columns go by their `header_key`. Of several keys, the first that the file has is taken.
+    Columns go by their `header_key`, so "Gene.Name" is written "gene name". Of several keys, the
+    first that the file has is taken.
 
     Attributes
     ----------
@@ -55,14 +58,16 @@ class Vendor:
     declared : Declared
         What the format says of its values.
     quantities : mapping
-        For each choice of `quantity`, the default first: a pattern for `arrays_named`, or a
+        For each choice of `quantity`, the default first: an `array_pattern`, or a
         function that finds the arrays' columns.
     gene, symbol : keys
         The columns of the genes' labels (failing those, the first column) and of their symbols.
     protein_ids, n_peptides : keys
-        In proteomics, the whole IDs that may carry a tag, and the number of peptides.
+        In proteomics, the column of IDs that is searched for tags such as "CON__" and "REV_", and
+        the column with each protein's number of peptides.
     flags : mapping
-        In proteomics, the column that marks rows as not to be tested, by what they then are.
+        In proteomics, the columns that mark rows as not to be tested. Each is listed under the
+        words for such rows, as in ``{"decoy(s)": ("reverse",)}``.
     rows_may_end_early, names_may_repeat : bool
         As for `FileTable`.
     finish : callable, optional
@@ -81,6 +86,12 @@ class Vendor:
     rows_may_end_early: bool = False
     names_may_repeat: bool = False
     finish: Callable[[FileTable, Export], None] | None = None
+
+    def __post_init__(self) -> None:
+        check_keys(self.gene, self.symbol, self.protein_ids, self.n_peptides, *self.flags.values())
+        for finder in self.quantities.values():
+            if isinstance(finder, str):
+                array_pattern(finder)
 
     def read(self, source: Source, options: FormatOptions) -> Export | None:
         """Return the file's export, or None if it lacks this format's header or its values."""

@@ -181,7 +181,7 @@ def _width_error(source: Source, dialect: Dialect, row: Row) -> ValueError:
         cure = "The file seems to be cut short; copy it again."
     else:
         cure = "Look for a cut row, or a missing or stray separator."
-    fault = f"the row has {len(row.fields)} cells, but the header has {dialect.named_width}."
+    fault = f"the row has {len(row.fields)} fields, but the header has {dialect.named_width}."
     return file_error(source.path, row.line, f"{fault} {cure}")
 
 

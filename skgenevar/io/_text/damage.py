@@ -10,6 +10,7 @@ import pandas as pd
 from ..._core.types import Labels
 from ..._messages import listing, warn
 from ..._vocabulary import nouns
+from .numbers import is_error_value
 
 _MONTH = r"(jan|feb|m[aä]r|mrz|apr|may|mai|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 # MARCH1 and SEPT2 are genes. These are what a spreadsheet makes of genes.
@@ -25,7 +26,7 @@ _SUMMARY_LABELS = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
 def warn_if_damaged(genes: Labels, origin: Path | str) -> None:
-    """Warn of labels that became dates, of a last row of totals, and of R's NA as a gene."""
+    """Warn of labels that became dates or error values, of a row of totals, and of R's NA."""
     n_rows_of = pd.Series(genes, dtype=object).value_counts(sort=False)
     converted = [label for label in n_rows_of.index if _CONVERTED.fullmatch(str(label))]
     if converted:
@@ -33,6 +34,14 @@ def warn_if_damaged(genes: Labels, origin: Path | str) -> None:
             f"{origin}: the {nouns.gene} label(s) {listing(converted)} look like dates or numbers "
             f"that a spreadsheet made from gene names. Two {nouns.genes} can end up under one such "
             "label, as MARC1 and MARCH1 do under 1-Mar. Restore the names from the original file."
+        )
+
+    errors = [label for label in n_rows_of.index if is_error_value(str(label))]
+    if errors:
+        warn(
+            f"{origin}: the {nouns.gene} label(s) {listing(errors)} are a spreadsheet's error "
+            f"values, and rows that share one are read as one {nouns.gene}. Restore the names from "
+            "the original file, or leave those fields empty."
         )
 
     last = genes[-1] if len(genes) > 0 else None
@@ -44,5 +53,5 @@ def warn_if_damaged(genes: Labels, origin: Path | str) -> None:
     if n_rows_of.get("NA", 0) > 2 * n_rows_of.median():
         warn(
             f"{origin}: 'NA' is read as one {nouns.gene}, with {n_rows_of['NA']} rows. If it marks "
-            f'control {nouns.spots}, leave those cells empty (in R, write the file with na="").'
+            f'control {nouns.spots}, leave those fields empty (in R, write the file with na="").'
         )

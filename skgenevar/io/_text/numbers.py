@@ -2,6 +2,8 @@
 
 Each field has a `Form`. The forms in a whole column decide its decimal mark, so that no value
 depends on the order of the rows. The digits are always converted by pandas, as in the parser.
+
+A fault, such as #NUM!, is converted to infinity, so that a caller can tell it from a missing value.
 """
 
 from __future__ import annotations
@@ -77,6 +79,7 @@ _GROUPING_SPACE = re.compile(r"[ '\u00a0\u202f\u2019](?<=\d.)(?=\d{3}\b)")
 
 _NO_VALUE = {Form.MISSING, Form.FAULT}
 _SHOW_DECIMAL_COMMA = {Form.COMMA, Form.POINT_GROUPS_AND_COMMA}
+_MAY_HAVE_DECIMAL_COMMA = {*_SHOW_DECIMAL_COMMA, Form.UNCLEAR_COMMA, Form.FINAL_COMMA}
 # Without its column, a field in one of these forms may be a label.
 _NOT_SURELY_NUMBERS = {*_NO_VALUE, Form.TEXT, Form.FINAL_COMMA, Form.POINT_GROUPS}
 # The forms that have no marks between thousands, for each decimal mark.
@@ -92,10 +95,11 @@ _GROUPED_FORMS = {
 
 
 class Example(NamedTuple):
-    """The first field of a column that has some form."""
+    """The first field of a column that has some form, and how many have it."""
 
     line: int
     field: str
+    n_fields: int
 
 
 class FieldError(ValueError):
@@ -133,6 +137,11 @@ def is_missing_text(field: str) -> bool:
     return form_of(field) in _NO_VALUE
 
 
+def is_error_value(field: str) -> bool:
+    """Return whether a field is a spreadsheet's error value, which no label can be meant as."""
+    return (field.lstrip().startswith("#") or ":" in field) and is_missing_text(field)
+
+
 def is_number_text(field: str) -> bool:
     """Return whether a field is a number, under either decimal mark."""
     return form_of(field) not in _NOT_SURELY_NUMBERS
@@ -160,8 +169,8 @@ def is_numeric(column: Labels, hints: DecimalHints) -> bool:
     return True
 
 
-def read_numbers(column: Labels, lines: Ints, hints: DecimalHints) -> tuple[Floats, int]:
-    """Return a whole column's values and its number of faults, or raise `FieldError`."""
+def read_numbers(column: Labels, lines: Ints, hints: DecimalHints) -> Floats:
+    """Return a whole column's values, or raise `FieldError`."""
     plain = read_plain_numbers(column, hints.given or ".")
     if plain is not None:
         return plain
@@ -169,17 +178,17 @@ def read_numbers(column: Labels, lines: Ints, hints: DecimalHints) -> tuple[Floa
     return convert(column, decimal)
 
 
-def read_workbook_numbers(column: Labels, lines: Ints, hints: DecimalHints) -> tuple[Floats, int]:
+def read_workbook_numbers(column: Labels, lines: Ints, hints: DecimalHints) -> Floats:
     """Do as `read_numbers`, for a workbook's mixture of numbers and text."""
     is_text = np.array([not isinstance(field, WorkbookNumber) for field in column])
     values = np.empty(len(column))
     values[~is_text] = column[~is_text].astype(float)
-    values[is_text], n_faults = read_numbers(column[is_text], lines[is_text], hints)
-    return values, n_faults
+    values[is_text] = read_numbers(column[is_text], lines[is_text], hints)
+    return values
 
 
-def read_plain_numbers(fields: Labels, decimal: str) -> tuple[Floats, int] | None:
-    """Return the values and the number of faults, if no field needs the rest of its column.
+def read_plain_numbers(fields: Labels, decimal: str) -> Floats | None:
+    """Return the values, if no field needs the rest of its column.
 
     None means that some field is text, has the other decimal mark, or has marks between thousands.
     """
@@ -191,23 +200,30 @@ def read_plain_numbers(fields: Labels, decimal: str) -> tuple[Floats, int] | Non
         values = _to_floats(fields)
     is_odd = ~np.isfinite(values)
     if not is_odd.any():
-        return values, 0
+        return values
     odd_fields = fields[is_odd]
     if any(form_of(field) not in _PLAIN_FORMS[decimal] for field in pd.unique(odd_fields)):
         return None
-    values[is_odd], n_faults = convert(odd_fields, decimal)
-    return values, n_faults
+    values[is_odd] = convert(odd_fields, decimal)
+    return values
 
 
 def find_examples(fields: Labels, lines: Ints) -> dict[Form, Example]:
-    """Return the first field of each form that occurs."""
-    examples: dict[Form, Example] = {}
-    is_first = ~pd.Index(fields, dtype=object).duplicated()
-    for line, field in zip(lines[is_first].tolist(), fields[is_first], strict=True):
-        form = form_of(field)
-        if form not in examples:
-            examples[form] = Example(line, field)
-    return examples
+    """Return an example of each form that occurs."""
+    codes, distinct = pd.factorize(fields)
+    forms = np.array([form_of(field) for field in distinct], dtype=int)[codes]
+    found = zip(*np.unique(forms, return_index=True, return_counts=True), strict=True)
+    return {
+        Form(form): Example(int(lines[row]), fields[row], int(n_fields))
+        for form, row, n_fields in found
+    }
+
+
+def add_examples(examples: dict[Form, Example], later: dict[Form, Example]) -> None:
+    """Add the examples from later rows of the same column."""
+    for form, example in later.items():
+        first = examples.get(form, example._replace(n_fields=0))
+        examples[form] = first._replace(n_fields=first.n_fields + example.n_fields)
 
 
 def choose_decimal_mark(examples: dict[Form, Example], hints: DecimalHints) -> str:
@@ -220,18 +236,26 @@ def choose_decimal_mark(examples: dict[Form, Example], hints: DecimalHints) -> s
     if not unreadable:
         return decimal
 
-    line, field = min(unreadable)
-    if decimal == "," and is_number_text(field):
-        raise FieldError(line, f"mixes decimal commas with {field!r}. Use one mark.")
-    raise FieldError(
-        line,
-        f"must hold numbers, but has {field!r}. Correct the cell, or leave it empty if the value "
-        "is missing.",
-    )
+    line, field, _ = min(unreadable)
+    if not is_number_text(field):
+        raise FieldError(
+            line,
+            f"must hold numbers, but has {field!r}. Correct the field, or leave it empty if the "
+            "value is missing.",
+        )
+    if hints.given is not None:
+        raise FieldError(
+            line,
+            f"has {field!r}, which is no number under {option('decimal', decimal)}. Correct the "
+            "field, or give the other mark.",
+        )
+    with_commas = [examples[form] for form in examples.keys() & _MAY_HAVE_DECIMAL_COMMA]
+    with_points = [example for example in unreadable if is_number_text(example.field)]
+    raise _mixed_marks_error(with_commas, with_points)
 
 
-def convert(fields: Labels, decimal: str) -> tuple[Floats, int]:
-    """Return the values and the number of faults, of fields that can be read with this mark."""
+def convert(fields: Labels, decimal: str) -> Floats:
+    """Return the values of fields that can be read with this mark."""
     codes, distinct = pd.factorize(fields)
     thousands_mark = "," if decimal == "." else "."
     tidy_fields = [_tidy(field) for field in distinct]
@@ -239,9 +263,26 @@ def convert(fields: Labels, decimal: str) -> tuple[Floats, int]:
     digits = [field.replace(thousands_mark, "").replace(decimal, ".") for field in tidy_fields]
     values = _to_floats(digits)
     # What is left has the form of a fault, or is too large for a float.
-    is_fault = ~is_missing & ~np.isfinite(values)
-    values[is_fault] = np.nan
-    return values[codes], int(is_fault[codes].sum())
+    values[~is_missing & ~np.isfinite(values)] = np.inf
+    return values[codes]
+
+
+def without_faults(values: Floats) -> Floats:
+    """Return the values with NaN for each fault. They are copied only if they have one."""
+    is_fault = np.isinf(values)
+    return np.where(is_fault, np.nan, values) if is_fault.any() else values
+
+
+def _mixed_marks_error(with_commas: list[Example], with_points: list[Example]) -> FieldError:
+    """Return the error that names a field of each kind, at the line of the rarer kind."""
+    kinds = [with_commas, with_points]
+    kinds.sort(key=lambda kind: sum(example.n_fields for example in kind))
+    rare, usual = map(min, kinds)
+    return FieldError(
+        rare.line,
+        f"mixes decimal marks: it has {rare.field!r} here, and {usual.field!r} on line "
+        f"{usual.line}. Use one mark.",
+    )
 
 
 def _infer_decimal_mark(examples: dict[Form, Example], hints: DecimalHints) -> str:
@@ -256,7 +297,7 @@ def _infer_decimal_mark(examples: dict[Form, Example], hints: DecimalHints) -> s
         return ","
     if Form.UNCLEAR_COMMA not in forms:
         return "."
-    line, field = examples[Form.UNCLEAR_COMMA]
+    line, field, _ = examples[Form.UNCLEAR_COMMA]
     raise FieldError(
         line,
         f"has {field!r}, whose comma may mark decimals or thousands. Give {option('decimal')} as "

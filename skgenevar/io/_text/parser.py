@@ -34,8 +34,7 @@ class ParsedRows:
 
     lines: Ints  # (n_rows,)
     text: dict[int, Labels]  # For each column of text, its fields with any padding.
-    values: Floats  # (n_numeric, n_rows)
-    n_faults: Ints  # (n_numeric,)
+    values: Floats  # (n_numeric, n_rows), with faults as infinities.
     # (n_numeric,). If not, the values are void, and the whole column must be read as text.
     is_plain: Bools
 
@@ -56,9 +55,6 @@ def parse_rows(
     parsed_columns = np.array(numeric_columns, dtype=int)[is_parsed]
     values = np.full((len(numeric_columns), len(frame)), np.nan)
     values[is_parsed] = frame[parsed_columns].to_numpy(float).T
-    is_infinite = np.isinf(values)
-    n_faults = is_infinite.sum(axis=1)
-    values[is_infinite] = np.nan
 
     # pandas leaves a column as text if it has a field such as #NUM!, which our rules may know.
     is_plain = is_parsed.copy()
@@ -68,9 +64,9 @@ def parse_rows(
         fields = np.array([str(field) for field in column.to_numpy(object)[is_present]], object)
         plain = read_plain_numbers(fields, dialect.guess.decimal)
         if plain is not None:
-            values[index, is_present], n_faults[index] = plain
+            values[index, is_present] = plain
             is_plain[index] = True
-    return ParsedRows(rows.lines, text, values, n_faults, is_plain)
+    return ParsedRows(rows.lines, text, values, is_plain)
 
 
 def parse_text(rows: RegularRows, dialect: Dialect, columns: list[int]) -> dict[int, Labels]:

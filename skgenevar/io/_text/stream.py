@@ -21,6 +21,7 @@ from .numbers import (
     Example,
     FieldError,
     Form,
+    add_examples,
     choose_decimal_mark,
     convert,
     find_examples,
@@ -63,7 +64,8 @@ class Stream(Protocol):
         """Return what `gather` makes of the parts, which are frames of these columns.
 
         It may be called a second time, and must then start afresh. Text keeps any padding, which
-        is quicker to trim once the distinct labels are known.
+        is quicker to trim once the distinct labels are known. Among numbers, a fault such as
+        #NUM! is infinite.
         """
 
 
@@ -100,7 +102,7 @@ class SourceStream:
         keep = _is_one_of([*text_names, *numeric_names])
         table = FileTable(self._source, self._header, keep=keep, decimal=self._decimal)
         part = {name: table.labels(name) for name in text_names}
-        part |= {name: table.numbers(name) for name in numeric_names}
+        part |= {name: table.numbers_and_faults(name) for name in numeric_names}
         table.warn_of_faults()
         return pd.DataFrame(part)
 
@@ -143,7 +145,7 @@ class _TextColumns:
         waiting: list[ParsedRows] = []
         n_waiting_rows = 0
         for parsed in map_in_threads(self._parse, self._rows()):
-            self._n_faults += int(parsed.n_faults.sum())
+            self._n_faults += int(np.isinf(parsed.values).sum())
             self._is_plain &= parsed.is_plain
             self._last_lines = np.append(self._last_lines, parsed.lines[-LAST_ROWS:])[-LAST_ROWS:]
             waiting.append(parsed)
@@ -166,7 +168,7 @@ class _TextColumns:
         examples: dict[int, dict[Form, Example]] = {column: {} for column in columns}
         for rows in self._rows():
             for column, fields in parse_text(rows, self._dialect, columns).items():
-                examples[column] = find_examples(fields, rows.lines) | examples[column]
+                add_examples(examples[column], find_examples(fields, rows.lines))
 
         are_commas_likely = cache(lambda: has_decimal_commas(self._rows(), self._dialect))
         hints = DecimalHints(self._decimal, are_commas_likely)
@@ -202,7 +204,7 @@ class _TextColumns:
             text = parse_text(rows, self._dialect, list(self._decimal_marks))
             for column, decimal in self._decimal_marks.items():
                 index = self._numeric_columns.index(column)
-                parsed.values[index], parsed.n_faults[index] = convert(text[column], decimal)
+                parsed.values[index] = convert(text[column], decimal)
                 parsed.is_plain[index] = True
         return parsed
 

@@ -23,6 +23,7 @@ from .numbers import (
     read_numbers,
     read_workbook_numbers,
     shows_decimal_comma,
+    without_faults,
 )
 from .parser import has_decimal_commas, join_text, map_in_threads, parse_rows
 from .source import Header, Source
@@ -89,7 +90,7 @@ class FileTable:
         self._regular_rows: list[RegularRows] = []
         # These are by the position of a column. One that is parsed as numbers has no text yet.
         self._text: dict[int, Labels] = {}
-        self._parsed_numbers: dict[int, tuple[Floats, int]] = {}
+        self._parsed_numbers: dict[int, Floats] = {}
         # Those of the columns that a caller has read as numbers.
         self._n_faults: dict[int, int] = {}
 
@@ -152,19 +153,23 @@ class FileTable:
 
     def numbers(self, name: str) -> Floats:
         """Return a column as floats. Fields like #NUM! and Inf become NaN, and are counted."""
+        return without_faults(self.numbers_and_faults(name))
+
+    def numbers_and_faults(self, name: str) -> Floats:
+        """Do as `numbers`, but leave the faults as infinities."""
         column = self._columns[name]
         if column in self._parsed_numbers:
-            values, n_faults = self._parsed_numbers[column]
+            values = self._parsed_numbers[column]
         else:
             read = read_numbers if self.source.is_text else read_workbook_numbers
             try:
-                values, n_faults = read(self.text(name), self.lines, self._hints)
+                values = read(self.text(name), self.lines, self._hints)
             except FieldError as error:
                 raise file_error(self.path, error.line, f"{name!r} {error}") from None
         is_first_reading = column not in self._n_faults
         if is_first_reading and column == self._dialect.named_width - 1:
             warn_if_cut(self.source, self._dialect, self.lines)
-        self._n_faults[column] = n_faults
+        self._n_faults[column] = int(np.isinf(values).sum())
         return values
 
     def integers(self, name: str) -> Ints:
@@ -203,7 +208,6 @@ class FileTable:
         n_rows = sum(len(rows.lines) for rows in self._regular_rows)
         text: dict[int, list[Labels]] = {column: [] for column in text_columns}
         values = np.empty((len(numeric_columns), n_rows))
-        n_faults = np.zeros(len(numeric_columns), dtype=int)
         is_plain = np.ones(len(numeric_columns), dtype=bool)
 
         parse = partial(
@@ -216,14 +220,13 @@ class FileTable:
         for parsed in map_in_threads(parse, self._regular_rows):
             stop = start + len(parsed.lines)
             values[:, start:stop] = parsed.values
-            n_faults += parsed.n_faults
             is_plain &= parsed.is_plain
             for column in text_columns:
                 text[column].append(parsed.text[column])
             start = stop
 
         for index in np.flatnonzero(is_plain):
-            self._parsed_numbers[numeric_columns[index]] = (values[index], int(n_faults[index]))
+            self._parsed_numbers[numeric_columns[index]] = values[index]
         for column in text_columns:
             self._text[column] = join_text(text.pop(column))
 
@@ -265,7 +268,7 @@ class FileTable:
 
 def warn_of_faults(source: Source, n_faults: int) -> None:
     if n_faults > 0:
-        warn(f"{source.path}: {n_faults} cell(s) hold an error or infinity, and are missing.")
+        warn(f"{source.path}: {n_faults} field(s) hold an error or infinity, and are missing.")
 
 
 def _may_hold_values(name: str) -> bool:
