@@ -102,7 +102,7 @@ def warn_of_missing_value_codes(values: Floats, name: str) -> None:
 
 
 def _make_missing(pronoun: str) -> str:
-    return advice(f"replace {pronoun} with NaN", "empty those cells")
+    return advice(f"replace {pronoun} with NaN", "empty those fields")
 
 
 def warn_of_missing(n_spots: int, count_by_cause: dict[str, int]) -> None:

@@ -107,7 +107,7 @@ def _check_factor(name: Hashable, values: pd.Series, *, slope_meant: bool) -> No
         message = (
             f"The covariate {show(name)} holds numbers, but for {listing(stray_text)}, so each of "
             f"its {n_levels} values {'would be' if is_unusable else 'is'} a level. For a slope, "
-            "correct that cell."
+            "correct that entry."
         )
         if is_unusable:
             raise ValueError(message)

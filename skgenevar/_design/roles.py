@@ -153,7 +153,7 @@ def find_condition_columns(frame: pd.DataFrame, known: dict[str, int]) -> dict[s
     if "reference" in roles:
         return loose
     for place, words in words_at.items():
-        if str(frame.columns[place]).startswith(DESIGN_PREFIX) or not _name_a_reference(words):
+        if str(frame.columns[place]).startswith(DESIGN_PREFIX) or not _means_reference(words):
             continue
         # 'control' may as well flag spots, so it must hold the conditions of the other column.
         if is_other_channel(frame.iloc[:, place], frame.iloc[:, roles["condition"]]):
@@ -168,7 +168,8 @@ def is_other_channel(column: pd.Series, condition: pd.Series) -> bool:
     return bool(set(labels) & set(conditions) and np.mean(labels == conditions) < 0.5)
 
 
-def _name_a_reference(words: set[str]) -> bool:
+def _means_reference(words: set[str]) -> bool:
+    """Return whether the words of a column's name say "reference", and nothing else."""
     return bool(words & _REFERENCE_WORDS) and words <= _REFERENCE_WORDS | _FILLER_WORDS
 
 

@@ -131,7 +131,7 @@ def replicated_spots(table: Table, estimator: BaseEstimator | None = None) -> Ta
     """Return the table's cells of two or more spots, with what the estimator's curve needs."""
     if table.cells.df == 0:
         raise ValueError(
-            f"The validation test needs {nouns.genes} that are spotted more than once on "
+            f"The validation test needs {nouns.genes} that are measured more than once on "
             f"{nouns.a_sample}, and this table has none. Check that replicate {nouns.spots} share "
             "one 'gene' label; without them, judge normalisation from an MA plot."
         )

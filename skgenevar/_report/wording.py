@@ -35,7 +35,8 @@ PICTURES = {
     ),
     "heatmap": PictureKind(
         "Heat map",
-        "The test chose these {genes}, so it is no further evidence if the groups part.",
+        "These {genes} were chosen because the groups differ in them, so a clear split is no "
+        "further evidence.",
         is_per_contrast=True,
     ),
     "gene": PictureKind(

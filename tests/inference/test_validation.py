@@ -99,7 +99,7 @@ def test_one_array_needs_a_prefit_curve(table):
 
 
 def test_arrays_without_replicates_are_reported(table):
-    with pytest.raises(ValueError, match="spotted more than once"):
+    with pytest.raises(ValueError, match="measured more than once"):
         validation_test(table[table["replicate"] == 0])
     with pytest.warns(DataWarning, match=r"Array\(s\) 3"):
         results = validation_test(table[(table["replicate"] == 0) | (table["array"] < 3)])
