@@ -321,12 +321,12 @@ def _gene_effects(curve: Detection, entries: _GeneGroups) -> Floats:
     log_none_observed = group_size * np.log1p(-p)
     log_odds = np.log(p / (1 - p))
     log_base = log_none_observed - np.log(-np.expm1(log_none_observed))
-    index = (entries.bin, entries.group)
-    terms = log_odds[index]
-    terms *= entries.n_observed[:, None]
-    terms += log_base[index]
-    log_likelihood = entries.genes.sum(terms)
-    del terms  # It is the largest array of a fit.
+    # One effect at a time, since entries × effects would be the largest array of a fit.
+    log_likelihood = np.empty((len(entries.genes), len(_GENE_EFFECTS)))
+    for effect in range(len(_GENE_EFFECTS)):
+        index = (entries.bin, entries.group, effect)
+        terms = entries.n_observed * log_odds[index] + log_base[index]
+        log_likelihood[:, effect] = entries.genes.sum(terms)
     likelihood = np.exp(np.maximum(log_likelihood - log_likelihood.max(axis=1)[:, None], -200))
 
     priors = np.exp(np.maximum(-0.5 * (_GENE_EFFECTS[:, None] / _GENE_EFFECT_SDS) ** 2, -400))

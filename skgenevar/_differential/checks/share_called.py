@@ -11,7 +11,8 @@ _NEARLY_ALL = 0.9
 
 def check_share_called(answer: Answer) -> Check:
     """Fail if no gene was tested, or nearly all have q < 0.05. The figure is their share."""
-    q_values = answer.results["q_value"].dropna().to_numpy()
+    q_values = answer.results["q_value"].to_numpy()
+    q_values = q_values[~np.isnan(q_values)]  # dropna would copy the genes' labels.
     if len(q_values) == 0:
         return Check.failing(np.nan, _nothing_tested(answer))
     if len(q_values) < MIN_GENES:
