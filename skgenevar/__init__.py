@@ -27,13 +27,19 @@ if TYPE_CHECKING:
     from ._variance.bands import asymptotic_variance, confidence_band
     from ._variance.correlated import CorrelatedGenewiseVariance
     from ._variance.kernel import GenewiseVarianceRegressor
-    from ._variance.model_selection import GeneKFold, bandwidth_search, full_score
+    from ._variance.model_selection import (
+        BandwidthSearchCV,
+        GeneKFold,
+        bandwidth_search,
+        full_score,
+    )
     from ._variance.naive import NaiveVarianceRegressor
     from ._variance.reml import REMLGenewiseVariance
     from ._variance.simex import SIMEXVarianceRegressor
     from ._workflow import analyze
 
 __all__ = [
+    "BandwidthSearchCV",
     "BetweenArrayNormalizer",
     "CorrelatedGenewiseVariance",
     "DataWarning",
@@ -82,6 +88,7 @@ _MODULE_OF = {
     "rank_normalizations": "._preprocessing.ranking",
     "validation_test": "._preprocessing.validation",
     "DataWarning": "._messages",
+    "BandwidthSearchCV": "._variance.model_selection",
     "GeneKFold": "._variance.model_selection",
     "bandwidth_search": "._variance.model_selection",
     "full_score": "._variance.model_selection",

@@ -19,11 +19,13 @@ from .._data.inputs import vocabulary_for
 from .._data.table import Table
 from .._data.table.probes import with_probes_settled
 from .._design.contrasts import ANY, Contrast, read_contrast
-from .._messages import warn
+from .._messages import quietly, warn
 from .._parameters import check_boolean, check_fraction, check_parameters, one_of
 from .._saving import public
 from .._types import ColumnNames, ContrastLike, TableLike, TestName
 from .._variance.base import VarianceEstimator
+from .._variance.tables import with_replicates_of
+from .._variance.unwrap import frozen_curve
 from .._vocabulary import speaking
 from . import saving
 from .arguments import (
@@ -92,7 +94,7 @@ class DifferentialExpression(TableEstimator):
         data; under an estimator with a finite `prior_df_` it is t on d₀ degrees of freedom.
         "t" uses each gene's own variance alone.
     estimator : variance estimator, optional
-        It is cloned and fitted. For "moderated" the default is
+        It is cloned and fitted, unless it is a `FrozenEstimator`. For "moderated" the default is
         ``REMLGenewiseVariance(prior_df="auto", smoothing="bic")``. A curve for spots only
         weighs the arrays: its level at each intensity, and d₀, are then fitted to the scatter
         between arrays. For "z" the default is `GenewiseVarianceRegressor` across arrays.
@@ -292,10 +294,14 @@ class DifferentialExpression(TableEstimator):
     def _fit_table(self, table: Table) -> None:
         """Read the arguments against the table, fit the model, test it, and check the answer."""
         family_class = choose_family(table.kind, self.missing)
-        takes_spots = isinstance(self.estimator, VarianceEstimator) and self.estimator.takes_spots()
+        with quietly():  # Any warning comes when the curve is used.
+            estimator = frozen_curve(self.estimator) or self.estimator
+        takes_spots = isinstance(estimator, VarianceEstimator) and estimator.takes_spots()
         if not takes_spots:
             table = with_probes_settled(table)
-        table = with_variance_covariates(table, self.variance_covariates, self.estimator)
+        table = with_variance_covariates(table, self.variance_covariates, estimator)
+        if estimator is not self.estimator:
+            table = with_replicates_of(estimator, table)
 
         # Once the covariates are in the design, the table no longer has its other columns.
         with_all_columns = table

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
+from copy import deepcopy
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -26,8 +27,8 @@ from .._messages import advice, listing, option, warn
 from .._variance.base import VarianceEstimator
 from .._variance.kernel import GenewiseVarianceRegressor
 from .._variance.reml import REMLGenewiseVariance
-from .._variance.tables import all_equal_message
-from .._variance.unwrap import check_estimator
+from .._variance.tables import all_equal_message, check_x_scale, variance_covariates_of
+from .._variance.unwrap import check_estimator, frozen_curve
 from .._vocabulary import nouns
 from .variance_factors import Weights
 
@@ -58,7 +59,7 @@ class VarianceModel(ABC):
     ----------
     table : Table
     estimator : variance estimator or None
-        The one that the user gave, which is not fitted.
+        The one that the user gave, which is not fitted unless it is frozen.
     curve : fitted variance estimator or None
         The curve that weighs the arrays, once `fit_curve` has run. It stays None if it would give
         all arrays of a gene the same weight.
@@ -267,11 +268,18 @@ def known_variance_estimator(estimator: BaseEstimator | None, table: Table) -> V
 
 
 def fit_clone(estimator: BaseEstimator, table: Table) -> VarianceEstimator:
-    """Fit a clone of a variance estimator, with the covariates of the gene test."""
-    estimator = check_estimator(estimator)
+    """Fit a clone of a variance estimator, with the covariates of the gene test.
+
+    A frozen estimator is copied as it is.
+    """
+    frozen = frozen_curve(estimator)
+    estimator = frozen or check_estimator(estimator)
     own_covariates = covariate_names(estimator.covariates)
     if not table.has_intensity and not estimator.follows_level:
         raise ValueError("The table has no intensities to fit a curve to. Leave estimator out.")
+    if frozen is not None:
+        _check_frozen(frozen, table)
+        return deepcopy(frozen)
     if table.array_columns is not None:
         # The table has no covariates yet, so the estimator reads its own.
         return clone(estimator).fit(table)
@@ -286,7 +294,31 @@ def fit_clone(estimator: BaseEstimator, table: Table) -> VarianceEstimator:
     curve = clone(estimator).set_params(covariates=covariates or None)
     if table.variance_covariates and isinstance(curve, REMLGenewiseVariance):
         curve.set_params(variance_covariates=list(table.variance_covariates))
+    _require_same_variance_covariates(curve, table)
     return curve.fit(table)
+
+
+def _check_frozen(frozen: VarianceEstimator, table: Table) -> None:
+    """Raise an error if a curve that was fitted elsewhere cannot describe this table."""
+    if frozen.scale_ == "counts":
+        raise ValueError(
+            "The frozen curve is the dispersion of counts, but these are log2 values. Freeze a "
+            "curve that was fitted to values like these."
+        )
+    if table.array_columns is None:
+        _require_same_variance_covariates(frozen, table)
+    if not frozen.follows_level:
+        check_x_scale(frozen, table.cells.x)
+
+
+def _require_same_variance_covariates(curve: VarianceEstimator, table: Table) -> None:
+    """Raise an error if a curve follows further columns, and the test follows others too."""
+    names = variance_covariates_of(curve)
+    if names and tuple(names) != table.variance_covariates:
+        raise ValueError(
+            f"The estimator's variance follows {listing(names)}, but the test's follows "
+            f"{listing(table.variance_covariates)}. Give the test variance_covariates={names!r}."
+        )
 
 
 def _covariates_of(table: Table) -> list[Hashable]:

@@ -13,8 +13,9 @@ from .._data.inputs import as_experiment, is_matrix
 from .._data.table import Columns, Table, encode
 from .._messages import listing, plain, show, warn
 from .._types import TableLike
+from .._variance.unwrap import frozen_curve
 from .._vocabulary import nouns
-from .validation import against_curve, fit_yardstick, replicated_spots, results_frame
+from .validation import against_curve, check_prefit, fit_yardstick, replicated_spots, results_frame
 
 Name = TypeVar("Name", bound=Hashable)
 
@@ -64,7 +65,12 @@ def rank_normalizations(
     frames = _common_spots({name: _indexed_by_spot(table) for name, table in tables.items()})
     if yardstick is None:
         yardstick = min(frames, key=lambda name: _absolute_scatter(frames[name]))
-    fitted = fit_yardstick(estimator, _encode(frames[yardstick], estimator), "calibrated")
+    frozen = frozen_curve(estimator)
+    if frozen is None:
+        fitted = fit_yardstick(estimator, _encode(frames[yardstick], estimator), "calibrated")
+    else:
+        fitted = check_prefit(frozen)
+        estimator = frozen
 
     rows = []
     for name, frame in frames.items():

@@ -7,11 +7,12 @@ from typing import ClassVar, TypeVar
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 
 from .._core.curves.moments import z_statistics
 from .._core.types import Floats, Ints
 from .._data.table import Columns, Table, choose_replicates, encode
+from .._data.table.experiment_columns import ExperimentColumns
 from .._data.table.probes import with_probes_settled
 from .._design.contrasts import read_contrast
 from .._differential.variance_models import known_variance_estimator
@@ -20,6 +21,7 @@ from .._messages import warn
 from .._saving import public
 from .._types import ContrastLike, Replicates, TableLike
 from .._variance.tables import prepare_table
+from .._variance.unwrap import is_search, with_best_parameters
 from .._vocabulary import nouns
 from .base import TableTransformer
 
@@ -46,13 +48,13 @@ class StatisticTransformer(TableTransformer):
 
     def _fit_apply(self, columns: Columns, frame: pd.DataFrame) -> None:
         self._warns_if_empty = False
-        table = encode(columns)
-        self._fit_table(table)
+        table = self._encode_columns(columns)
+        self._fit_table(table, columns)
         self._count_rows(table)
         frame[self._column] = self._statistic(table, columns)
 
     def _apply(self, columns: Columns, frame: pd.DataFrame) -> None:
-        frame[self._column] = self._statistic(encode(columns), columns)
+        frame[self._column] = self._statistic(self._encode_columns(columns), columns)
 
     def _pass_through(self, columns: Columns, frame: pd.DataFrame) -> None:
         frame[self._column] = np.nan
@@ -62,7 +64,10 @@ class StatisticTransformer(TableTransformer):
                 "too, as in transform(X, y), or use fit_transform."
             )
 
-    def _fit_table(self, table: Table) -> None:
+    def _encode_columns(self, columns: Columns) -> Table:
+        return encode(columns)
+
+    def _fit_table(self, table: Table, columns: Columns) -> None:
         """Learn what the statistic needs."""
         raise NotImplementedError
 
@@ -111,7 +116,11 @@ class ZStatisticTransformer(StatisticTransformer):
                 "The variance estimators need only two."
             )
 
-    def _fit_table(self, table: Table) -> None:
+    def _encode_columns(self, columns: Columns) -> Table:
+        """Encode without judging the intensities' scale, which Z does not depend on."""
+        return encode(columns, expects_log2=False)
+
+    def _fit_table(self, table: Table, columns: Columns) -> None:
         if self.replicates == "auto":
             # Probes are no replicate spots. They are summarised only for this choice, since Z
             # stays on each row.
@@ -137,13 +146,14 @@ class GeneZScoreTransformer(StatisticTransformer):
 
     Parameters
     ----------
-    estimator : variance estimator, optional
+    estimator : variance estimator, or a search over one, optional
+        A clone is fitted to the table. A `FrozenEstimator` is used as it is.
     contrast : pair of conditions, optional
         As for `DifferentialExpression`.
 
     Attributes
     ----------
-    estimator_ : the fitted variance estimator
+    estimator_ : the fitted variance estimator, which for a search is its best
     contrast_ : pair of conditions
     n_missing_, n_controls_ : int
 
@@ -164,9 +174,19 @@ class GeneZScoreTransformer(StatisticTransformer):
         self.estimator = estimator
         self.contrast = contrast
 
-    def _fit_table(self, table: Table) -> None:
+    def _encode_columns(self, columns: Columns) -> Table:
+        """Encode, and expect log2 intensities unless the estimator takes their logarithm."""
+        estimator = self.estimator
+        while hasattr(estimator, "estimator"):
+            estimator = estimator.estimator  # type: ignore[union-attr]
+        return encode(columns, expects_log2=getattr(estimator, "x_scale", None) != "log")
+
+    def _fit_table(self, table: Table, columns: Columns) -> None:
         self.contrast_ = read_contrast(self.contrast, table.design).label
-        self.estimator_ = known_variance_estimator(self.estimator, table)
+        estimator = self.estimator
+        if is_search(estimator):
+            estimator = with_best_parameters(_fitted_search(estimator, columns))
+        self.estimator_ = known_variance_estimator(estimator, table)
 
     def _statistic(self, table: Table, columns: Columns) -> Floats:
         table = prepare_table(self.estimator_, table)
@@ -175,6 +195,14 @@ class GeneZScoreTransformer(StatisticTransformer):
         label_of_row, labels = columns.codes("gene")
         z_of_label = _take_or_nan(z, pd.Index(table.genes).get_indexer(labels))
         return _take_or_nan(z_of_label, label_of_row)
+
+
+def _fitted_search(search: BaseEstimator, columns: Columns) -> BaseEstimator:
+    """Fit a clone of a search to the data, in a form that it can split by rows."""
+    if isinstance(columns, ExperimentColumns):
+        return clone(search).fit(columns.experiment)
+    frame = columns.standardised()
+    return clone(search).fit(frame, frame["log_ratio"])
 
 
 def _take_or_nan(values: Floats, positions: Ints) -> Floats:

@@ -35,7 +35,7 @@ from .._types import TableLike
 from .._variance.base import VarianceEstimator
 from .._variance.correlated import CorrelatedGenewiseVariance
 from .._variance.tables import intensity_use, with_predictors_of
-from .._variance.unwrap import check_estimator
+from .._variance.unwrap import check_estimator, frozen_curve
 from .._vocabulary import nouns
 
 _MAX_FOLDS = 10
@@ -67,7 +67,8 @@ def validation_test(
     y : array of shape (n_spots,), optional
         The log-ratios, if the table does not hold them.
     estimator : variance estimator, optional
-        It is cloned and fitted; by default `CorrelatedGenewiseVariance`.
+        It is cloned and fitted; by default `CorrelatedGenewiseVariance`. A `FrozenEstimator` is
+        used as it is, as with `prefit`.
     prefit : bool, default=False
         Use the estimator as already fitted, to other arrays. One array can then be tested.
 
@@ -90,6 +91,10 @@ def validation_test(
     [False, False, True, False]
     """
     check_choice("method", method, METHODS)
+    frozen = frozen_curve(estimator)
+    if frozen is not None:
+        estimator = frozen
+        prefit = True
     encoded = encode(read_columns(table, y), intensity=intensity_use(estimator))
     encoded = replicated_spots(encoded, estimator)
     cells = encoded.cells
@@ -102,7 +107,7 @@ def validation_test(
             f"{nouns.samples}. {cure}"
         )
 
-    fitted = _check_prefit(estimator) if prefit else fit_yardstick(estimator, encoded, method)
+    fitted = check_prefit(estimator) if prefit else fit_yardstick(estimator, encoded, method)
     # An array with no replicate spots gives 0 / 0.
     with np.errstate(divide="ignore", invalid="ignore"):
         if method == "paper":
@@ -167,7 +172,7 @@ def results_frame(test: ScatterTest, index: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(values.T, index=index, columns=names)
 
 
-def _check_prefit(estimator: BaseEstimator | None) -> VarianceEstimator:
+def check_prefit(estimator: BaseEstimator | None) -> VarianceEstimator:
     """Return the estimator, which must have been fitted to replicate spots."""
     fitted = check_estimator(estimator)
     check_is_fitted(fitted)

@@ -10,5 +10,6 @@ tables           the table as an estimator sees it, and the errors if it has no 
 rho              the parameters `rho` and `correlation`, checked against the data
 bands            confidence bands
 model_selection  cross-validation that keeps genes whole
-unwrap           finding the estimator inside a pipeline or a search
+resampled        warnings about rows that scikit-learn has resampled
+unwrap           finding the estimator inside a pipeline, a search or a frozen model
 """

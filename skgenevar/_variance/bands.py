@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 from sklearn.base import BaseEstimator, clone
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils import check_random_state
 from sklearn.utils.parallel import Parallel, delayed
-from sklearn.utils.validation import has_fit_parameter
 
 from .._core.cells import Cells, deal_genes
 from .._core.curves.kernel.asymptotics import curve_variance, two_curve_variance
@@ -21,14 +22,25 @@ from .._core.smoothing.kernels import KERNELS, Kernel
 from .._core.smoothing.local_linear import density
 from .._core.types import Bools, Floats, Ints
 from .._data.inputs import intensities_of
+from .._data.summary import quantiles_of
 from .._data.table import Table
+from .._messages import warn
 from .._parameters import check_choice, check_count, check_fraction
 from .._types import Seed, TableLike
 from .._vocabulary import nouns
 from .base import VarianceEstimator
 from .kernel_base import GenewiseEstimator
+from .model_selection import routing_groups
 from .tables import table_for
-from .unwrap import check_estimator, warn_if_weights_are_forgotten
+from .unwrap import (
+    check_estimator,
+    is_search,
+    last_step,
+    through_earlier_steps,
+    warn_if_scored_as_a_mean,
+    warn_if_weights_are_forgotten,
+    with_best_parameters,
+)
 
 # The jackknife needs this many replicated genes, and this many groups.
 MIN_GENES = 5
@@ -42,11 +54,12 @@ _MAX_LOG_MARGIN = 50
 
 
 class _Fit(NamedTuple):
-    """A clone of the user's variance estimator, fitted to the table."""
+    """The user's variance estimator if it is frozen, and otherwise a clone fitted to the table."""
 
     estimator: VarianceEstimator
     table: Table
     is_tuned: bool  # Whether the data chose its smoothness, by its own rule or by a search.
+    is_frozen: bool = False
 
 
 def confidence_band(
@@ -57,6 +70,7 @@ def confidence_band(
     *,
     y: ArrayLike | None = None,
     sample_weight: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
     method: Literal["jackknife", "asymptotic"] = "jackknife",
     n_groups: int = 40,
     n_jobs: int | None = None,
@@ -70,14 +84,15 @@ def confidence_band(
     Parameters
     ----------
     estimator : variance estimator, or a pipeline or search that ends in one
-        Fitted or not: a clone is fitted to the table.
-    table : long table
+        Fitted or not: a clone is fitted to the table. A `FrozenEstimator` keeps its curve and its
+        smoothness, and the table should be the one that it was fitted to.
+    table : long table, or with `groups` one column of intensities
     at : table, or array of shape (n,) or (n, 1)
         The intensities.
     level : float, default=0.95
     y : array of shape (n_spots,), optional
         The log-ratios, if the table does not hold them; or the matrix Y beside a matrix X.
-    sample_weight : array like y, optional
+    sample_weight, groups : array like y, optional
         As for `fit`.
     method : {"jackknife", "asymptotic"}, default="jackknife"
         "jackknife" refits with groups of whole genes left out, so it holds where a gene's
@@ -109,8 +124,8 @@ def confidence_band(
     check_count("n_groups", n_groups, MIN_GENES)
     warn_if_weights_are_forgotten(estimator, sample_weight)
     x = intensities_of(at)
-    fitted, encoded, is_tuned = _fit_clone(estimator, table, y, sample_weight)
-    curve = fitted.predict(x)
+    fitted, encoded, is_tuned, is_frozen = _fit(estimator, table, y, sample_weight, groups)
+    curve = fitted.curve_at(x)
 
     # The standard error is that of log σ², which keeps the band positive and suits its skew.
     centre = curve
@@ -120,8 +135,10 @@ def confidence_band(
         df = np.inf
     else:
         if is_tuned:
+            # A frozen curve may be of other data, so it is moved only by what the window changes.
+            same_window = fitted.refit_cells(encoded, encoded.cells) if is_frozen else fitted
             fitted = _undersmoothed(fitted, encoded)
-            centre = fitted.predict(x)
+            centre = fitted.curve_at(x) * (curve / same_window.curve_at(x))
         standard_error, df = _jackknife_error(fitted, encoded, x, n_groups, n_jobs, random_state)
 
     log_margin = stats.t.ppf((1 + level) / 2, df) * standard_error
@@ -134,7 +151,12 @@ def confidence_band(
 
 
 def asymptotic_variance(
-    estimator: BaseEstimator, table: TableLike, at: TableLike, *, y: ArrayLike | None = None
+    estimator: BaseEstimator,
+    table: TableLike,
+    at: TableLike,
+    *,
+    y: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
 ) -> Floats:
     """Return the fitted curve's variance, by the paper's Theorems 1 and 3 and the delta method.
 
@@ -145,7 +167,7 @@ def asymptotic_variance(
 
     Parameters
     ----------
-    estimator, table, at, y
+    estimator, table, at, y, groups
         As for `confidence_band`.
 
     Returns
@@ -162,38 +184,67 @@ def asymptotic_variance(
     >>> (variance**0.5).round(3)
     array([0.004])
     """
-    fit = _fit_clone(estimator, table, y, sample_weight=None)
+    fit = _fit(estimator, table, y, sample_weight=None, groups=groups)
     return _theorem_variance(fit.estimator, fit.table, intensities_of(at))
 
 
-def _fit_clone(
-    estimator: BaseEstimator, table: TableLike, y: ArrayLike | None, sample_weight: ArrayLike | None
+def _fit(
+    estimator: BaseEstimator,
+    table: TableLike,
+    y: ArrayLike | None,
+    sample_weight: ArrayLike | None,
+    groups: ArrayLike | None,
 ) -> _Fit:
-    """Fit a clone of a variance estimator, or of the one that ends a pipeline or wins a search."""
-    is_search = hasattr(estimator, "refit") and hasattr(estimator, "estimator")
-    if is_search:
+    """Fit a variance estimator, or the one that ends a pipeline or wins a search, unless frozen."""
+    if isinstance(estimator, FrozenEstimator):
+        return _frozen_fit(estimator.estimator, table, y, sample_weight, groups)
+
+    if is_search(estimator):
         search = estimator
         if not hasattr(search, "best_params_"):
             if sample_weight is not None:
                 raise ValueError("Fit the search with its sample_weight first, and pass it fitted.")
-            search = clone(search).fit(table, y)
-        best = clone(search.estimator).set_params(**search.best_params_)
-        return _fit_clone(best, table, y, sample_weight)._replace(is_tuned=True)
+            with routing_groups(table, y, groups) as needs_groups:
+                search = clone(search).fit(table, y, **({"groups": groups} if needs_groups else {}))
+        best = with_best_parameters(search)
+        return _fit(best, table, y, sample_weight, groups)._replace(is_tuned=True)
 
     if isinstance(estimator, Pipeline):
-        for _, step in estimator.steps[:-1]:
-            if step in (None, "passthrough"):
-                continue
-            options = {}
-            if sample_weight is not None and has_fit_parameter(step, "sample_weight"):
-                options["sample_weight"] = sample_weight
-            table = clone(step).fit_transform(table, y, **options)
-        return _fit_clone(estimator[-1], table, y, sample_weight)
+        table = through_earlier_steps(estimator, table, y, sample_weight)
+        return _fit(estimator[-1], table, y, sample_weight, groups)
 
     model = clone(check_estimator(estimator))
-    encoded = table_for(model, table, y, sample_weight)
+    encoded = table_for(model, table, y, sample_weight, groups)
     model.fit(encoded)
     return _Fit(model, encoded, is_tuned=model.chooses_smoothness())
+
+
+def _frozen_fit(
+    estimator: BaseEstimator,
+    table: TableLike,
+    y: ArrayLike | None,
+    sample_weight: ArrayLike | None,
+    groups: ArrayLike | None,
+) -> _Fit:
+    """Return a fitted model's own curve, with a warning if it was fitted to other intensities."""
+    fitted, transformed = last_step(estimator, table)
+    encoded = table_for(fitted, transformed, y, sample_weight, groups)
+    final = estimator[-1] if isinstance(estimator, Pipeline) else estimator
+    warn_if_scored_as_a_mean(final)
+
+    if not _was_fitted_to(fitted, encoded):
+        warn(
+            "The frozen curve was fitted to other data, so its error is taken to be that of a fit "
+            "to this table. For its own error, pass the table that it was fitted to."
+        )
+    return _Fit(fitted, encoded, is_search(final) or fitted.chooses_smoothness(), is_frozen=True)
+
+
+def _was_fitted_to(fitted: VarianceEstimator, table: Table) -> bool:
+    """Return whether the table has the intensities of the fit, as far as the fit has kept them."""
+    if not hasattr(fitted, "quantiles_"):
+        return True
+    return bool(np.allclose(fitted.quantiles_, quantiles_of(table.cells.x), rtol=1e-6, atol=0))
 
 
 def _undersmoothed(fitted: VarianceEstimator, table: Table) -> VarianceEstimator:
@@ -222,7 +273,8 @@ def _jackknife_error(
             f"{fitted.n_genes_}. Add {nouns.genes}, or pass method='asymptotic'."
         )
     n_groups = min(n_groups, fitted.n_genes_)
-    group = _jackknife_groups(table.cells, n_groups, check_random_state(random_state))
+    cells = replace(table.cells, x=fitted.on_smoothing_scale(table.cells.x))
+    group = _jackknife_groups(cells, n_groups, check_random_state(random_state))
     log_curves = Parallel(n_jobs=n_jobs)(
         delayed(_refitted_log_curve)(fitted, table, group != left_out, x)
         for left_out in range(n_groups)

@@ -28,6 +28,7 @@ from .._core.types import Floats
 from .._data.inputs import is_matrix, read_columns, with_its_counts
 from .._data.summary import LARGEST_LOG2, quantiles_of
 from .._data.table import Columns, Table, choose_replicates
+from .._data.table.experiment_columns import ExperimentColumns
 from .._data.table.plausibility import warning_about_channels
 from .._data.table.probes import with_probes_settled
 from .._data.value_checks import look_unlogged
@@ -35,6 +36,7 @@ from .._messages import advice, is_number, listing, quietly, show, warn
 from .._parameters import Constraint, check_fraction, check_parameters
 from .._types import ColumnNames, OutOfBounds, PriorDf, Replicates, TableLike, XScale
 from .._vocabulary import nouns
+from .resampled import warning_about_bootstrap_weights, warning_about_sampled_rows
 from .tables import (
     check_x_scale,
     encode_for,
@@ -114,7 +116,9 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
         if isinstance(X, Table):
             table = X
         else:
-            table = encode_for(self, self._read(with_its_counts(X), y, sample_weight, groups))
+            columns = self._read(with_its_counts(X), y, sample_weight, groups)
+            table = encode_for(self, columns)
+            self._warn_if_resampled(columns, table)
         check_parameters(self, self._constraints)
         if self.replicates != "spots":
             table = with_probes_settled(table, may_summarise=not self.takes_spots())
@@ -255,6 +259,10 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
         """Return intensities in the units of a bandwidth: as they are, or their log2."""
         return np.log2(x) if self.x_scale == "log" else x
 
+    def curve_at(self, x: Floats) -> Floats:
+        """Return the curve at bare intensities, under `out_of_bounds`."""
+        return self._interpolate(self.variances_, x)
+
     def gene_spread(self) -> Spread | None:
         """Return how genes of equal intensity differ in variance, if the fit has learned that."""
         return None
@@ -346,17 +354,31 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
 
     def _warn_if_unlogged(self, x: Floats) -> None:
         """Warn, once in a search, if a linear scale is asked for but x spans decades."""
-        given = set() if self._shared_warnings is None else self._shared_warnings
-        if self.x_scale == "log" or "unlogged" in given or not look_unlogged(x):
+        if self.x_scale == "log" or not look_unlogged(x):
             return
-        given.add("unlogged")
         cure = advice(
             "To keep these units and smooth along log X, pass x_scale='log'. For the variance of "
             "log2 values, take log2 first. If they are counts, use "
             "io.Experiment(..., scale='counts').",
             "Take log2 first.",
         )
-        warn(f"The intensities reach {x.max():.6g}, which looks unlogged. {cure}")
+        message = f"The intensities reach {x.max():.6g}, which looks unlogged. {cure}"
+        self._warn_once("unlogged", message)
+
+    def _warn_if_resampled(self, columns: Columns, table: Table) -> None:
+        """Warn, once in a search, if the rows seem to have been resampled one by one."""
+        with quietly():
+            weights = columns.given_weights()
+        self._warn_once("bootstrap", warning_about_bootstrap_weights(weights))
+        if not isinstance(columns, ExperimentColumns):
+            self._warn_once("sampled rows", warning_about_sampled_rows(table))
+
+    def _warn_once(self, topic: str, message: str | None) -> None:
+        """Give the warning, if there is one, unless another fit of the same search has."""
+        given = set() if self._shared_warnings is None else self._shared_warnings
+        if message is not None and topic not in given:
+            given.add(topic)
+            warn(message)
 
     def _fit_table(self, table: Table, smoothness: SmoothnessPair, with_spread: bool) -> None:
         """Choose the replicates, record what the prepared table is like, and fit its cells."""

@@ -22,6 +22,8 @@ from .base import QuantileVarianceEstimator, VarianceEstimator
 from .tables import likelihood_estimator_name, require_replicated
 
 AGGREGATES = ("pooled", "replicate", "array")
+# Above this, spots share more of their noise than not, and ρ may be why an iteration fails.
+_HIGH_RHO = 0.5
 
 
 class KernelEstimator(VarianceEstimator):
@@ -91,8 +93,12 @@ class GenewiseEstimator(QuantileVarianceEstimator, KernelEstimator):
         self.n_iter_ = sum(fit.n_iter for fit in fits)
         self.converged_ = all(fit.converged for fit in fits)
         if not self.converged_:
+            if max(fit.rho for fit in fits) > _HIGH_RHO:
+                cause = "rho near 1"
+            else:
+                cause = "few replicates or a steep curve"
             warn(
-                "The kernel iteration found no good solution, as can happen with rho near 1, so "
+                f"The kernel iteration found no good solution, as can happen with {cause}, so "
                 "the fit fell back on the likelihood estimate. To have that estimate directly, "
                 f"use {likelihood_estimator_name()}.",
                 ConvergenceWarning,

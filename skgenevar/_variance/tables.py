@@ -59,7 +59,7 @@ def prepare_table(estimator: VarianceEstimator, table: Table) -> Table:
     return with_dispersion_as_variance(table)
 
 
-# The next four are also called before a user's `estimator` is checked, and with None.
+# The next five are also called before a user's `estimator` is checked, and with None.
 
 
 def with_predictors_of(estimator: object, table: Table) -> Table:
@@ -74,10 +74,14 @@ def with_predictors_of(estimator: object, table: Table) -> Table:
             table = with_probes_summarised(table)
     if _follows_expression(estimator):
         table = table.with_expression_as_intensity()
-    replicate_labels = getattr(estimator, "replicate_labels_", None)
-    if replicate_labels is not None:
-        table = table.with_replicates(replicate_labels)
+    table = with_replicates_of(estimator, table)
     return table.with_variance_covariates(variance_covariates_of(estimator))
+
+
+def with_replicates_of(estimator: object, table: Table) -> Table:
+    """Return the table with its replicates numbered as in any matrix of correlations of a fit."""
+    replicate_labels = getattr(estimator, "replicate_labels_", None)
+    return table if replicate_labels is None else table.with_replicates(replicate_labels)
 
 
 def variance_covariates_of(estimator: object) -> list[Hashable]:

@@ -29,6 +29,7 @@ def variance_by_intensity(
     y: ArrayLike | None,
     n_bins: int,
     sample_weight: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
 ) -> tuple[Floats, Floats] | None:
     """Return the mean intensity and the observed variance in bins of equally many replicates.
 
@@ -36,27 +37,42 @@ def variance_by_intensity(
     variance covariates, and is then multiplied by the curve. None if nothing is replicated.
     """
     with quietly():
-        table = table_for(fitted, X, y, sample_weight)
+        table = table_for(fitted, X, y, sample_weight, groups)
     curve = fitted.curve_
     cells = curve.replicate_cells(table.adjusted_cells()).replicated()
     if len(cells) == 0:
         return None
     n_bins = max(min(n_bins, len(cells.x) // _FEWEST_REPLICATES_IN_A_BIN), 1)
-    edges = np.quantile(cells.x, np.arange(1, n_bins) / n_bins) + _EDGE_SHIFT
-    centres = _bin_means(cells.x, edges, cells.x)
+    edges = np.quantile(cells.x, np.arange(1, n_bins) / n_bins)
+    if fitted.x_scale == "linear":
+        edges += _EDGE_SHIFT
+        return _bin_means(cells.x, edges, cells.x), _binned_variance(fitted, table, cells, edges)
 
+    edges *= 1 + _EDGE_SHIFT
+    centres = np.exp(_bin_means(cells.x, edges, np.log(cells.x)))
+    # Over decades the curve is so steep that its mean over a bin lies far above its value at the
+    # bin's centre, so the point is moved along the curve.
+    along_curve = curve.variance(centres) / _bin_means(cells.x, edges, curve.variance(cells.x))
+    return centres, _binned_variance(fitted, table, cells, edges) * along_curve
+
+
+def _binned_variance(
+    fitted: VarianceEstimator, table: Table, cells: Cells, edges: Floats
+) -> Floats:
+    """Return the variance that the table's replicated cells show in each bin."""
+    curve = fitted.curve_
     gene_weights = _gene_weights(fitted, table)
     relative_squares = cells.residuals() ** 2 / curve.expected_squares(cells)
     relative_squares *= cells.spots.repeat(gene_weights[cells.gene])
     if not curve.rho_varies:
-        return centres, _bin_means(cells.x, edges, curve.variance(cells.x) * relative_squares)
+        return _bin_means(cells.x, edges, curve.variance(cells.x) * relative_squares)
 
     # The scatter within cells would only echo ρ(x). With I spots to a cell, σ² is (1 − 1/I) times
     # a spot's own variance, plus the variance of the cell's mean.
     within = curve.own_variance(cells.x) * relative_squares
     within *= cells.spots.repeat(1 - 1 / cells.spots.size)
     between = _binned_variance_of_means(curve, cells, edges, gene_weights)
-    return centres, between + _bin_means(cells.x, edges, within)
+    return between + _bin_means(cells.x, edges, within)
 
 
 def variance_by_covariate(

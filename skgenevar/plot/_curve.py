@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
+from sklearn.frozen import FrozenEstimator
 
 from .._core.smoothing.grid import Grid
 from .._core.types import Floats
+from .._data.summary import LARGEST_LOG2
 from .._differential.estimator import DifferentialExpression
-from .._parameters import check_count
-from .._types import TableLike
+from .._parameters import check_choice, check_count
+from .._types import TableLike, XScale
 from .._variance.bands import confidence_band
 from .._variance.base import VarianceEstimator
 from .._variance.unwrap import check_estimator, innermost, warn_if_weights_are_forgotten
@@ -27,6 +29,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
 
+Quantity: TypeAlias = Literal["variance", "sd", "cv"]
+_QUANTITIES = ("variance", "sd", "cv")
+_TITLES = {"sd": "Standard deviation", "cv": "Coefficient of variation"}
+_RAW_LABEL = "intensity x"
+_SD_LABEL = "standard deviation σ(x)"
+_CV_LABEL = "CV, σ(x) / x (%)"
+_BIOLOGICAL_CV_LABEL = "biological CV, √φ(x) (%)"
+
 N_BINS = 40
 _N_POINTS = 400
 _N_BARS = 50
@@ -34,6 +44,7 @@ _HISTOGRAM_HEIGHT = 0.12  # As a share of the axes.
 # The curve is solid where the data are at least this dense, relative to an even spread.
 _SOLID_DENSITY = 0.2
 _FAINTEST = 0.2
+_MARGIN = 0.1  # Beyond the middle 99% of the data, as a share of their range.
 # A band or a spread may widen the axis by this factor on either side of the curves.
 _MOST_WIDENING = 30
 
@@ -43,6 +54,7 @@ class VarianceCurveDisplay(Display):
     """The mean variance, a typical gene's and the genes' spread, with a band and binned data.
 
     `variance` is the fitted curve, which `band` and `bins` belong to: one of `mean` and `typical`.
+    All of them hold variances, whichever `quantity` is drawn.
     """
 
     intensity: Floats
@@ -58,7 +70,10 @@ class VarianceCurveDisplay(Display):
     typical: Floats | None = None
     spread: tuple[Floats, Floats] | None = None  # The middle 80% of the genes' own variances.
     is_typical: bool = False  # Whether `variance` is a typical gene's, and not the mean.
-    ylabel: str = "variance σ²(x)"
+    ylabel: str = "variance σ²(x)"  # If the variance is drawn.
+    quantity: Quantity = "variance"
+    x_scale: XScale = "linear"
+    is_dispersion: bool = False  # Whether the curve is of counts, and so a squared CV.
 
     default_title = "Variance curve"
 
@@ -70,6 +85,8 @@ class VarianceCurveDisplay(Display):
         y: ArrayLike | None = None,
         *,
         sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        quantity: Quantity = "variance",
         level: float | None = 0.95,
         n_bins: int = N_BINS,
         n_jobs: int | None = None,
@@ -80,6 +97,11 @@ class VarianceCurveDisplay(Display):
 
         Given the table that it was fitted to, add the band (unless `level` is None) and
         `n_bins` points: the variance that equal numbers of spots show, allowing for ρ.
+        `y`, `sample_weight` and `groups` are as for `fit`.
+
+        `quantity` is "variance", "sd" or "cv". The coefficient of variation is σ(x) / x in percent,
+        so it is for raw measurements whose intensity is their mean; for counts it is √φ(x). Under
+        ``x_scale="log"`` the x axis is logarithmic.
         """
         pyplot()  # Without matplotlib, fail before the slow work.
         check_count("n_bins", n_bins, 1)
@@ -87,29 +109,79 @@ class VarianceCurveDisplay(Display):
         if isinstance(last_step, DifferentialExpression):
             # With subjects, the curve describes only a part of the scatter that the table shows.
             table = transformed if last_step.subject is None else None
-            estimator = _curve_of_test(last_step)
-            last_step = estimator
+            is_frozen = isinstance(last_step.estimator, FrozenEstimator)
+            last_step = _curve_of_test(last_step)
+            estimator = FrozenEstimator(last_step) if is_frozen else last_step
         fitted = check_estimator(last_step)
-        intensity = np.linspace(fitted.knots_[0], fitted.knots_[-1], _N_POINTS)
+        intensity = _evenly(fitted.knots_[0], fitted.knots_[-1], _N_POINTS, fitted.x_scale)
         display = curve_display(fitted, intensity)
+        display.quantity = quantity
+        display._check_quantity()
+        if quantity == "cv" and display.xlabel == INTENSITY_LABEL:
+            display.xlabel = _RAW_LABEL  # Whoever asks for a CV says that the values are raw.
         if table is None:
             return display.plot(ax, title=title)
 
-        display.bins = variance_by_intensity(fitted, transformed, y, n_bins, sample_weight)
+        display.bins = variance_by_intensity(fitted, transformed, y, n_bins, sample_weight, groups)
         if level is None:
             warn_if_weights_are_forgotten(fitted, sample_weight)
         else:
             display.level = level
             display.band = confidence_band(
-                estimator, table, intensity, level, y=y, sample_weight=sample_weight, n_jobs=n_jobs
+                estimator,
+                table,
+                intensity,
+                level,
+                y=y,
+                sample_weight=sample_weight,
+                groups=groups,
+                n_jobs=n_jobs,
             )
         return display.plot(ax, title=title)
+
+    def _check_quantity(self) -> None:
+        """Raise an error if the quantity is unknown, or means nothing for this curve."""
+        check_choice("quantity", self.quantity, _QUANTITIES)
+        if self.is_dispersion:
+            if self.quantity == "sd":
+                raise ValueError(
+                    "The curve of counts is their dispersion, whose root is no standard deviation "
+                    "but a coefficient of variation. Pass quantity='cv'."
+                )
+        elif self.quantity == "cv" and self.intensity.min() <= 0:
+            raise ValueError(
+                f"The CV is σ(x) / x, but the intensities go down to {self.intensity.min():g}. Fit "
+                "positive ones, or pass quantity='sd'."
+            )
+
+    def _shown(self, variance: Floats, x: Floats | None = None) -> Floats:
+        """Return variances as the quantity that is drawn. They are at x, or else at `intensity`."""
+        if self.quantity == "variance":
+            return variance
+        sd = np.sqrt(variance)
+        if self.quantity == "sd":
+            return sd
+        if self.is_dispersion:
+            return 100 * sd
+        return 100 * sd / (self.intensity if x is None else x)
+
+    def _shown_label(self) -> str:
+        if self.quantity == "cv":
+            return _BIOLOGICAL_CV_LABEL if self.is_dispersion else _CV_LABEL
+        return _SD_LABEL if self.quantity == "sd" else self.ylabel
+
+    def _title(self) -> str:
+        return _TITLES.get(self.quantity, self.default_title)
 
     def _subtitle(self) -> str:
         return self.facts
 
     def _draw(self, ax: Axes) -> None:
-        ax.set(xlabel=self.xlabel, ylabel=self.ylabel, yscale="log", xlim=self._intensity_range())
+        self._check_quantity()
+        ax.set(xlabel=self.xlabel, ylabel=self._shown_label(), xscale=self.x_scale, yscale="log")
+        ax.set_xlim(self._intensity_range())
+        if self.x_scale == "log":
+            use_plain_log_ticks(ax.xaxis)
         self._draw_curves(ax)
         self._draw_band_and_bins(ax)
         self._limit_variance_axis(ax)
@@ -134,23 +206,28 @@ class VarianceCurveDisplay(Display):
                 self._draw_line(ax, self.typical, GREEN, typical_label, width=1.5)
         if self.spread is not None:
             label = f"spread: 80% of {nouns.genes}"
-            ax.fill_between(self.intensity, *self.spread, color=GREEN, alpha=0.1, lw=0, label=label)
+            lower, upper = map(self._shown, self.spread)
+            ax.fill_between(self.intensity, lower, upper, color=GREEN, alpha=0.1, lw=0, label=label)
 
     def _draw_band_and_bins(self, ax: Axes) -> None:
         """Draw what belongs to the fitted curve, and say in the legend which curve that is."""
         curve_name = "typical" if self.is_typical else "mean"
         if self.band is not None:
             band_name = f"{100 * self.level:g}% band" if self.level else "band"
+            lower, upper = map(self._shown, self.band)
             ax.fill_between(
                 self.intensity,
-                *self.band,
+                lower,
+                upper,
                 color=GREEN if self.is_typical else BLUE,
                 alpha=0.25,
                 lw=0,
                 label=f"{band_name}, {curve_name}",
             )
         if self.bins is not None:
-            ax.plot(*self.bins, "o", color=DARK, ms=3.2, label=f"binned data, {curve_name}")
+            x, variance = self.bins
+            label = f"binned data, {curve_name}"
+            ax.plot(x, self._shown(variance, x), "o", color=DARK, ms=3.2, label=label)
 
     def _draw_line(
         self, ax: Axes, variance: Floats, colour: str, label: str, width: float = 2.2
@@ -160,8 +237,9 @@ class VarianceCurveDisplay(Display):
         from matplotlib.colors import to_rgb
 
         x = self.intensity
-        (faint_line,) = ax.plot(x, variance, color=colour, lw=0.9 * width, alpha=_FAINTEST)
-        points = np.column_stack([x, variance])
+        shown = self._shown(variance)
+        (faint_line,) = ax.plot(x, shown, color=colour, lw=0.9 * width, alpha=_FAINTEST)
+        points = np.column_stack([x, shown])
         pieces = list(np.stack([points[:-1], points[1:]], axis=1))
         # Mixing with white, unlike transparency, leaves no seams between the pieces.
         colours = 1 - self._solidity(_midpoints(x))[:, None] * (1 - np.array(to_rgb(colour)))
@@ -200,16 +278,18 @@ class VarianceCurveDisplay(Display):
         if self.quantiles is None:
             return low, high
         inner_low, inner_high = self.quantiles[[1, -2]]
-        if inner_low < inner_high:
-            margin = (inner_high - inner_low) / 10
-            low = max(low, inner_low - margin)
-            high = min(high, inner_high + margin)
-        return low, high
+        if not inner_low < inner_high:
+            return low, high
+        if self.x_scale == "log":
+            factor = (inner_high / inner_low) ** _MARGIN
+            return max(low, inner_low / factor), min(high, inner_high * factor)
+        margin = _MARGIN * (inner_high - inner_low)
+        return max(low, inner_low - margin), min(high, inner_high + margin)
 
     def _histogram(self) -> tuple[Floats, Floats]:
         """Return the edges of the bars, and the share of the data in each."""
         assert self.quantiles is not None
-        edges = np.linspace(*self._intensity_range(), _N_BARS + 1)
+        edges = _evenly(*self._intensity_range(), _N_BARS + 1, self.x_scale)
         share_below = np.interp(edges, self.quantiles, np.linspace(0, 1, len(self.quantiles)))
         return edges, np.diff(share_below)
 
@@ -228,15 +308,16 @@ class VarianceCurveDisplay(Display):
         if not in_view.any():
             in_view[:] = True
         curves = [curve for curve in (self.variance, self.mean, self.typical) if curve is not None]
-        essential = np.concatenate([curve[in_view] for curve in curves])
+        essential = np.concatenate([self._shown(curve)[in_view] for curve in curves])
         if self.bins is not None:
-            _, binned = self.bins
-            essential = np.append(essential, binned[binned > 0])
-        outlines = [*(self.band or ()), *(self.spread or ())]
+            x, binned = self.bins
+            essential = np.append(essential, self._shown(binned, x)[binned > 0])
+        outlines = map(self._shown, [*(self.band or ()), *(self.spread or ())])
         everything = np.concatenate([essential, *(outline[in_view] for outline in outlines)])
 
-        low = max(np.nanmin(everything), essential.min() / _MOST_WIDENING)
-        high = min(np.nanmax(everything), essential.max() * _MOST_WIDENING)
+        widening = _MOST_WIDENING if self.quantity == "variance" else np.sqrt(_MOST_WIDENING)
+        low = max(np.nanmin(everything), essential.min() / widening)
+        high = min(np.nanmax(everything), essential.max() * widening)
         span = max(high / low, 2.0)
         # The margin below is the wider, since the histogram stands there.
         ax.set_ylim(low / span**0.17, high * span**0.05)
@@ -252,11 +333,12 @@ def curve_display(fitted: VarianceEstimator, intensity: Floats) -> VarianceCurve
         quantiles=getattr(fitted, "quantiles_", None),
         rho=fitted.predict_rho(intensity) if curve.rho_varies else None,
         facts=" · ".join(_facts_of_fit(fitted)),
-        xlabel="level" if fitted.follows_level else INTENSITY_LABEL,
+        xlabel=_intensity_label(fitted),
+        x_scale=fitted.x_scale,
         is_typical=fitted.prior_df_ < np.inf,
     )
     if fitted.scale_ == "counts":
-        display.xlabel = MEAN_COUNT_LABEL
+        display.is_dispersion = True
         display.ylabel = "dispersion φ(x)"
     spread = fitted.gene_spread()
     if spread is not None:
@@ -268,6 +350,16 @@ def curve_display(fitted: VarianceEstimator, intensity: Floats) -> VarianceCurve
             grid.interpolate(spread.quantile(0.9), intensity),
         )
     return display
+
+
+def _intensity_label(fitted: VarianceEstimator) -> str:
+    """Return the label of the x axis, which says log2 only of values that can be."""
+    if fitted.scale_ == "counts":
+        return MEAN_COUNT_LABEL
+    if fitted.follows_level:
+        return "level"
+    is_raw = fitted.x_scale == "log" or fitted.knots_[-1] > LARGEST_LOG2
+    return _RAW_LABEL if is_raw else INTENSITY_LABEL
 
 
 def _facts_of_fit(fitted: VarianceEstimator) -> list[str]:
@@ -285,7 +377,8 @@ def _facts_of_fit(fitted: VarianceEstimator) -> list[str]:
 
     if hasattr(fitted, "bandwidth_"):
         where = " at the median" if parameters["bandwidth"] == "auto" else ""
-        facts.append(f"bandwidth {fitted.bandwidth_:.2g}{where}")
+        unit = " in log$_2$ x" if fitted.x_scale == "log" else ""
+        facts.append(f"bandwidth {fitted.bandwidth_:.2g}{unit}{where}")
     elif hasattr(fitted, "effective_df_"):
         facts.append(f"spline of {fitted.effective_df_:.1f} parameters")
     return facts
@@ -299,6 +392,12 @@ def _curve_of_test(test: DifferentialExpression) -> VarianceEstimator:
             "intensities. Draw a moderated test of a table that has them."
         )
     return test.estimator_
+
+
+def _evenly(low: float, high: float, n_points: int, x_scale: XScale) -> Floats:
+    """Return points from low to high that are evenly spaced on such an axis."""
+    spaced = np.geomspace if x_scale == "log" else np.linspace
+    return spaced(low, high, n_points)
 
 
 def _midpoints(x: Floats) -> Floats:

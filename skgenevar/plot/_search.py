@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._core.types import Floats
 from .._variance.model_selection import bandwidth_parameters
+from .._variance.unwrap import warn_if_scored_as_a_mean
 from ._axes import legend_below, use_plain_log_ticks
 from ._colours import BLUE, ORANGE
 from ._display import Display
@@ -40,6 +41,7 @@ class BandwidthSearchDisplay(Display):
             raise ValueError(
                 "Pass a fitted search over one bandwidth, such as bandwidth_search makes."
             )
+        warn_if_scored_as_a_mean(search)
         # Going from worst to best leaves each bandwidth with its best candidate.
         worst_first = np.argsort(np.nan_to_num(results["mean_test_score"], nan=-np.inf))
         best_candidate = {}

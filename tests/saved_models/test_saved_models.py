@@ -78,7 +78,7 @@ def test_fitted_again_it_gives_what_a_new_model_gives(path):
     model, table, saved_output = load(path)
     fresh = clone(model).fit(*arguments(model, table))
     model.fit(*arguments(model, table))
-    assert vars(model).keys() == vars(fresh).keys()
+    assert model.__getstate__()["attributes"].keys() == fresh.__getstate__()["attributes"].keys()
     assert_allclose(output(model, table), output(fresh, table), rtol=1e-12)
     if path.parent.name >= RESULTS_UNCHANGED_SINCE:
         assert_allclose(output(model, table), saved_output, rtol=1e-4, atol=1e-5)
@@ -151,6 +151,8 @@ def test_every_estimator_has_a_saved_model():
         for kind in public
         if isinstance(kind, type) and issubclass(kind, BaseEstimator)
     }
+    # These hold scikit-learn's own objects, which are tied to its version.
+    kinds -= {"BandwidthSearchCV"}
     assert kinds == {path.stem for path in SAVED}
 
 

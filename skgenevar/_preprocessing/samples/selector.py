@@ -125,8 +125,16 @@ class GeneSelector(SelectorMixin, SavedEstimator):
         return self
 
     def transform(self, X: MatrixLike) -> Floats:
-        """Return the chosen genes' columns."""
-        return super().transform(unwrap_anndata(X))
+        """Return the chosen genes' columns, with a warning if none passes `fdr`."""
+        if self.k is not None or self.get_support().any():
+            return super().transform(unwrap_anndata(X))
+        samples = read_samples(self, X, self.scale, reset=False)
+        warn(
+            f"No features were selected: no gene passes fdr={self.fdr:g}, as is common with few "
+            "samples, and a later step will fail without any. To keep the best genes whatever "
+            "their p-values, give k, as in GeneSelector(k=50)."
+        )
+        return samples[:, :0]
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
