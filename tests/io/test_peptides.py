@@ -302,10 +302,24 @@ def test_a_run_whose_rows_disagree_about_it_is_refused(read_edited, column, fiel
         read_edited(column, [row], field)
 
 
-@pytest.mark.parametrize("field", ["", "NA", " x "])
+@pytest.mark.parametrize("field", ["", "NA", " x ", "x\u200b"])
 def test_a_blank_or_padded_condition_is_no_disagreement(read_edited, field):
     data = read_edited("R.Condition", [12, 20], field)
     assert data.design["condition"].tolist() == list("xxxyyy")
+
+
+def test_two_spellings_of_an_accent_are_no_disagreement():
+    frame = spectronaut_frame().replace({"R.Condition": {"x": "é"}})
+    frame.loc[20, "R.Condition"] = "e\u0301"
+    frame.to_csv("f", index=False)
+    assert read_experiment("f").design["condition"].tolist() == list("éééyyy")
+
+
+def test_a_row_of_totals_under_a_report_is_refused():
+    totals = pd.DataFrame({"FG.Quantity": [1e9]})
+    pd.concat([spectronaut_frame(), totals]).to_csv("f", index=False)
+    with pytest.raises(ValueError, match=r"1 row\(s\) lack their 'R.FileName'\. Fill"):
+        read_experiment("f")
 
 
 @pytest.mark.parametrize("field", ["", " ", "NA", "#NUM!", "#N/A"])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._core.types import Floats, Ints, Labels
+from ..._frames.labels import visible
 from ..._messages import listing, show
 from .._text.numbers import is_error_value
 
@@ -53,7 +55,8 @@ class LongMatrix:
         runs = self.runs.frame()
         self._require_run_names(path, runs)
         for name, fields in self._run_annotations.items():
-            labels = _as_labels(pd.concat(fields)).dropna()
+            # An error about two labels that look the same could not be acted on.
+            labels = _as_labels(pd.concat(fields).map(_as_it_looks, na_action="ignore")).dropna()
             labels = _distinct_by_run(labels, labels.index.to_numpy(int))
             conflicts = labels.index[labels.index.duplicated()]
             if len(conflicts) > 0:
@@ -91,12 +94,13 @@ class LongMatrix:
         if not is_unnamed.any():
             return
         peptides = np.concatenate([peptides[is_unnamed[run]] for peptides, run, _ in self._parts])
-        first_peptide = self.peptides.frame().iloc[peptides[0], 0]
+        peptide = self.peptides.frame().iloc[peptides[0], 0]
+        first = f"; the first is of {show(peptide)}" if pd.notna(peptide) else ""
         errors = listing(names[is_unnamed].dropna())
         in_its_place = f", or have {errors} in its place" if errors else ""
         raise ValueError(
-            f"{path}: {len(peptides):,} row(s) lack their {show(names.name)}{in_its_place}; the "
-            f"first is of {show(first_peptide)}. Fill it in, or remove those rows."
+            f"{path}: {len(peptides):,} row(s) lack their {show(names.name)}{in_its_place}{first}. "
+            "Fill it in, or remove those rows."
         )
 
     def _positive_values(self) -> Iterator[tuple[Ints, Ints, Floats]]:
@@ -186,6 +190,11 @@ def _as_labels(fields: pd.Series) -> pd.Series:
     """Return trimmed text, where an empty field and R's NA are missing."""
     labels = fields.map(trimmed, na_action="ignore").astype(object)
     return labels.mask(labels.isin(["", "NA"]))
+
+
+def _as_it_looks(field: object) -> str:
+    """Return a field without invisible characters, and with its accents in one spelling."""
+    return unicodedata.normalize("NFC", visible(field))
 
 
 def _distinct_by_run(fields: pd.Series, runs: Ints) -> pd.Series:
