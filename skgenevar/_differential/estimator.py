@@ -79,7 +79,7 @@ class DifferentialExpression(TableEstimator):
         Fit each gene's dye bias. It needs dye swaps.
     weights : {"auto", "equal", "condition", "array"}, default="auto"
         A factor on the variance of each condition or array, shared by all genes. "auto" gives
-        the moderated test the conditions' factors where they clearly differ.
+        the moderated test the conditions' factors, shrunk by what chance explains.
     variance_covariates : list of column names, optional
         Numbers that the variance follows besides the intensity, such as `n_peptides`.
     missing : {"ignore", "informative"}, default="ignore"

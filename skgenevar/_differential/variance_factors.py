@@ -11,7 +11,6 @@ from .._core.linear.array_means import ArrayMeans
 from .._core.linear.linear_model import LinearModel
 from .._core.linear.subjects import subject_means, with_subject_columns
 from .._core.linear.variance_factors import (
-    factors_differ,
     identifiable_groups,
     shrink_variance_factors,
     solve_variance_factors,
@@ -23,8 +22,6 @@ from .units import Units
 
 Weights: TypeAlias = Literal["auto", "equal", "condition", "array"]
 
-# "auto" ignores factors within this ratio, which move a test's size by under a tenth.
-_MIN_RATIO = 1.1
 # At least this share of the variance of a subject's mean is put down to the subject.
 _MIN_SUBJECT_SHARE = 0.02
 
@@ -55,7 +52,7 @@ def fit_variance_factors(
 def weighted_model(
     means: ArrayMeans, model: LinearModel, units: Units, weights: Weights
 ) -> LinearModel | None:
-    """Return the model with factors; or None, where "auto" finds no clear difference."""
+    """Return the model with factors; or None, where "auto" puts all differences down to chance."""
     comparison = units.design.comparison
     group = np.arange(len(units.labels)) if weights == "array" else comparison
     if weights == "auto" and group.max() == 0:
@@ -104,13 +101,13 @@ def _estimate_factors(
     group = merged_group[group]
 
     if weights == "auto":
-        if is_estimable.sum() < 2 or not factors_differ(means, model, group, is_estimable):
+        if is_estimable.sum() < 2:
             return None
         factors, converged = solve_variance_factors(means, model, group, is_estimable)
-        factors = shrink_variance_factors(factors, means, model, group)
-        if not converged or factors.max() < _MIN_RATIO * factors.min():
+        if not converged:
             return None
-        return factors[group]
+        factors = shrink_variance_factors(factors, means, model, group, is_estimable)
+        return None if (factors == 1).all() else factors[group]
 
     cannot = f"The variance factors of {option('weights', weights)} cannot be estimated"
     is_lacking = is_in_use if is_estimable.sum() < 2 else is_in_use & ~is_estimable[group]

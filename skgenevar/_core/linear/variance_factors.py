@@ -12,24 +12,23 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
 from scipy.sparse.csgraph import connected_components
 
 from ..curves.fixed_point import solve_fixed_point
 from ..types import Bools, Floats, Ints
 from .array_means import ArrayMeans
-from .distances import mean_squared_differences, standardise_genes
+from .distances import standardise_genes
 from .linear_model import LinearModel, indicator_matrix, orthonormal_basis
 
-_SIGNIFICANCE = 0.001  # Of the test for equal factors.
 _TOLERANCE = 1e-5
 _MAX_ITERATIONS = 200
 # A log factor that reaches this size is falling to zero, or growing without bound.
 _MAX_LOG_FACTOR = 9.0
 
-# `shrink_variance_factors` needs this many arrays in the largest group, and as many distances.
-_MIN_TO_COMPARE = 4
-_STANDARD_ERRORS_OF_SHRINKAGE = 3.0
+# A log variance on d degrees of freedom and k independent genes has the sampling variance 2 / (k d)
+# under normal theory. Real arrays have heavier tails, and with 2 a group of two that happen to be
+# alike still passes for a quiet one.
+_VARIANCE_OF_LOG_FACTOR = 8.0
 
 
 def identifiable_groups(means: ArrayMeans, model: LinearModel, group: Ints) -> tuple[Ints, Bools]:
@@ -53,27 +52,6 @@ def identifiable_groups(means: ArrayMeans, model: LinearModel, group: Ints) -> t
     are_linked = np.abs(null_space @ null_space.T) > 1e-8
     _, merged_group = connected_components(are_linked, directed=False)
     return merged_group, np.bincount(merged_group, np.diag(information)) > 1e-8
-
-
-def factors_differ(means: ArrayMeans, model: LinearModel, group: Ints, is_estimable: Bools) -> bool:
-    """Test for equal factors by Hotelling's T², with one observation for each gene.
-
-    The observation is the gene's observed less its expected shares. Over n genes and p dimensions,
-    T² (n − p) / (p (n − 1)) is F(p, n − p).
-    """
-    observed, expected = _shares_of_df(means, model, group)
-    excess = (observed - expected)[expected.sum(axis=1) > 0][:, is_estimable]
-    n_genes, n_groups = excess.shape
-    if n_genes < 2 * n_groups + 2:
-        return False
-    variances, axes = np.linalg.eigh(np.cov(excess, rowvar=False))
-    varies = variances > 1e-9
-    n_dimensions = int(varies.sum())
-    if n_dimensions == 0:
-        return False
-    t_squared = n_genes * ((excess.mean(axis=0) @ axes[:, varies]) ** 2 / variances[varies]).sum()
-    f = t_squared * (n_genes - n_dimensions) / (n_dimensions * (n_genes - 1))
-    return bool(f > stats.f.isf(_SIGNIFICANCE, n_dimensions, n_genes - n_dimensions))
 
 
 def solve_variance_factors(
@@ -100,33 +78,64 @@ def solve_variance_factors(
 
 
 def shrink_variance_factors(
-    factors: Floats, means: ArrayMeans, model: LinearModel, group: Ints
+    factors: Floats, means: ArrayMeans, model: LinearModel, group: Ints, is_estimable: Bools
 ) -> Floats:
-    """Raise the low factor of a small group towards the mean, by what chance may have lowered it.
+    """Shrink the log factors towards their mean, as in a random-effects meta-analysis.
 
-    Two people who happen to be alike look like a quiet group on thousands of genes, but they are
-    one draw. So the log factor of a smaller group of n rises by 3 τ / √(n − 1), where τ is the
-    standard deviation of the log distances between the arrays of the largest group.
+    Genes move together, so two arrays that happen to be alike look like a quiet group on thousands
+    of genes. A log factor on d degrees of freedom gets the sampling variance v = 8 / (k d), where k
+    is the effective number of genes. It keeps the share B = τ² / (τ² + v) of its distance from the
+    mean, where τ² is the variance between groups by DerSimonian and Laird's method of moments. The
+    result is the factor's posterior mean, so its logarithm gains (1 − B) τ² / 2. If τ² is 0, all
+    factors are exactly 1.
     """
-    group_sizes = np.bincount(group, means.genes_per_array() > 0)
-    largest_size = group_sizes.max()
-    if largest_size < _MIN_TO_COMPARE or largest_size == group_sizes[group_sizes > 0].min():
-        return factors
-
     weighted_model = replace(model, variance_factors=factors[group])
-    residuals = weighted_model.weighted_residuals(means.small_subset())
-    distances, _ = mean_squared_differences(standardise_genes(residuals))
-    in_largest = group_sizes[group] == largest_size
-    in_one_group = np.outer(in_largest, in_largest) & (group[:, None] == group)
-    pairs = np.triu(in_one_group, 1) & (distances > 1e-9)
-    if pairs.sum() < _MIN_TO_COMPARE:
-        return factors
+    means = means.small_subset()
+    _, df_by_gene = _shares_of_df(means, weighted_model, group)
+    df = df_by_gene.mean(axis=0)
+    has_df = is_estimable & (df > 1e-9)
+    shrunken = np.ones(len(factors))
+    if has_df.sum() < 2:
+        return shrunken
 
-    std_error = np.log(distances[pairs]).std() / np.sqrt(np.maximum(group_sizes - 1, 1))
-    ceiling = np.maximum(factors, np.average(factors, weights=group_sizes))
-    raised = np.minimum(factors * np.exp(_STANDARD_ERRORS_OF_SHRINKAGE * std_error), ceiling)
-    shrunken = np.where(group_sizes < largest_size, raised, factors)
-    return shrunken / np.exp(np.average(np.log(shrunken), weights=group_sizes))
+    log_factors = np.log(factors[has_df])
+    precision = effective_genes(means, weighted_model, group) * df[has_df] / _VARIANCE_OF_LOG_FACTOR
+    cochran_q = precision @ (log_factors - np.average(log_factors, weights=precision)) ** 2
+    excess = cochran_q - (len(log_factors) - 1)
+    if excess <= 0:
+        return shrunken
+    between_groups = excess / (precision.sum() - precision @ precision / precision.sum())
+
+    share_kept = between_groups / (between_groups + 1 / precision)
+    posterior = share_kept * (log_factors - np.average(log_factors, weights=share_kept))
+    posterior += (1 - share_kept) * between_groups / 2
+    shrunken[has_df] = np.exp(posterior - np.average(posterior, weights=np.bincount(group)[has_df]))
+    return shrunken
+
+
+def effective_genes(means: ArrayMeans, model: LinearModel, group: Ints) -> float:
+    """Return k, the number of independent genes that these genes are worth.
+
+    Over k independent genes, the mean product of two arrays' standardised residuals has the
+    expectation Mᵢⱼ and the variance (MᵢᵢMⱼⱼ + Mᵢⱼ²) / k, where M is the residual projector. Only
+    arrays of different groups are compared, since their products do not depend on the factors.
+    """
+    residuals = standardise_genes(model.weighted_residuals(means))
+    is_in_use = ~np.isnan(residuals).all(axis=0)
+    residuals = np.nan_to_num(residuals[:, is_in_use])
+    group = group[is_in_use]
+    basis = orthonormal_basis((model.design / np.sqrt(model.variance_factors)[:, None])[is_in_use])
+    projector = np.eye(len(basis)) - basis @ basis.T
+
+    products = residuals.T @ residuals
+    products *= np.trace(projector) / np.trace(products)
+    are_apart = group[:, None] != group
+    scatter = ((products - projector) ** 2)[are_apart].sum()
+    diagonal = np.diag(projector)
+    scatter_of_one_gene = (np.outer(diagonal, diagonal) + projector**2)[are_apart].sum()
+    # The scatter rests on few products, and may be near 0 by chance. That of independent genes is
+    # added, so that k is always below the number of genes.
+    return float(1 / (scatter / scatter_of_one_gene + 1 / len(residuals)))
 
 
 def _shares_of_df(means: ArrayMeans, model: LinearModel, group: Ints) -> tuple[Floats, Floats]:

@@ -1,0 +1,76 @@
+"""The shrinkage of the variance factors under weights="auto"."""
+
+import numpy as np
+import pytest
+
+from skgenevar import DifferentialExpression
+from skgenevar._core.linear.array_means import ArrayMeans
+from skgenevar._core.linear.linear_model import LinearModel, indicator_matrix, orthonormal_basis
+from skgenevar._core.linear.variance_factors import effective_genes
+from skgenevar.io import Experiment
+
+from ..count_data import counts_for
+from ..helpers import arrays, matrix
+
+pytestmark = pytest.mark.filterwarnings("ignore::skgenevar.DataWarning")
+
+
+def in_modules(n_arrays, n_modules, seed, n_genes=600):
+    """Noise of variance about 1, in which the genes of a module move together."""
+    random = np.random.default_rng(seed)
+    shared = random.standard_t(6, (n_modules, n_arrays))[np.arange(n_genes) % n_modules]
+    sign = random.choice([-1, 1], (n_genes, 1))
+    return 0.7 * sign * shared + 0.5 * random.normal(size=(n_genes, n_arrays))
+
+
+def spread_of_factors(data, **parameters):
+    factors = DifferentialExpression(("a", "b"), **parameters).fit(data).variance_factors_.values()
+    return np.log(max(factors) / min(factors))
+
+
+@pytest.mark.parametrize("n_distinct", [10, 40])
+@pytest.mark.parametrize("n_covariates", [0, 5])
+def test_copies_of_a_gene_are_worth_one_gene(n_distinct, n_covariates):
+    random = np.random.default_rng(0)
+    group = np.arange(40) % 4
+    columns = np.hstack([indicator_matrix(group), random.normal(size=(40, n_covariates))])
+    values = np.tile(random.normal(size=(n_distinct, 40)), (30, 1))
+    means = ArrayMeans.from_dense(values, np.ones(values.shape))
+    model = LinearModel.ordinary(orthonormal_basis(columns))
+    assert effective_genes(means, model, group) == pytest.approx(n_distinct, rel=0.2)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "censored", "counts"])
+def test_groups_of_two_whose_genes_move_together_keep_nearly_equal_weights(family):
+    design = arrays(condition="aabbccddeeff")
+    spreads = []
+    for seed in range(6):
+        noise = in_modules(12, 4, seed)
+        if family == "counts":
+            data = Experiment(counts_for(design, 600, seed, changes=noise), design, scale="counts")
+        else:
+            data = Experiment(matrix(design, 600, seed, sd=0.1, missing=0.02) + noise, design)
+        missing = "informative" if family == "censored" else "ignore"
+        spreads.append(
+            [spread_of_factors(data, weights=w, missing=missing) for w in ("auto", "condition")]
+        )
+    shrunken, raw = np.mean(spreads, axis=0)
+    assert raw > 0.5
+    assert shrunken < raw / 10
+
+
+def test_two_against_two_of_equal_variance_seldom_get_factors():
+    design = arrays(condition="aabb")
+    spreads = [spread_of_factors(Experiment(matrix(design, 500, s), design)) for s in range(40)]
+    assert np.count_nonzero(spreads) <= 4
+
+
+def test_a_noisy_group_keeps_its_factor_though_genes_move_together():
+    design = arrays(condition="aaabbbbbbbb")
+    sd = np.where(design["condition"] == "a", 2, 1)
+    sizes = []
+    for seed in range(12):
+        values = matrix(design, 600, seed, sd=0) + sd * in_modules(11, 30, seed)
+        results = DifferentialExpression().fit(Experiment(values, design)).results_
+        sizes.append((results["p_value"] < 0.05).mean())
+    assert np.mean(sizes) < 0.06
