@@ -34,6 +34,7 @@ if TYPE_CHECKING:
         full_score,
     )
     from ._variance.naive import NaiveVarianceRegressor
+    from ._variance.regressor import ZStatisticRegressor
     from ._variance.reml import REMLGenewiseVariance
     from ._variance.simex import SIMEXVarianceRegressor
     from ._workflow import analyze
@@ -55,6 +56,7 @@ __all__ = [
     "SIMEXVarianceRegressor",
     "SampleNormalizer",
     "VarianceStabilizer",
+    "ZStatisticRegressor",
     "ZStatisticTransformer",
     "__version__",
     "analyze",
@@ -80,6 +82,7 @@ _MODULE_OF = {
     "NaiveVarianceRegressor": "._variance.naive",
     "REMLGenewiseVariance": "._variance.reml",
     "SIMEXVarianceRegressor": "._variance.simex",
+    "ZStatisticRegressor": "._variance.regressor",
     "asymptotic_variance": "._variance.bands",
     "confidence_band": "._variance.bands",
     "DifferentialExpression": "._differential.estimator",

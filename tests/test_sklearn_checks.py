@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.sparse import issparse
+from sklearn.linear_model import Ridge
 from sklearn.utils import check_array
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
@@ -75,6 +76,9 @@ class Naive(Predicts, skgenevar.NaiveVarianceRegressor): ...
 class Simex(Predicts, skgenevar.SIMEXVarianceRegressor): ...
 
 
+class Regressor(Predicts, skgenevar.ZStatisticRegressor): ...
+
+
 class Differential(Fits, skgenevar.DifferentialExpression): ...
 
 
@@ -92,11 +96,12 @@ class Loess(Transforms, skgenevar.LoessNormalizer): ...
 
 def applicable_checks():
     curves = Genewise, Correlated, Reml, Naive, Simex
-    for kind in *curves, Differential, ZStatistic, GeneZ, Between, Loess:
-        for estimator, check in estimator_checks_generator(kind()):
+    models = [kind() for kind in (*curves, Differential, ZStatistic, GeneZ, Between, Loess)]
+    for model in *models, Regressor(Ridge()):
+        for estimator, check in estimator_checks_generator(model):
             name = getattr(check, "func", check).__name__
             if name not in NOT_APPLICABLE:
-                yield pytest.param(estimator, check, id=f"{kind.__name__}-{name}")
+                yield pytest.param(estimator, check, id=f"{type(model).__name__}-{name}")
 
 
 @pytest.mark.filterwarnings("ignore::skgenevar.DataWarning", "ignore:The kernel iteration")

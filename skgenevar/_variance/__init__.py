@@ -6,6 +6,8 @@ kernel           `GenewiseVarianceRegressor`
 correlated       `CorrelatedGenewiseVariance`
 naive, simex     the estimators that the paper compares itself with
 reml             `REMLGenewiseVariance`
+regressor        `ZStatisticRegressor`
+features         its further columns
 tables           the table as an estimator sees it, and the errors if it has no replicates
 rho              the parameters `rho` and `correlation`, checked against the data
 bands            confidence bands

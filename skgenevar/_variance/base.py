@@ -63,7 +63,7 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
 
     A subclass has the parameters `x_scale`, `covariates`, `replicates` and `out_of_bounds`, lists
     its `_constraints`, and implements `_given_smoothness` and `_fit_cells`. Its fitted state must
-    be plain numbers and arrays, since that is what a saved model holds.
+    be plain numbers, arrays and public estimators, since that is what a saved model holds.
     """
 
     # Weights and genes describe the data, so under metadata routing they need not be asked for.
@@ -421,14 +421,22 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
         self, values: Floats, X: TableLike, terms: Mapping[Hashable, VarianceTerm]
     ) -> Floats:
         """Interpolate values at `knots_` for the rows of X, and apply these terms' factors."""
-        # Only the genes and replicates of a fitted matrix matter. X may have arrays or not.
-        fitted_shape = self._fitted_shape[:2] if self._fitted_shape else self._fitted_shape
-        columns = read_columns(X, fitted_shape=fitted_shape)
+        columns = self._columns_to_predict(X)
         result = self._interpolate(values, self._x_to_predict_at(columns))
         for name, term in terms.items():
             covariate = columns.numbers_called(name)
             if covariate is not None:
                 result *= np.exp(term.read(covariate))
+        return self._in_shape_of(X, columns, result)
+
+    def _columns_to_predict(self, X: TableLike) -> Columns:
+        """Read the argument of `predict`."""
+        # Only the genes and replicates of a fitted matrix matter. X may have arrays or not.
+        fitted_shape = self._fitted_shape[:2] if self._fitted_shape else self._fitted_shape
+        return read_columns(X, fitted_shape=fitted_shape)
+
+    def _in_shape_of(self, X: TableLike, columns: Columns, result: Floats) -> Floats:
+        """Return a prediction for each row of `columns` in the shape that suits X."""
         if is_matrix(X) and called_by_scikit_learn("model_selection"):
             # cross_val_predict joins the folds by the rows that were split, which are genes.
             return result.reshape(columns.n_features, -1).T

@@ -40,7 +40,7 @@ def warning_about_bootstrap_weights(weights: Floats | None) -> str | None:
         return None
     return (
         "sample_weight looks like the counts of a bootstrap, as BaggingRegressor passes them. Here "
-        "a weight is a precision, not a count, so the variance comes out too high, often by half. "
+        "a weight is a precision, not a count, so the variance comes out far too high. "
         "Fit the estimator by itself, and get its error from confidence_band; or bag inside it, "
         "with ZStatisticRegressor(BaggingRegressor(...))."
     )

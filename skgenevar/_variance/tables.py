@@ -19,6 +19,7 @@ from .._design.covariates import covariate_names
 from .._messages import advice, listing, option, quietly
 from .._types import TableLike
 from .._vocabulary import nouns
+from .features import categories_in, feature_names
 
 if TYPE_CHECKING:
     from .base import VarianceEstimator
@@ -75,7 +76,13 @@ def with_predictors_of(estimator: object, table: Table) -> Table:
     if _follows_expression(estimator):
         table = table.with_expression_as_intensity()
     table = with_replicates_of(estimator, table)
-    return table.with_variance_covariates(variance_covariates_of(estimator))
+    features = feature_names(getattr(estimator, "features", None))
+    if not features or table.array_columns is None:
+        return table.with_variance_covariates(variance_covariates_of(estimator))
+    categories = getattr(estimator, "categories_", None)
+    if categories is None:
+        categories = categories_in(table.array_columns.columns, features)
+    return table.with_variance_covariates(features, categories=categories, argument="features")
 
 
 def with_replicates_of(estimator: object, table: Table) -> Table:
@@ -85,8 +92,9 @@ def with_replicates_of(estimator: object, table: Table) -> Table:
 
 
 def variance_covariates_of(estimator: object) -> list[Hashable]:
-    """Return the names of the estimator's variance covariates, if it has that parameter."""
-    return covariate_names(getattr(estimator, "variance_covariates", None), "variance_covariates")
+    """Return the names of the estimator's variance covariates or features, if it has any."""
+    names = covariate_names(getattr(estimator, "variance_covariates", None), "variance_covariates")
+    return names or feature_names(getattr(estimator, "features", None))
 
 
 def intensity_use(estimator: object) -> IntensityUse:

@@ -152,7 +152,7 @@ def test_every_estimator_has_a_saved_model():
         if isinstance(kind, type) and issubclass(kind, BaseEstimator)
     }
     # These hold scikit-learn's own objects, which are tied to its version.
-    kinds -= {"BandwidthSearchCV"}
+    kinds -= {"BandwidthSearchCV", "ZStatisticRegressor"}
     assert kinds == {path.stem for path in SAVED}
 
 

@@ -280,10 +280,21 @@ class Columns:
             raise ValueError(f"Several columns are called {show(name)}. Rename all but one.")
         return self.frame[label]
 
-    def numbers_called(self, name: Hashable) -> Floats | None:
-        """Return that column as floats, or None."""
+    def numbers_called(self, name: Hashable, labels: Labels | None = None) -> Floats | None:
+        """Return that column as floats, or None. Given `labels`, the floats are codes for them."""
         column = self.column_called(name)
-        return None if column is None else self.numbers(column, name)
+        if column is None:
+            return None
+        if labels is None:
+            return self.numbers(column, name)
+        codes = pd.Index(labels).get_indexer(column.astype(object))
+        unknown = column[(codes < 0) & column.notna().to_numpy()]
+        if len(unknown):
+            warn(
+                f"{show(name)} has the label(s) {listing(unknown.unique())}, which the fit did not "
+                "see, so they count as missing. Check their spelling, or fit with them."
+            )
+        return np.where(codes < 0, np.nan, codes)
 
     def numbers(self, column: pd.Series, name: Hashable, if_infinite: str | None = None) -> Floats:
         """Return a column as finite floats or NaN, or raise an error that names the first fault."""

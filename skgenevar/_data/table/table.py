@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -43,6 +43,8 @@ class Table:
     array_columns: ArrayColumns | None  # The input's other columns; None after `with_covariates`.
     observed_cells: Cells | None = None  # With their spots of weight 0, if there are any.
     variance_covariates: tuple[Hashable, ...] = ()  # The names of those that the cells hold.
+    # The labels of those variance covariates that the cells hold as codes.
+    categories: Mapping[Hashable, Labels] = field(default_factory=dict)
     counts: Counts | None = None  # With a row for each gene. The spots hold their logarithms.
     n_probes: Floats | None = None  # For summaries of probes: how many each gene has.
 
@@ -58,37 +60,52 @@ class Table:
     def with_cells(self, cells: Cells) -> Table:
         return replace(self, spots=SortedSpots(cells, self.spots.rows, len(self.arrays)))
 
-    def with_variance_covariates(self, names: object) -> Table:
-        """Return the table with these columns in its cells. Call it before `with_covariates`."""
-        names = tuple(covariate_names(names, "variance_covariates"))
+    def with_variance_covariates(
+        self,
+        names: object,
+        *,
+        categories: Mapping[Hashable, Labels] | None = None,
+        argument: str = "variance_covariates",
+    ) -> Table:
+        """Return the table with these columns in its cells. Call it before `with_covariates`.
+
+        The columns in `categories` become codes for its labels. Errors speak of `argument`.
+        """
+        names = tuple(covariate_names(names, argument))
+        categories = categories or {}
         if self.array_columns is None or names == self.variance_covariates:
             return self
         columns = self.array_columns.columns
         spots = self.spots
         annotations = [columns.of_genes(name) for name in names]
-        if isinstance(spots, MatrixSpots) and all(column is not None for column in annotations):
+        are_numbers_of_genes = not categories and all(column is not None for column in annotations)
+        if isinstance(spots, MatrixSpots) and are_numbers_of_genes:
             spots = spots.with_gene_covariates(list(map(columns.numbers, annotations, names)))
         else:
             spots = SortedSpots(spots.cells, spots.rows, len(self.arrays))
-            spots = spots.with_covariates([self._on_each_row(columns, name) for name in names])
+            spots = spots.with_covariates(
+                [self._on_each_row(columns, name, categories.get(name), argument) for name in names]
+            )
         for name, values in zip(names, spots.by_gene.covariates, strict=True):
             if np.isnan(values).all():
                 raise ValueError(
-                    f"{option('variance_covariates')} names {show(name)}, which is missing for "
+                    f"{option(argument)} names {show(name)}, which is missing for "
                     f"every usable {nouns.spot}. Fill it in, or leave it out."
                 )
-        return replace(self, spots=spots, variance_covariates=names)
+        return replace(self, spots=spots, variance_covariates=names, categories=categories)
 
-    def _on_each_row(self, columns: Columns, name: Hashable) -> Floats:
+    def _on_each_row(
+        self, columns: Columns, name: Hashable, labels: Labels | None, argument: str
+    ) -> Floats:
         """Return a covariate of the variance, with a value for each input row."""
         if name == N_PEPTIDES and self.n_probes is not None:
             n_probes = np.zeros(len(columns))
             n_probes[self.spots.rows] = self.n_probes[self.cells.gene]
             return n_probes
-        values = columns.numbers_called(name)
+        values = columns.numbers_called(name, labels)
         if values is None:
             raise ValueError(
-                f"{option('variance_covariates')} names {show(name)}, but the table has no such "
+                f"{option(argument)} names {show(name)}, but the table has no such "
                 f"column; it has {listing(columns.given_labels(), 20) or 'none'}. Add it, with a "
                 f"number for each {nouns.gene} or {nouns.spot}."
             )
