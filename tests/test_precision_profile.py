@@ -86,3 +86,21 @@ def test_a_quantity_without_meaning_is_refused(table):
         VarianceCurveDisplay.from_estimator(model, quantity="cv")
     with pytest.raises(ValueError, match="quantity must be one of"):
         VarianceCurveDisplay.from_estimator(model, quantity="std")
+
+
+@pytest.mark.parametrize("n_arrays", [1, 2])
+def test_the_asymptotic_variance_over_decades_matches_simulation(n_arrays):
+    # On two arrays ρ is estimated, and the wide window makes its error count.
+    model = sg.CorrelatedGenewiseVariance(
+        bandwidth=2, rho=0.8 if n_arrays == 1 else None, correlation="constant", x_scale="log"
+    )
+    random = np.random.default_rng(0)
+    x = np.geomspace(1, 100, 300)
+    at = [5.0, 20.0]
+    fits = []
+    for _ in range(80):
+        noise = random.normal(size=(300, 3, n_arrays)) + 2 * random.normal(size=(300, 1, n_arrays))
+        Y = np.sqrt(x)[:, None, None] * noise
+        fits.append(model.fit(x, Y).predict(at))
+    theory = sg.asymptotic_variance(model, x, at, y=Y) / model.predict(at) ** 2
+    assert_allclose(np.sqrt(theory), np.log(fits).std(axis=0), rtol=0.2)

@@ -15,7 +15,12 @@ from sklearn.utils import check_random_state
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._core.cells import Cells, deal_genes
-from .._core.curves.kernel.asymptotics import curve_variance, two_curve_variance
+from .._core.curves.kernel.asymptotics import (
+    curve_variance,
+    two_curve_variance,
+    variance_with_alike_intensities,
+)
+from .._core.curves.varying_rho import intensities_are_alike
 from .._core.smoothing.blend import Smoothness, local_widths
 from .._core.smoothing.grid import Grid
 from .._core.smoothing.kernels import KERNELS, Kernel
@@ -95,9 +100,8 @@ def confidence_band(
     sample_weight, groups : array like y, optional
         As for `fit`.
     method : {"jackknife", "asymptotic"}, default="jackknife"
-        "jackknife" refits with groups of whole genes left out, so it holds where a gene's
-        intensities are alike and tails are heavy. "asymptotic" uses `asymptotic_variance`,
-        which assumes neither.
+        "jackknife" refits with groups of whole genes left out, so it holds where tails are heavy.
+        "asymptotic" uses `asymptotic_variance`, which assumes normal errors.
     n_groups : int, default=40
         The number of jackknife refits.
     n_jobs : int, optional
@@ -163,7 +167,8 @@ def asymptotic_variance(
     The theorems assume normal errors, independent intensities, three or more replicates, and
     points over a bandwidth from the ends. They describe `GenewiseVarianceRegressor` and
     ``CorrelatedGenewiseVariance(correction="marginal")``, and only approximate the "observed"
-    correction. Under ρ(x) the same approximation is applied to each of the two curves.
+    correction. Where a gene's intensities are alike, as in an assay, the curve is taken instead
+    for a local mean of sample variances; under ρ(x), each of the two curves is.
 
     Parameters
     ----------
@@ -318,6 +323,15 @@ def _theorem_variance(estimator: VarianceEstimator, table: Table, x: Floats) -> 
     variance = fitted.predict(x)
 
     if not fitted.curve_.rho_varies:
+        parameters = fitted.get_params()
+        is_marginal = parameters.get("correction") == "marginal"
+        if not is_marginal and intensities_are_alike(replace(cells, x=scaled(cells.x))):
+            estimates_rho = fitted.replicates_ == "spots" and parameters.get("rho", 0) is None
+            df_between = cells.across_arrays().df if estimates_rho else None
+            spot_variances = fitted.curve_.variance(cells.x)
+            return variance_with_alike_intensities(
+                variance, within_share, spot_variances, size, fitted.rho_, cells.df, df_between
+            )
         n_cells = len(cells.x) / size
         sd = np.sqrt(variance)
         return curve_variance(

@@ -72,6 +72,44 @@ def curve_variance(
         return v_star * (sd / (sd - rho * sigma1)) ** 2
 
 
+def variance_with_alike_intensities(
+    variance: Floats,
+    window_share: Floats,
+    spot_variances: Floats,
+    size: int,
+    rho: float,
+    df_within: int,
+    df_between: int | None,
+) -> Floats:
+    """Return the variance of σ̂²(x) under one ρ, if a cell's intensities are alike.
+
+    The theorems take a spot's fellows to lie anywhere. Here whole cells fall in one window, so the
+    curve is a local mean of sample variances, over 1 − ρ. An estimate of ρ comes from the ratio of
+    the mean squares between and within cells. Let a = ρ + (1 − ρ)/I, and let m₁ and m₂ be the means
+    of σ² and σ⁴ over the spots. The delta method gives
+
+        Var log σ̂² = 2 / (share d_within) + 2a² (m₂/m₁²)(1/d_between + 1/d_within)
+                     − 4a σ² / (m₁ d_within)
+
+    Parameters
+    ----------
+    variance, window_share : (n_points,)
+        σ²(x), and the share as for `curve_variance`.
+    spot_variances : (n_spots,)
+    df_between : int or None
+        None if ρ is known, which leaves only the first term.
+    """
+    relative_variance = 2 / (window_share * df_within)
+    if df_between is not None:
+        a = rho + (1 - rho) / size
+        mean = spot_variances.mean()
+        unevenness = np.mean((spot_variances / mean) ** 2)
+        relative_variance += 2 * a**2 * unevenness * (1 / df_between + 1 / df_within)
+        relative_variance -= 4 * a * variance / (mean * df_within)
+    # The terms are approximate, so where a few spots rule the sums they may cancel too far.
+    return variance**2 * np.maximum(relative_variance, 2 / df_within)
+
+
 def two_curve_variance(
     variance: Floats, rho: Floats, size: int, df_within: Floats, df_between: Floats
 ) -> Floats:
