@@ -36,7 +36,7 @@ def client():
 
 
 def search(table, n_jobs):
-    fitted = bandwidth_search(CorrelatedGenewiseVariance(), [0.5, 1, 2], n_jobs=n_jobs).fit(table)
+    fitted = bandwidth_search(CorrelatedGenewiseVariance(), [1, 3, 20], n_jobs=n_jobs).fit(table)
     return fitted.cv_results_["mean_test_score"]
 
 
