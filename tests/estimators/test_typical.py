@@ -158,6 +158,7 @@ def test_the_kernel_and_the_gene_test_agree_on_the_typical_gene(name):
     kernel = CorrelatedGenewiseVariance().fit(table)
     test = sg.DifferentialExpression("any" if name == "palate" else None).fit(table).estimator_
     at = kernel.quantiles_[10:-10]
-    assert_allclose(
-        test.predict(at), np.interp(at, kernel.knots_, kernel.typical_variances_), rtol=0.5
-    )
+    ratio = test.predict(at) / np.interp(at, kernel.knots_, kernel.typical_variances_)
+    factor = np.maximum(ratio, 1 / ratio)
+    assert np.median(factor) < 1.3
+    assert factor.max() < 2.1

@@ -29,6 +29,12 @@ from .save import (
 SAVED = sorted(FOLDER.glob("*/*.joblib"))
 # A fit to the same table gives what this release's fit gave, and that of every later one.
 RESULTS_UNCHANGED_SINCE = "0.3.0"
+# The changelog says how the fits of these have changed since.
+RESULTS_CHANGED = {
+    "CorrelatedGenewiseVariance",
+    "GenewiseVarianceRegressor",
+    "GeneZScoreTransformer",
+}
 GENE_TESTS = [
     path for path in SAVED if path.stem == "DifferentialExpression" and path.parent.name != "0.1.0"
 ]
@@ -80,7 +86,7 @@ def test_fitted_again_it_gives_what_a_new_model_gives(path):
     model.fit(*arguments(model, table))
     assert model.__getstate__()["attributes"].keys() == fresh.__getstate__()["attributes"].keys()
     assert_allclose(output(model, table), output(fresh, table), rtol=1e-12)
-    if path.parent.name >= RESULTS_UNCHANGED_SINCE:
+    if path.parent.name >= RESULTS_UNCHANGED_SINCE and path.stem not in RESULTS_CHANGED:
         assert_allclose(output(model, table), saved_output, rtol=1e-4, atol=1e-5)
 
 

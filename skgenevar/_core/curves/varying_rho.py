@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from ..cells import Cells
 from ..segments import Segments
@@ -23,10 +23,8 @@ from .contrasts import GeneSquares
 from .curve import Averaging, Curve
 from .spread import RATIO_BLEND, Spread
 
-# The test of a constant ρ.
-_SIGNIFICANCE = 0.001
-_POLYNOMIAL_DEGREE = 3
-_MIN_GENES = 30
+# A constant ρ is compared with polynomials up to this degree.
+_MAX_DEGREE = 3
 # A gene whose q is below this share of the mean has only rounding error.
 _MIN_RELATIVE_Q = 1e-12
 # Two curves need a cell to have one intensity. They are not tried if more than this share of the
@@ -72,8 +70,14 @@ def rejects_constant_rho(cells: Cells, genes: GeneSquares) -> bool:
     """Test whether the share of a gene's scatter that lies between arrays moves with intensity.
 
     Under one ρ, q_between / q has a beta distribution whatever the gene's own variance. Its mean
-    is p = d_between / d, and its variance is p (1 − p) / (d/2 + 1). An F-test compares a cubic in
-    the rank of the gene's intensity with a constant, by weighted least squares.
+    is p = d_between / d, and its variance is p (1 − p) / (d/2 + 1). Real genes also differ in ρ,
+    so the standardised shares are replaced by their normal scores. These are regressed on
+    polynomials in the rank of the gene's intensity. One ρ is rejected if a line, a quadratic or a
+    cubic has a lower BIC than a constant, where for N genes and k coefficients
+
+        BIC = N log RSS + k log N × N / (N − k − 1)
+
+    The last factor corrects for few genes (McQuarrie 1999).
 
     `genes` has the squares of these cells' genes, under a fit with one ρ.
     """
@@ -82,26 +86,27 @@ def rejects_constant_rho(cells: Cells, genes: GeneSquares) -> bool:
     q, df = genes.totals()
     is_used = (genes.df_within > 0) & (genes.df_between > 0) & (q > _MIN_RELATIVE_Q * q.mean())
     n_genes = is_used.sum()
-    if n_genes < _MIN_GENES:
+    # The correction needs N > k + 1.
+    max_degree = min(_MAX_DEGREE, n_genes - 3)
+    if max_degree < 1:
         return False
 
     expected_share = genes.df_between[is_used] / df[is_used]
     inverse_sd = np.sqrt((df[is_used] / 2 + 1) / (expected_share * (1 - expected_share)))
     z = inverse_sd * (genes.q_between[is_used] / q[is_used] - expected_share)
 
+    # Rounding keeps equal values tied, whatever the order of their sums.
+    scores = special.ndtri(stats.rankdata(z.round(9)) / (n_genes + 1))
     intensity = cells.genes().mean(cells.spots.mean(cells.x))
-    # Rounding keeps equal intensities tied, whatever the order of their sums.
     rank = stats.rankdata(intensity[is_used].round(9)) / n_genes
-    polynomials = np.polynomial.legendre.legvander(2 * rank - 1, _POLYNOMIAL_DEGREE)
+    polynomials = np.polynomial.legendre.legvander(2 * rank - 1, max_degree)
     predictors = inverse_sd[:, None] * polynomials
-    rss_constant = _residual_sum_of_squares(predictors[:, :1], z)
-    rss_cubic = _residual_sum_of_squares(predictors, z)
 
-    residual_df = len(z) - _POLYNOMIAL_DEGREE - 1
-    critical_f = stats.f.isf(_SIGNIFICANCE, _POLYNOMIAL_DEGREE, residual_df)
-    critical_ratio = critical_f * _POLYNOMIAL_DEGREE / residual_df
-    # The allowance keeps rounding from deciding where both fits are exact.
-    return bool(rss_constant - rss_cubic > critical_ratio * rss_cubic + 1e-9)
+    k = np.arange(1, max_degree + 2)
+    rss = np.array([_residual_sum_of_squares(predictors[:, :size], scores) for size in k])
+    # The allowance keeps rounding from deciding where all fits are exact.
+    bic = n_genes * np.log(rss + 1e-9) + k * np.log(n_genes) * n_genes / (n_genes - k - 1)
+    return bool(bic.argmin() > 0)
 
 
 def fit_two_curves(

@@ -82,15 +82,15 @@ def candidate_windows(
     least = least_widths(_AXIS_KNOTS, axis_counts, kernel)
     for width in _WIDTH_SHARES / kernel.reach:
         if width >= least.max():
-            window = _even_window(width, kernel)
+            window = even_window(width, kernel)
         else:
             window = Window(_AXIS_KNOTS, np.maximum(width, least), kernel)
         yield float(width * grid.span), window
 
 
-@lru_cache(maxsize=len(_WIDTH_SHARES))
-def _even_window(width: float, kernel: Kernel) -> Window:
-    """Return a window that is widened nowhere, and so is the same for all data."""
+@lru_cache(maxsize=len(_WIDTH_SHARES) + 1)  # The one more is for a straight line.
+def even_window(width: float, kernel: Kernel) -> Window:
+    """Return a window on a `candidate_axis` that is widened nowhere, and so suits all data."""
     return Window(_AXIS_KNOTS, np.full(len(_AXIS_KNOTS), width), kernel)
 
 

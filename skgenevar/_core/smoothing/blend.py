@@ -22,6 +22,8 @@ _N_AXIS_STEPS = 256
 _N_QUANTILES = 16
 # This share of the spots at each end has one place on the axis, since so few cannot tell a slope.
 _FLAT_SHARE = 0.005
+# Below this blend the flat ends fade out, so that a straight line reaches the last spot.
+_BLEND_WITH_FLAT_ENDS = 0.15
 
 
 class Smoothness(NamedTuple):
@@ -43,7 +45,7 @@ class SmoothedCurve(NamedTuple):
 def blended_places(counts: Floats, blend: float) -> Floats:
     """Return each knot's place from 0 to 1: (1 − blend) × its number + blend × its rank.
 
-    Knot numbers stand in for intensities, so that a far outlier has no leverage. With any blend,
+    Knot numbers stand in for intensities, so that a far outlier has no leverage. With a blend,
     the axis is flat at its ends. `counts` and the result have shape (n_knots,).
     """
     knot_numbers = np.linspace(0, 1, len(counts))
@@ -53,7 +55,8 @@ def blended_places(counts: Floats, blend: float) -> Floats:
     ranks = np.append(0.0, np.cumsum(counts[:-1] + counts[1:]))
     ranks /= ranks[-1]
     places = (1 - blend) * knot_numbers + blend * _smooth_ranks(ranks.tobytes())
-    low, high = np.interp([_FLAT_SHARE, 1 - _FLAT_SHARE], ranks, places)
+    flat_share = _FLAT_SHARE * min(1, blend / _BLEND_WITH_FLAT_ENDS) ** 2
+    low, high = np.interp([flat_share, 1 - flat_share], ranks, places)
     return np.clip((places - low) / (high - low), 0, 1)
 
 

@@ -7,7 +7,8 @@ Each round of the iteration has three steps:
    (1 − ρ) σ² r / E[r | X]. A wild gene then counts no more than a few ordinary ones.
 3. Choose ρ so that the weighted mean squares within and between arrays agree.
 
-The mean over genes is that curve times a local mean of the unweighted responses over it.
+The mean over genes is that curve times a local mean of the unweighted responses over it. Its
+height and its ρ are then matched to the sums of squares that were seen.
 """
 
 from __future__ import annotations
@@ -19,12 +20,11 @@ import numpy as np
 
 from ...smoothing.blend import Smoother, Smoothness
 from ...smoothing.log_scale import choose_window, fit_log_curve
-from ...smoothing.spline import MIN_GENES_FOR_A_BEND
 from ...types import Floats
 from ..contrasts import GeneSquares
 from ..correlations import Rho, mean_rho
 from ..curve import Curve
-from ..moments import Scatter
+from ..moments import Scatter, expectation_terms, expected_in_cells
 from ..spread import (
     RATIO_BLEND,
     START_INVERSE_DF,
@@ -254,8 +254,6 @@ class TypicalIteration(KernelIteration):
     def _choose_window(self, pilot: Round) -> Smoothness:
         """Choose the window from the working responses around a pilot curve."""
         binned = self.binned
-        if len(pilot.gene_weights) < MIN_GENES_FOR_A_BEND:
-            return Smoothness(binned.grid.span / binned.kernel.reach, _PILOT_BLEND)
         log_curve = self._smooth(
             self._pilot_smoothers, pilot.weight_sums, pilot.response_sums, start=pilot.log_curve
         )
@@ -280,7 +278,9 @@ class TypicalIteration(KernelIteration):
         gene_scores = n_spots * pilot.gene_weights * (relative_squares - 1)
         score_variance = max(float((gene_scores**2).sum() / n_spots.sum()), _MIN_NOISE_VARIANCE)
         noise_variance = score_variance / information**2
-        return choose_window(binned.grid, binned.kernel, counts, working_sums, noise_variance)
+        return choose_window(
+            binned.grid, binned.kernel, counts, working_sums, noise_variance, len(n_spots)
+        )
 
     def _state_of_mean(self, typical_state: Floats, smoothness: Smoothness) -> Floats:
         """Return the state of the mean over the genes that have scatter."""
@@ -288,11 +288,49 @@ class TypicalIteration(KernelIteration):
         sums = self.binned.bin_sums(self.last_round.responses).sum(axis=0)
         ratio = self.mean_over_typical(sums * np.exp(-log_typical), smoothness)
         log_mean = log_typical + np.log(ratio)
-        if not self._updates_rho:
-            return make_state(log_mean, self.initial_rho)
-        # As in the paper, ρ pools the sums of squares as they are, so noisy genes count more.
-        gene_variances = self.binned.gene_means(np.exp(log_mean))
-        return make_state(log_mean, self._balancing_rho(self.last_round, gene_variances))
+        rho = self.initial_rho
+        if self._updates_rho:
+            # As in the paper, ρ pools the sums of squares as they are, so noisy genes count more.
+            gene_variances = self.binned.gene_means(np.exp(log_mean))
+            rho = self._balancing_rho(self.last_round, gene_variances)
+        return self._matched_to_scatter(make_state(log_mean, rho))
+
+    def _matched_to_scatter(self, state: Floats) -> Floats:
+        """Move a state's height and ρ so that it expects the sums of squares that were seen.
+
+        A smooth curve cannot follow the few genes that make most of a sum. The posterior mean of
+        a gene's variance gives its own squares the weight d / (d + d₀ − 2), so each sum's target
+        lies that share of the way from its expectation to its observed value.
+        """
+        _, df = self.last_round.genes.totals()
+        prior_df = self.last_round.prior.df
+        own_share = np.mean(df / (df + max(prior_df - 2, 0)))
+
+        def target(observed: float, expected: float) -> float:
+            return expected + own_share * (observed - expected)
+
+        rho = float(state[-1])
+        log_own_variance = log_own_variance_in(state)
+        variances = np.exp(log_own_variance) / (1 - rho)
+        sds = (
+            (chunk, chunk.cells.apply_sd_factor(np.sqrt(chunk.positions.read(variances))))
+            for chunk in self.binned.chunks
+        )
+        if not isinstance(self.rho, Scatter):
+            observed = 0.0
+            expected = 0.0
+            for chunk, sd in sds:
+                observed += chunk.cells.weigh(chunk.residuals**2).sum()
+                expected += chunk.cells.weigh(expected_in_cells(chunk.cells, sd, self.rho)).sum()
+            return make_state(log_own_variance + np.log(target(observed, expected) / expected), rho)
+
+        terms = np.sum([expectation_terms(chunk.cells, sd) for chunk, sd in sds], axis=0)
+        within = target(self.rho.within, terms[0] + rho * terms[1])
+        between = target(self.rho.between, terms[2] + rho * terms[3])
+        if self._updates_rho:
+            rho = self.clip_rho(replace(self.rho, within=within, between=between).rho(terms))
+        scale = (within + between) / (terms[0] + terms[2] + rho * (terms[1] + terms[3]))
+        return make_state(np.log(scale * variances * (1 - rho)), rho)
 
 
 def fit_log_curves(
