@@ -260,3 +260,15 @@ def test_faults_are_found_among_real_people():
         "'s0' and 's1'",
         noise / 20 + values.to_numpy()[:, np.arange(8) // 2],
     )
+
+
+@pytest.mark.parametrize("labels", ["aaabbbbb", "aaababbb"])
+def test_a_column_that_holds_the_true_groups_does_not_hide_a_swap(labels):
+    design = arrays(condition=labels).assign(dose=np.repeat([0, 10], 4))
+    pattern = "'s3' resembles 'a'.*Confirm the identity.*'dose' group.*mere batch"
+    failing("swapped array", pattern, with_changes(), design)
+
+
+def test_nor_does_it_as_a_covariate():
+    design = arrays(condition="aaabbbbb").assign(dose=np.repeat([0, 10.5], 4))
+    failing("swapped array", "'s3' resembles 'a'", with_changes(), design, covariates=["dose"])

@@ -1,6 +1,7 @@
 """The gene test of counts."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -110,6 +111,8 @@ NULLS = {
 @pytest.mark.parametrize("depth", [1, 0.1])
 @pytest.mark.parametrize("name", NULLS)
 def test_size(name, depth):
+    if name == "technical":
+        warnings.filterwarnings("ignore", ".*the noise of counting", sg.DataWarning)
     design, simulation, params = NULLS[name]
     depths = np.where(design["condition"] == "b", depth, 1)
     data = counted(design, 5000, depths=depths, **simulation)
@@ -202,11 +205,11 @@ def test_size_factors_ignore_changes_that_run_one_way_and_zeros_in_every_gene():
     assert_allclose(found, depths / stats.gmean(depths), rtol=0.12)
 
 
-def test_the_users_size_factors_are_used_and_checked(counts):
+def test_the_users_size_factors_are_taken_as_given(counts):
     given = fit(counts, TWO.assign(size_factor=1e6 * DEPTHS)).size_factors_
     assert_allclose([*given.values()], DEPTHS / stats.gmean(DEPTHS))
-    with pytest.warns(sg.DataWarning, match="not on one scale.*drop the design's size factors"):
-        fit(counts, TWO.assign(size_factor=DEPTHS * 1.5**IS_B))
+    shifted = fit(counts, TWO.assign(size_factor=DEPTHS * 1.5**IS_B))
+    assert shifted.checks_.loc["one scale", "status"] == "not checked"
     with pytest.raises(ValueError, match="above 0, but is not for 's0'"):
         fit(counts, TWO.assign(size_factor=np.arange(8)))
 

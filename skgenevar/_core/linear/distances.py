@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays.ratios import column_medians
 from ..types import Bools, Floats, Ints
+from .array_means import ArrayMeans
 
 # Covariates can absorb most of the difference between two arrays. Their distance is used only if
 # the residuals keep more than this share of its variance.
 _MIN_SHARE_KEPT = 0.25
 # The log of the squared median of n absolute normal values has this variance, over n.
 _VARIANCE_OF_LOG_DISTANCE = 5.4
+# A distance is allowed this many standard errors, which matters where genes or reads are few.
+_STANDARD_ERRORS = 3.0
 
 
 class Neighbours(NamedTuple):
@@ -26,7 +30,13 @@ class Neighbours(NamedTuple):
     nearest_distance: Floats
     lower_median_distance: Floats  # Over its replicates. Of two middle ones, this is the nearer.
     upper_median_distance: Floats
-    log_std_error: float  # The standard error of the logarithm of a distance.
+    margin: float  # Chance hardly moves a distance by a greater factor.
+
+    def relative_distance(self) -> Floats:
+        """Return the distances to the nearest replicate, over that of typical replicates."""
+        if not (self.upper_median_distance > 0).any():
+            return np.full(len(self.nearest), np.nan)
+        return self.nearest_distance / max(float(np.nanmedian(self.upper_median_distance)), 1e-300)
 
 
 def mean_squared_differences(values: Floats) -> tuple[Floats, Floats]:
@@ -43,6 +53,39 @@ def mean_squared_differences(values: Floats) -> tuple[Floats, Floats]:
     n_shared = observed.T @ observed
     total = np.maximum(squares + squares.T - 2 * filled.T @ filled, 0)
     return total / np.maximum(n_shared, 1), n_shared
+
+
+def variance_beyond_noise(
+    means: ArrayMeans, least_variance: float
+) -> tuple[Floats, Floats, Floats]:
+    """Estimate the variance by which every two arrays differ, beyond their values' known noise.
+
+    It is half the weighted mean of (yᵢ − yⱼ − shift)² − vᵢ − vⱼ. The weights 1 / (v + least)² are
+    the best for telling no such variance from `least_variance`. Without any, a gene's term has the
+    variance 2 (vᵢ + vⱼ)².
+
+    Returns
+    -------
+    variance, its upper confidence limit, n_shared_genes : (n_arrays, n_arrays)
+    """
+    assert means.variance is not None
+    values = means.dense()
+    noise = replace(means, y=means.variance).dense()
+    observed = ~np.isnan(values) * 1.0
+    weight = 1 / (np.nanmean(noise, axis=1, keepdims=True) + least_variance) ** 2
+    values = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True))
+    noise = np.nan_to_num(noise)
+
+    total_weight = np.maximum((weight * observed).T @ observed, 1e-300)
+    sums = (weight * values).T @ observed
+    squares = (weight * (values**2 - noise)).T @ observed - (weight * values).T @ values
+    variance = ((squares + squares.T) / total_weight - ((sums - sums.T) / total_weight) ** 2) / 2
+
+    weighted_noise = weight * noise
+    noise_squares = (weighted_noise**2).T @ observed + weighted_noise.T @ weighted_noise
+    std_error = np.sqrt((noise_squares + noise_squares.T) / 2) / total_weight
+    upper_limit = np.maximum(variance, 0) + _STANDARD_ERRORS * std_error
+    return variance, upper_limit, observed.T @ observed
 
 
 def standardise_genes(residuals: Floats) -> Floats:
@@ -96,5 +139,5 @@ def find_neighbours(
         nearest_distance=distance_to(order[:, 0]),
         lower_median_distance=distance_to(order[arrays, np.maximum(n_compared - 1, 0) // 2]),
         upper_median_distance=distance_to(order[arrays, n_compared // 2]),
-        log_std_error=float(np.sqrt(_VARIANCE_OF_LOG_DISTANCE / n_genes)),
+        margin=float(np.exp(_STANDARD_ERRORS * np.sqrt(_VARIANCE_OF_LOG_DISTANCE / n_genes))),
     )

@@ -101,8 +101,8 @@ class Answer:
 
     @cached_property
     def subset(self) -> ArrayMeans:
-        """A few thousand genes, with a value for each array."""
-        if self.fit.units.are_pooled:
+        """A few thousand genes, with a value for each array and no variance factors."""
+        if self.fit.units.are_pooled or self.fit.variance_factors is not None:
             return self.log_values.by_array.select(self.log_values.is_in_subset)
         return self.log_values.subset
 
@@ -139,14 +139,22 @@ class Answer:
         return DenseValues(observed, adjusted[has_full_rank], residuals)
 
     @cached_property
-    def neighbours(self) -> Neighbours:
-        """The distances among arrays of one comparison and dye direction, but other subjects."""
+    def are_replicates(self) -> Bools:
+        """Marks every two arrays of one comparison and dye direction, but of different subjects."""
         design = self.table.design
         subject = self.arrays.subject
-        are_replicates = design.comparison[:, None] == design.comparison
+        are_replicates: Bools = design.comparison[:, None] == design.comparison
         are_replicates &= design.sign[:, None] == design.sign
         if subject is not None:
             are_replicates &= subject[:, None] != subject
-        return find_neighbours(
-            self.values.residuals, self.ordinary_model.design, are_replicates, MIN_GENES
-        )
+        return are_replicates
+
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        """The distances among all replicates."""
+        return self.neighbours_among(self.are_replicates)
+
+    def neighbours_among(self, are_compared: Bools) -> Neighbours:
+        """Return the distances among the marked (n_arrays, n_arrays) pairs."""
+        design = self.ordinary_model.design
+        return find_neighbours(self.values.residuals, design, are_compared, MIN_GENES)

@@ -28,7 +28,9 @@ def check_copied_array(answer: Answer) -> Check:
     if varies.sum() < MIN_GENES or values.shape[1] < 3:
         return Check.not_made(f"too few {nouns.genes} or {nouns.samples}")
 
-    distance, n_shared = _distances_apart_from_shift(values[varies], sd[varies])
+    # A gene with next to no residual scatter, as covariates can leave it, would outweigh the rest.
+    sd = np.maximum(sd[varies], np.median(sd[varies]))
+    distance, n_shared = _distances_apart_from_shift(values[varies], sd)
     is_compared = np.triu(n_shared >= MIN_GENES, 1)
     if not is_compared.any():
         return Check.not_made(f"the {nouns.samples} share too few {nouns.genes}")

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._core.linear.linear_model import LinearModel
-from ..._core.types import Floats
+from ..._core.types import Bools, Floats
 from ..._messages import option
 from ..._vocabulary import nouns
 from ..variance_factors import CannotWeighError, weighted_model
@@ -41,7 +41,7 @@ def check_noisy_array(answer: Answer) -> Check:
     if np.isnan(distance).all():
         return Check.not_made(f"too few {nouns.genes}, or {nouns.samples} of one condition")
     figure = float(np.nanmax(distance))
-    is_noisy = distance > _MAX_DISTANCE * np.exp(3 * answer.neighbours.log_std_error)
+    is_noisy = noisy_arrays(answer)
     if not is_noisy.any():
         message = f"No {nouns.sample} lies far from its condition."
         if (n_values == 0).any():
@@ -66,6 +66,11 @@ def check_noisy_array(answer: Answer) -> Check:
             f"{gain:.0%} smaller"
         )
     return Check.failing(figure, f"{finding} {cure}.")
+
+
+def noisy_arrays(answer: Answer) -> Bools:
+    """Mark the arrays that lie far from all their replicates."""
+    return _relative_distances(answer) > _MAX_DISTANCE * answer.neighbours.margin
 
 
 def _relative_distances(answer: Answer) -> Floats:

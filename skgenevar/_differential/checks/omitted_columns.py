@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ..._core.linear.array_means import ArrayMeans
 from ..._core.linear.explained_variance import ExplainedVariance, ResidualVariance
 from ..._core.linear.linear_model import LinearModel, orthonormal_basis
 from ..._core.linear.subjects import split_residuals
@@ -27,7 +28,18 @@ from ..._frames.names import public_name
 from ..._messages import advice, option, show
 from ..._vocabulary import nouns
 from .answer import Answer, Check
+from .swapped_array import swapped_arrays
 
+# The rate of false alarms, shared among the columns. It is low, since a column that fits by chance
+# takes away scatter that the test needs to see, and so adding it creates false calls.
+_SIGNIFICANCE = 0.002
+# With two residual degrees of freedom, hardly any fit is that rare. So a column also counts if it
+# is among the best 2% of random ones in each direction that it could have strayed in.
+_SIGNIFICANCE_FOR_EACH_DIRECTION = 0.02
+# With many genes and arrays, even a share that moves no p-value is significant.
+_MIN_EXCESS = 0.05
+# Covariates stand for a column of numbers, as a spline does, if they explain this share of it.
+_MIN_SHARE_IN_MODEL = 0.95
 # Groups this small are more likely subjects than batches.
 _MAX_ARRAYS_PER_SUBJECT = 3
 
@@ -49,21 +61,39 @@ class Candidate:
 def check_omitted_columns(answer: Answer) -> Check:
     """Fail if an unused column explains much of the residual variance.
 
-    This is forward selection, so that the advice still holds when all of it is followed. The figure
-    is the greatest share that a column explains beyond chance.
+    The figure is the greatest share that a column explains beyond chance.
     """
-    design = answer.table.design
-    model = _model_of_arrays(answer)
-    has_subject = model.subject is not None
     candidates = _candidates(answer)
+    if not candidates:
+        return Check.passing(0.0, "There is no unused column.")
+    means, model = _model_of_arrays(answer)
+    check = _select_columns(answer, means, model, candidates)
+    if not check.failed:
+        return check
+    # A column that holds the true conditions explains a swapped array, but is no cure for it.
+    swapped = swapped_arrays(answer)
+    if not swapped:
+        return check
+    without_swapped = np.hstack([model.design, np.eye(len(model.design))[:, swapped]])
+    model = replace(model, design=orthonormal_basis(without_swapped))
+    return _select_columns(answer, means, model, candidates)
+
+
+def _select_columns(
+    answer: Answer, means: ArrayMeans, model: LinearModel, candidates: list[Candidate]
+) -> Check:
+    """Add columns by forward selection, so that the advice still holds if all of it is followed."""
+    design = answer.table.design
+    significance = _SIGNIFICANCE / len(candidates)
+    has_subject = model.subject is not None
     findings = []
     figure = 0.0
     while candidates:
-        clear = _clear_candidates(candidates, ResidualVariance(answer.subset, model), design)
+        clear = _clear_candidates(candidates, ResidualVariance(means, model), design, significance)
         if not clear:
             break
         explained, best = max(clear, key=lambda pair: pair[0].excess)
-        candidates = [other for _, other in clear if other.term.name != best.term.name]
+        candidates = [other for other in candidates if other.term.name != best.term.name]
 
         extended_design = replace(design, terms=(*design.terms, best.term))
         if best.is_subject and not has_subject and _can_be_subject(answer, design, best):
@@ -88,17 +118,18 @@ def check_omitted_columns(answer: Answer) -> Check:
     )
 
 
-def _model_of_arrays(answer: Answer) -> LinearModel:
-    """Return the fitted model; or if repeats were pooled, one with their units as the subjects."""
+def _model_of_arrays(answer: Answer) -> tuple[ArrayMeans, LinearModel]:
+    """Return values and their fitted model; or if repeats were pooled, its units as subjects."""
     units = answer.fit.units
     if not units.are_pooled:
-        return answer.fit.model.linear_model
+        return answer.log_values.subset, answer.fit.model.linear_model
     model = replace(
         answer.ordinary_model,
         subject=units.unit_of_array,
         subject_loading=np.ones(len(units.unit_of_array)),
     )
-    return replace(model, subject_ratio=split_residuals(answer.subset, model).subject_ratio())
+    subject_ratio = split_residuals(answer.subset, model).subject_ratio()
+    return answer.subset, replace(model, subject_ratio=subject_ratio)
 
 
 def _candidates(answer: Answer) -> list[Candidate]:
@@ -122,13 +153,23 @@ def _readings_of_column(name: Hashable, values: pd.Series, design: Design) -> It
         yield Candidate(as_factor(name, values), values, _looks_like_subjects(values, design))
         return
     known = values.dropna()
-    if not np.isfinite(known).all():
+    if not np.isfinite(known).all() or _is_in_model(as_slope(name, values), design):
         return
     if (known % 1 == 0).all() and 2 < values.nunique() < len(values):
         yield Candidate(as_factor(name, values), values, _looks_like_subjects(values, design))
     # As a slope, numbers that look like labels would get a warning of their own.
     if not look_like_levels(values):
         yield Candidate(as_slope(name, values), values, is_subject=False)
+
+
+def _is_in_model(slope: Term, design: Design) -> bool:
+    """Return whether the covariates are made from these numbers, as a spline's columns are.
+
+    What the numbers would explain as labels is then a lack of fit, and no sign of subjects.
+    """
+    basis = orthonormal_basis(design.sign[:, None] * design.covariate_matrix())
+    explained = ((basis.T @ slope.columns) ** 2).sum()
+    return bool(explained > _MIN_SHARE_IN_MODEL * (slope.columns**2).sum())
 
 
 def _looks_like_subjects(values: pd.Series, design: Design) -> bool:
@@ -144,13 +185,14 @@ def _looks_like_subjects(values: pd.Series, design: Design) -> bool:
 
 
 def _clear_candidates(
-    candidates: list[Candidate], residuals: ResidualVariance, design: Design
+    candidates: list[Candidate], residuals: ResidualVariance, design: Design, significance: float
 ) -> list[tuple[ExplainedVariance, Candidate]]:
     """Return the candidates that explain clearly more than chance, each with what it explains."""
+    significance = max(significance, _SIGNIFICANCE_FOR_EACH_DIRECTION ** (residuals.df - 1))
     clear = []
     for candidate in candidates:
         explained = residuals.explained_by(candidate.columns(design))
-        if explained is not None:
+        if explained and explained.p_value < significance and explained.excess > _MIN_EXCESS:
             clear.append((explained, candidate))
     return clear
 

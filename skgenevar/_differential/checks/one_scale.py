@@ -1,120 +1,175 @@
-"""The check that the groups are on one scale: that one is neither shifted nor stretched."""
+"""The check that the groups are on one scale: that one is neither shifted nor stretched.
+
+Each normalisation is tried, and the one that leaves most genes unchanged is advised. They are all
+judged by that one measure, so following the advice never brings back what it mended.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from ..._core.arrays.quantiles import mean_quantiles, quantile_shifts
 from ..._core.arrays.ratios import fit_ratios, linked_sets
 from ..._core.linear.array_means import ArrayMeans
 from ..._core.linear.estimates import estimate_contrasts, sampling_variance
+from ..._core.segments import Segments
 from ..._core.types import Floats
 from ..._data.summary import ValueSummary
 from ..._data.table.plausibility import warning_about_normalisation
 from ..._design.contrasts import describe
 from ..._messages import advice, listing
 from ..._vocabulary import nouns
-from .answer import Answer, Check
+from .answer import MIN_GENES, Answer, Check
 
-_MIN_GENES = 100
-# Shifts in a typical gene's t: the first is worth a closer look, and the second is a fault.
-_SUSPECT_SHIFT = 0.25
-_CLEAR_SHIFT = 0.6
-# A shift is uncertain by at least this share of the interquartile range of t.
-_MIN_UNCERTAINTY = 0.25
-# One group is stretched if dim and bright genes differ by this many standard errors.
-_CLEAR_STRETCH = 3.0
-_MODE_BANDWIDTH = 2.0
-_N_MEAN_SHIFTS = 6
+# Moving a typical gene's t by this much nearly doubles a test's size at 5%.
+_CLEAR_MOVE = 0.6
+# A gene counts as unchanged, less and less, up to this t.
+_MIN_BANDWIDTH = 2.0
+# A normalisation must win by this many standard errors, which matters where genes are few.
+_MIN_Z = 3.0
+
+
+class _Scaled(NamedTuple):
+    """The genes under one normalisation."""
+
+    t: Floats  # (n_genes, n_contrasts), always over the standard errors of the fit.
+    is_unchanged: Floats  # (n_genes,), from 0 to 1.
+
+    def move_from(self, other: _Scaled) -> float:
+        """Return how far a typical gene's t has moved. Over several contrasts, that moves F."""
+        return float(np.median(np.sqrt(((self.t - other.t) ** 2).mean(axis=1))))
+
+    def beats(self, other: _Scaled) -> bool:
+        """Return whether this differs clearly from the other, and leaves more genes unchanged."""
+        gain = self.is_unchanged - other.is_unchanged
+        is_better = gain.mean() > _MIN_Z * gain.std() / np.sqrt(len(gain))
+        return bool(is_better and self.move_from(other) > _CLEAR_MOVE)
+
+
+class _Scaler:
+    """The t statistics of a subset of the genes, under any normalisation of their values."""
+
+    def __init__(self, answer: Answer) -> None:
+        model = answer.fit.model
+        self._linear_model = model.linear_model
+        self._contrasts = model.contrast_matrix(answer.contrast)
+        if answer.contrast.joint:
+            _, singular_values, basis = np.linalg.svd(self._contrasts, full_matrices=False)
+            self._contrasts = basis[singular_values > 1e-8 * singular_values[0]]
+
+        estimates = estimate_contrasts(
+            answer.log_values.subset, model.linear_model, self._contrasts
+        )
+        variances = model.variances.select(answer.log_values.is_in_subset)
+        variance, _ = sampling_variance(estimates, variances)
+        variance = variance.mean(axis=1, keepdims=True)
+        self.is_tested = (variance[:, 0] > 0) & ~np.isnan(estimates.contrasts).any(axis=1)
+        self._std_error = np.sqrt(variance[self.is_tested])
+        self.t = estimates.contrasts[self.is_tested] / self._std_error
+
+    def scaled(self, means: ArrayMeans) -> _Scaled:
+        """Measure how near each gene is to no change, by a biweight kernel.
+
+        If nearly all genes change, none marks the zero. The kernel then widens with their spread,
+        so that it does not take one heap of changed genes for the unchanged ones.
+        """
+        estimates = estimate_contrasts(means, self._linear_model, self._contrasts)
+        t = estimates.contrasts[self.is_tested] / self._std_error
+        lower_quartile, upper_quartile = np.quantile(self.t, [0.25, 0.75], axis=0)
+        bandwidth = np.maximum(_MIN_BANDWIDTH, upper_quartile - lower_quartile)
+        return _Scaled(t, np.maximum(1 - ((t / bandwidth) ** 2).mean(axis=1), 0) ** 2)
 
 
 def check_one_scale(answer: Answer) -> Check:
     """Fail if unchanged genes differ between the groups. The figure is in standard errors."""
     table = answer.table
-    if answer.normalisation.is_fitted:
-        return Check.passing(np.nan, "The size factors put the samples on one scale.")
-    message = warning_about_normalisation(table, answer.columns.columns, answer.small_subset)
-    if message:
-        return Check.failing(np.nan, message)
-    if not table.design.one_colour or ValueSummary(answer.small_subset.y).look_like_log_ratios:
+    normalisation = answer.normalisation
+    if normalisation.column is not None:
+        return Check.not_made("the size factors are taken as they were given")
+    if normalisation.by_normalizers:
+        message = warning_about_normalisation(table, answer.columns.columns, answer.small_subset)
+        if message:
+            return Check.failing(np.nan, message)
+    looks_like_ratios = ValueSummary(answer.small_subset.y).look_like_log_ratios
+    if not table.design.one_colour or (normalisation.by_normalizers and looks_like_ratios):
         return Check.passing(np.nan, f"Nothing says that the {nouns.samples} were not normalised.")
 
-    genes = answer.fit.model.genes[answer.log_values.is_in_subset]
-    change = answer.results["log_fold_change"].to_numpy()[genes]
-    std_error = answer.results["std_error"].to_numpy()[genes]
-    intensity = answer.results["mean_intensity"].to_numpy()[genes]
-    if answer.contrast.joint:
-        t = _t_statistics(answer, answer.log_values.subset)
-    else:
-        t = (change / std_error)[:, None]
-    is_tested = ~np.isnan(t).any(axis=1)
-    if is_tested.sum() < _MIN_GENES:
+    subset = answer.log_values.subset
+    scaler = _Scaler(answer)
+    if len(scaler.t) < MIN_GENES:
         return Check.not_made(f"too few {nouns.genes}")
+    # Normalising takes time, which well-centred data are spared.
+    expression = Segments(subset.n_values).mean(subset.y)[scaler.is_tested]
+    off_centre = _off_centre(scaler.t, expression)
+    if off_centre < _CLEAR_MOVE / 2:
+        return Check.passing(off_centre, "The commonest change is about 0.")
 
-    if answer.normalisation.by_normalizers:
-        stretch = _check_stretch(change[is_tested], std_error[is_tested], intensity[is_tested])
-        if stretch is not None:
-            return stretch
-    return _check_shift(answer, t[is_tested])
+    as_given = scaler.scaled(subset)
+    offsets = _ratio_offsets(subset)
+    by_ratios = scaler.scaled(replace(subset, y=subset.y - offsets[subset.array]))
+    if normalisation.by_normalizers:
+        by_quantiles = scaler.scaled(_quantile_normalised(subset))
+        if by_quantiles.beats(as_given) and by_quantiles.beats(by_ratios):
+            move = by_quantiles.move_from(as_given)
+            return Check.failing(move, _describe_stretch(move))
+    move = by_ratios.move_from(as_given)
+    if by_ratios.beats(as_given):
+        return Check.failing(move, _describe_shift(answer, offsets, move))
+    return Check.passing(move, f"Normalising would not leave clearly more {nouns.genes} unchanged.")
 
 
-def _check_stretch(change: Floats, std_error: Floats, intensity: Floats) -> Check | None:
-    """Return a failure if the commonest change differs between dim and bright genes."""
-    if np.isnan(std_error + intensity).any():
-        return None
-    dim, _, _, bright = np.array_split(np.argsort(intensity), 4)
-    dim_lower, dim_upper = np.quantile(change[dim], [0.25, 0.75])
-    bright_lower, bright_upper = np.quantile(change[bright], [0.25, 0.75])
-    middle_halves_overlap = max(dim_lower, bright_lower) < min(dim_upper, bright_upper)
-    if middle_halves_overlap:
-        return None
+def _off_centre(t: Floats, expression: Floats) -> float:
+    """Return the commonest t among the dim genes or among the bright, whichever is the larger.
 
-    typical_error = max(np.median(std_error[dim]), np.median(std_error[bright]))
-    dim_mode = _mode(change[dim] / typical_error)
-    bright_mode = _mode(change[bright] / typical_error)
-    if abs(bright_mode - dim_mode) < _CLEAR_STRETCH:
-        return None
+    The commonest is the middle of the shortest interval that holds half of them.
+    """
+    largest = 0.0
+    for genes in np.array_split(np.argsort(expression), 2):
+        ordered = np.sort(t[genes], axis=0)
+        half = len(ordered) // 2
+        start = np.argmin(ordered[half:] - ordered[:-half], axis=0)
+        modes = ordered[start + half // 2, np.arange(t.shape[1])]
+        largest = max(largest, float(np.sqrt(np.mean(modes**2))))
+    return largest
+
+
+def _ratio_offsets(subset: ArrayMeans) -> Floats:
+    """Return each unit's offset by ratio normalisation; zeros if some share no gene with others."""
+    values = subset.small_subset().dense()
+    is_in_use = ~np.isnan(values).all(axis=0)
+    offsets = np.zeros(subset.n_arrays)
+    if not linked_sets(~np.isnan(values[:, is_in_use])).any():
+        offsets[is_in_use] = fit_ratios(values[:, is_in_use]).offsets
+    return offsets
+
+
+def _quantile_normalised(subset: ArrayMeans) -> ArrayMeans:
+    """Give the values of every unit the same distribution."""
+    order = np.lexsort([subset.y, subset.array])
+    n_values = subset.genes_per_array()
+    by_unit = np.split(subset.y[order], np.cumsum(n_values[n_values > 0])[:-1])
+    target = mean_quantiles(by_unit, len(subset))
+    y = subset.y.copy()
+    y[order] -= np.concatenate(
+        [np.interp(each, *quantile_shifts(each, target)) for each in by_unit]
+    )
+    return replace(subset, y=y)
+
+
+def _describe_stretch(move: float) -> str:
     how = advice("with BetweenArrayNormalizer('quantile').", "with --normalize quantile.")
-    return Check.failing(
-        abs(bright_mode - dim_mode),
-        f"The groups are not on one scale: the commonest change is {dim_mode * typical_error:.2g} "
-        f"among the dimmest {nouns.genes} and {bright_mode * typical_error:.2g} among the "
-        "brightest, as if one group's values were stretched. No offset mends that. Normalise the "
-        f"{nouns.samples} {how}",
+    return (
+        "The groups are not on one scale: the commonest change differs between dim and bright "
+        f"{nouns.genes}, as if one group's values were stretched. That moves a typical "
+        f"{nouns.gene}'s t by {move:.2g}, and no offset mends it. Normalise the {nouns.samples} "
+        f"{how}"
     )
 
 
-def _check_shift(answer: Answer, t: Floats) -> Check:
-    """Fail if the (n_genes, n_contrasts) t are off centre, and normalising would centre them.
-
-    Real changes that run one way move the median t too. So the verdict rests on the offsets that
-    the genes which change least would give the arrays.
-    """
-    subset = answer.log_values.subset
-    centres = np.array([[np.median(column), _mode(column)] for column in t.T])
-    # Over several contrasts, the root mean square is what moves F.
-    off_centre = float(np.sqrt((centres**2).mean(axis=0)).max())
-    offsets = None if off_centre < _SUSPECT_SHIFT else _ratio_offsets(subset)
-    if offsets is None:
-        return Check.passing(off_centre, "The commonest change is about 0.")
-
-    normalised = replace(subset, y=subset.y - offsets[subset.array])
-    shifts = np.nanmedian(_t_statistics(answer, subset) - _t_statistics(answer, normalised), axis=0)
-    shift = float(np.sqrt(np.mean(shifts**2)))
-    # The offsets are uncertain if genes are few, or if nearly all change and none marks the zero.
-    lower_quartile, upper_quartile = np.quantile(t, [0.25, 0.75])
-    uncertainty = (upper_quartile - lower_quartile) * max(6 / np.sqrt(len(t)), _MIN_UNCERTAINTY)
-    is_small = shift < max(_CLEAR_SHIFT, uncertainty)
-    would_not_centre = (shifts @ centres).max() / len(shifts) < _SUSPECT_SHIFT * shift
-    if is_small or would_not_centre:
-        return Check.passing(
-            shift, f"The {nouns.genes} that change least agree on the {nouns.samples}' scale."
-        )
-    return Check.failing(shift, _describe_shift(answer, offsets, shift))
-
-
-def _describe_shift(answer: Answer, offsets: Floats, shift: float) -> str:
+def _describe_shift(answer: Answer, offsets: Floats, move: float) -> str:
     """Say which units lie high and which low, what that does, and how to mend it."""
     labels = answer.fit.units.labels
     middle = (offsets.max() + offsets.min()) / 2
@@ -123,50 +178,13 @@ def _describe_shift(answer: Answer, offsets: Floats, shift: float) -> str:
         how = advice("with BetweenArrayNormalizer('ratio').", "with --normalize ratio.")
         cure = f"Normalise the {nouns.samples} {how}"
     else:
-        cure = "Unless that is meant, drop the design's size factors."
+        cure = (
+            f"So many {nouns.genes} change that the size factors are in doubt. Give the design a "
+            f"column 'size_factor', from {nouns.genes} that are known not to change."
+        )
     return (
         f"The groups are not on one scale: the {nouns.genes} that change least lie higher on "
         f"{listing(labels[offsets > middle])} than on {listing(labels[offsets < middle])}. "
-        f"{subject} moves a typical {nouns.gene}'s t by {shift:.2g}, so unchanged {nouns.genes} "
+        f"{subject} moves a typical {nouns.gene}'s t by {move:.2g}, so unchanged {nouns.genes} "
         f"will be called. {cure}"
     )
-
-
-def _t_statistics(answer: Answer, subset: ArrayMeans) -> Floats:
-    """Return t as (n_genes, n_contrasts), with several contrasts made orthonormal."""
-    model = answer.fit.model
-    contrasts = model.contrast_matrix(answer.contrast)
-    if answer.contrast.joint:
-        _, singular_values, basis = np.linalg.svd(contrasts, full_matrices=False)
-        contrasts = basis[singular_values > 1e-8 * singular_values[0]]
-    estimates = estimate_contrasts(subset, model.linear_model, contrasts)
-    variances = model.variances.select(answer.log_values.is_in_subset)
-    variance, _ = sampling_variance(estimates, variances)
-    if answer.contrast.joint:
-        variance = variance.mean(axis=1, keepdims=True)
-    return estimates.contrasts / np.sqrt(np.where(variance > 0, variance, np.nan))
-
-
-def _mode(values: Floats) -> float:
-    """Return the peak of a biweight kernel density, by mean shifts from the densest quarter."""
-    values = np.sort(values)
-    quarter = len(values) // 4
-    densest_start = np.argmin(values[quarter:] - values[:-quarter])
-    mode = values[densest_start + quarter // 2]
-    for _ in range(_N_MEAN_SHIFTS):
-        start, stop = np.searchsorted(values, [mode - _MODE_BANDWIDTH, mode + _MODE_BANDWIDTH])
-        near = values[start:stop]
-        weights = (1 - ((near - mode) / _MODE_BANDWIDTH) ** 2) ** 2 + 1e-12
-        mode = np.average(near, weights=weights)
-    return float(mode)
-
-
-def _ratio_offsets(subset: ArrayMeans) -> Floats | None:
-    """Return each unit's offset by ratio normalisation; None if some share no gene with others."""
-    values = subset.small_subset().dense()
-    is_in_use = ~np.isnan(values).all(axis=0)
-    if linked_sets(~np.isnan(values[:, is_in_use])).any():
-        return None
-    offsets = np.zeros(subset.n_arrays)
-    offsets[is_in_use] = fit_ratios(values[:, is_in_use]).offsets
-    return offsets

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
+from scipy.stats import median_abs_deviation
 
 from ..._core.linear.distances import mean_squared_differences, standardise_genes
 from ..._core.types import Floats
@@ -11,10 +12,11 @@ from ..._messages import listing, show
 from ..._vocabulary import nouns
 from .answer import MIN_GENES, Answer, Check
 
-# A stranger can be told only if a subject's arrays are usually this correlated.
-_MIN_USUAL_CORRELATION = 0.4
-# Two arrays are strangers if their correlation is clearly below this share of the usual one.
+# Two arrays are strangers if their correlation is below this share of the usual one in a subject.
+# The check fails if some fall short of the usual one by this many standard deviations of true
+# strangers' correlations. Genes move together, so their number would not tell how far chance goes.
 _SHARE_FOR_STRANGERS = 0.25
+_MIN_Z = 4.0
 
 
 def check_subject_labels(answer: Answer) -> Check:
@@ -27,19 +29,26 @@ def check_subject_labels(answer: Answer) -> Check:
         return Check.not_made("there are no subjects")
     correlation, n_shared = _correlations(answer)
     same_subject = subject[:, None] == subject
-    is_compared = same_subject & (n_shared >= MIN_GENES) & ~np.eye(len(subject), dtype=bool)
-    usual = np.quantile(correlation[is_compared], 0.75) if is_compared.any() else 0.0
-    if usual < _MIN_USUAL_CORRELATION:
-        return Check.not_made(
-            f"a subject's {nouns.samples} are not alike enough to tell a stranger"
-        )
+    is_known = (n_shared >= MIN_GENES) & ~np.eye(len(subject), dtype=bool)
+    is_compared = is_known & same_subject
+    too_unlike = f"a subject's {nouns.samples} are not alike enough to tell a stranger"
+    if not is_compared.any() or not (is_known & ~same_subject).any():
+        return Check.not_made(too_unlike)
 
-    limit = _SHARE_FOR_STRANGERS * usual - 2 / np.sqrt(np.maximum(n_shared, 1))
-    are_strangers = is_compared & (correlation < limit)
+    # On Fisher's scale, chance moves all correlations alike.
+    fisher_z = np.arctanh(np.clip(correlation, -0.999, 0.999))
+    usual = np.quantile(correlation[is_compared], 0.75)
+    by_chance = median_abs_deviation(fisher_z[is_known & ~same_subject], scale="normal")
+    clearly_less = np.tanh(np.quantile(fisher_z[is_compared], 0.75) - _MIN_Z * by_chance)
+    if clearly_less < 0:
+        return Check.not_made(too_unlike)
+
+    are_strangers = is_compared & (correlation < _SHARE_FOR_STRANGERS * usual)
     _, person = connected_components(same_subject & ~are_strangers, directed=False)
     figure = correlation[is_compared].min() / usual
     split_subjects = [code for code in np.unique(subject) if np.ptp(person[subject == code]) > 0]
-    if not split_subjects:
+    least_correlation = correlation[is_compared & (person[:, None] != person)].min(initial=1)
+    if least_correlation >= clearly_less:
         return Check.passing(figure, f"The {nouns.samples} of each subject look like one person's.")
 
     in_example = subject == split_subjects[0]

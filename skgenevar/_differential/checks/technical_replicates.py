@@ -4,41 +4,48 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._core.linear.distances import Neighbours, variance_beyond_noise
+from ..._core.types import Bools, Ints
 from ..._messages import option, show
 from ..._vocabulary import nouns
-from .answer import Answer, Check
+from .answer import MIN_GENES, Answer, Check
 from .copied_array import list_pairs
+from .noisy_array import noisy_arrays
 
-# Distances to the nearest replicate, over the usual distance. Below the first, most arrays come in
-# pairs. A single pair has to be below the second.
-_MAX_DISTANCE_IF_ALL_PAIRED = 0.2
+# Distances to the nearest replicate, over the usual distance. In the public cohorts their median
+# is never below 0.28, and a single one is never below 0.1.
+_MAX_DISTANCE_IF_MOST_ARE_PAIRED = 0.2
 _MAX_DISTANCE_OF_ONE_PAIR = 0.04
+# A variance of log2 values, which is a coefficient of variation of 2%. Even two cultures of one
+# yeast strain differ by more.
+_LEAST_BIOLOGICAL_VARIANCE = 0.03**2
 
 
 def check_technical_replicates(answer: Answer) -> Check:
-    """Fail if some replicates are far more alike than the others.
+    """Fail if some replicates are far more alike than the others, or differ by counting alone.
 
     The figure is the median distance to the nearest replicate, over the usual distance.
     """
+    are_replicates = answer.are_replicates
     neighbours = answer.neighbours
-    arrays = np.flatnonzero(~np.isnan(neighbours.nearest_distance))
-    usual_distance = np.median(neighbours.upper_median_distance[arrays]) if len(arrays) else 0
-    if usual_distance == 0:
+    is_sound = ~noisy_arrays(answer)
+    if not is_sound.all():
+        # Beside a noisy array, any two others would look alike.
+        are_replicates = are_replicates & np.outer(is_sound, is_sound)
+        neighbours = answer.neighbours_among(are_replicates)
+    distance = neighbours.relative_distance()
+    if np.isnan(distance).all():
         return Check.not_made(f"too few {nouns.genes}, or {nouns.samples} of one condition")
 
-    distance = neighbours.nearest_distance[arrays] / usual_distance
-    figure = float(np.median(distance))
-    margin = np.exp(3 * neighbours.log_std_error)
-    if figure * margin < _MAX_DISTANCE_IF_ALL_PAIRED:
-        limit = _MAX_DISTANCE_IF_ALL_PAIRED
-    else:
-        limit = _MAX_DISTANCE_OF_ONE_PAIR / margin
-    repeated = arrays[distance < limit]
-    if len(repeated) == 0:
+    figure = float(np.nanmedian(distance))
+    pairs = _pairs_within_noise(answer, are_replicates)
+    finding = "differ by little more than the noise of counting, like lanes of one library"
+    if len(pairs) == 0:
+        pairs = _close_pairs(neighbours)
+        finding = "are far more alike than other replicates, like repeats of one sample"
+    if len(pairs) == 0:
         return Check.passing(figure, f"No {nouns.samples} look like repeats of one sample.")
 
-    pairs = np.sort(np.column_stack([repeated, neighbours.nearest[repeated]]), axis=1)
-    names = list_pairs(answer.table.arrays, np.unique(pairs, axis=0).tolist())
     if answer.arrays.subject is None:
         cure = (
             f"add a column that names the source of each {nouns.sample}, and pass it as "
@@ -48,6 +55,38 @@ def check_technical_replicates(answer: Answer) -> Check:
         cure = f"give them one label in {show(answer.arrays.subject_name)}"
     return Check.failing(
         figure,
-        f"The {nouns.samples} {names} are far more alike than other replicates, like repeats of "
-        f"one sample, which makes the p-values too small. If they are, {cure}.",
+        f"The {nouns.samples} {list_pairs(answer.table.arrays, pairs.tolist())} {finding}, which "
+        f"makes the p-values too small. If they are, {cure}. A condition needs two such sources.",
     )
+
+
+def are_mostly_repeats(neighbours: Neighbours) -> bool:
+    """Return whether most arrays have a replicate that is far nearer than is usual."""
+    distance = neighbours.relative_distance()
+    limit = _MAX_DISTANCE_IF_MOST_ARE_PAIRED / neighbours.margin
+    return bool(np.count_nonzero(distance < limit) > np.count_nonzero(distance >= limit))
+
+
+def _close_pairs(neighbours: Neighbours) -> Ints:
+    """Return the (n_pairs, 2) arrays that are far nearer than replicates usually are."""
+    if are_mostly_repeats(neighbours):
+        limit = _MAX_DISTANCE_IF_MOST_ARE_PAIRED
+    else:
+        limit = _MAX_DISTANCE_OF_ONE_PAIR / neighbours.margin
+    close = np.flatnonzero(neighbours.relative_distance() < limit)
+    return np.unique(np.sort(np.column_stack([close, neighbours.nearest[close]]), axis=1), axis=0)
+
+
+def _pairs_within_noise(answer: Answer, are_replicates: Bools) -> Ints:
+    """Return the pairs that clearly have no biological variance, if the family knows its noise.
+
+    Noise keeps the lanes of a shallow library apart, so their plain distance does not show them.
+    """
+    measured = answer.family.values_with_known_noise()
+    if measured is None:
+        return np.zeros((0, 2), dtype=int)
+    variance, upper_limit, n_shared = variance_beyond_noise(measured, _LEAST_BIOLOGICAL_VARIANCE)
+    is_compared = np.triu(are_replicates & (n_shared >= MIN_GENES), 1)
+    usual = np.median(variance[is_compared]) if is_compared.any() else 0.0
+    limit = max(_MAX_DISTANCE_OF_ONE_PAIR * usual, _LEAST_BIOLOGICAL_VARIANCE)
+    return np.argwhere(is_compared & (upper_limit < limit))

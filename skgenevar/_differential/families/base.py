@@ -26,7 +26,7 @@ SUBSET_GENES = 3000
 class LogValues(NamedTuple):
     """The data as log2 values with variances, which is how the checks see every kind of data."""
 
-    by_array: ArrayMeans  # All the model's genes, before repeats were pooled.
+    by_array: ArrayMeans  # All the model's genes, without pooling or variance factors.
     subset: ArrayMeans  # Some of those genes, with a value for each unit.
     is_in_subset: Bools  # (n_genes,)
 
@@ -34,7 +34,6 @@ class LogValues(NamedTuple):
 class Normalisation(NamedTuple):
     """How the arrays come to be on one scale, which decides what a check can advise."""
 
-    is_fitted: bool = False  # Whether the family estimates it, so that it needs no check.
     by_normalizers: bool = True  # Whether the package's normalisers can change it.
     column: Hashable = None  # The column of the design that gives it, if any does.
 
@@ -138,6 +137,10 @@ class Family(ABC):
     def normalisation(self, design: pd.DataFrame) -> Normalisation:
         """Say how the arrays come to be on one scale. By default the user has normalised them."""
         return Normalisation()
+
+    def values_with_known_noise(self) -> ArrayMeans | None:
+        """Return precise genes on each array, with the variances of measuring alone, if known."""
+        return None
 
     def plexes(self) -> tuple[Ints, ...]:
         """Return the sets of units that were found to lack genes together."""

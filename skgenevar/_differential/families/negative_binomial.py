@@ -62,6 +62,8 @@ _MIN_DISPERSION_SHARE = 0.25
 # An unbounded change is not tested if its root at no change is below this. Both sides of the
 # contrast are then all zero, and every change fits alike.
 _FLAT_ROOT = 0.3
+# So many of the largest counts tell Poisson noise from biological variance about as well as all.
+_N_PRECISE_GENES = 300
 
 
 class NegativeBinomial(Family):
@@ -168,13 +170,20 @@ class NegativeBinomial(Family):
         large = by_unit.select(is_in_subset)
         is_in_subset[is_in_subset] = systematic_subset(SUBSET_GENES, deviance, large)
         subset = by_unit.select(is_in_subset)
-        array_factors = fit.dispersion_factors[self._units.unit_of_array]
+        array_factors = np.ones(self._by_array.n_arrays)
         return LogValues(_log_counts(self._by_array, fit, array_factors), subset, is_in_subset)
 
     def normalisation(self, design: pd.DataFrame) -> Normalisation:
         """Say whether the size factors were estimated, or given in a column of the design."""
         column = size_factor_column(design)
-        return Normalisation(is_fitted=column is None, by_normalizers=False, column=column)
+        return Normalisation(by_normalizers=False, column=column)
+
+    def values_with_known_noise(self) -> ArrayMeans:
+        """Return the largest counts' logarithms, with their Poisson variances."""
+        totals = self._by_array.totals()
+        counts = self._by_array.select(totals >= np.sort(totals)[-_N_PRECISE_GENES:][0])
+        precision = counts.in_use() * (counts.counts + 0.5) * LN2**2
+        return ArrayMeans.from_dense(counts.log_counts(), precision)
 
 
 def _has_large_counts(fit: CountFit) -> Bools:
