@@ -152,15 +152,16 @@ def require_replicates(table: Table, means: ArrayMeans, arrays: Units) -> None:
             f"{nouns.sample}(s)"
         )
         cure = f"Give fewer covariates, or add {nouns.samples}."
+    elif n_arrays <= model.design.shape[1]:
+        group = "condition" if table.kind.is_one_colour else "comparison"
+        cause = f"no {group} has more than one"
+        cure = f"Add {nouns.a_sample} that repeats one."
     else:
         cause = (
             f"no {nouns.gene} is on two of the table's {n_arrays} {nouns.sample}(s) that repeat a "
             "comparison"
         )
-        cure = (
-            f"Add {nouns.a_sample} that repeats one, and check that {nouns.samples} share their "
-            "'gene' labels."
-        )
+        cure = f"Check that the {nouns.samples} share their 'gene' labels."
     has_replicate_spots = table.cells.df > 0
     if has_replicate_spots and n_arrays == 1:
         cure = f"If the replicates are separate {nouns.samples}, name their column 'array'."
