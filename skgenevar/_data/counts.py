@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._assumptions import assume
 from .._core.negative_binomial.counts import Counts
-from .._core.negative_binomial.size_factors import size_factors
+from .._core.negative_binomial.size_factors import size_factors, with_new_size_factors
 from .._core.types import Floats
 from .._frames.names import COUNT, fold
 from .._messages import advice, listing, option, show, warn
@@ -131,7 +131,18 @@ def counts_of(experiment: Experiment) -> Counts:
     """
     require_values(experiment)
     _check_counts(experiment)
-    return Counts(value_matrix(experiment), _size_factors(experiment))
+    are_given = size_factor_column(array_frame(experiment)) is not None
+    return Counts(value_matrix(experiment), _size_factors(experiment), has_given_factors=are_given)
+
+
+def with_weights(counts: Counts, weights: Floats) -> Counts:
+    """Return the counts with these (n_genes, n_arrays) precision weights.
+
+    Only the weights' ratios matter, since Poisson's variance sets the scale. Counts of weight 0
+    take no part in the size factors.
+    """
+    weighted = replace(counts, weights=weights / weights.mean(where=weights > 0))
+    return weighted if weights.all() else with_new_size_factors(weighted)
 
 
 def as_logs(experiment: Experiment, counts: Counts) -> Experiment:

@@ -44,7 +44,7 @@ def fit_gene_model(family: Family, contrast: Contrast, weights: Weights = "auto"
     family.weigh_arrays()
 
     # 2. Units. The repeats of one subject under one condition are pooled into one value.
-    units = arrays.with_repeats_pooled(contrast)
+    units = arrays.with_repeats_pooled(contrast, always=family.sums_repeats)
     family.pool_repeats(units)
 
     # 3. Linear model. It has the conditions, the covariates, and the correlation within subjects.

@@ -129,7 +129,8 @@ class DifferentialExpression(TableEstimator):
     size_factors_ : dict
         For counts: each array's, with a geometric mean of 1.
     subject_correlation_ : float
-        A typical gene's correlation between arrays of one subject.
+        A typical gene's correlation between arrays of one subject. It is 0 if each subject's
+        counts were summed into one library.
     detection_ : object or None
         If missing values were read as informative: ``detection_.chance(level)`` is the probability
         of observing that log2 value on each array, and ``detection_.weight`` is the weight of a

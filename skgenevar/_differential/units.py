@@ -61,18 +61,19 @@ class Units:
         loading = None if self.subject is None else self.design.orientation()
         return LinearModel(basis, np.ones(len(basis)), self.subject, loading)
 
-    def with_repeats_pooled(self, contrast: Contrast) -> Units:
-        """Return the units for this contrast, given that these units are single arrays."""
+    def with_repeats_pooled(self, contrast: Contrast, *, always: bool) -> Units:
+        """Return the units for this contrast, given that these units are single arrays.
+
+        If the pooled units would be independent, the strata within and between subjects can do
+        the pooling instead, and weigh each unit by its number of repeats. `always` declines that.
+        """
         if self.subject is None:
             return self
         keys = np.column_stack([self.design.comparison, self.subject])
         _, first_array, unit = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         unit = unit.ravel()
         n_units = len(first_array)
-        has_no_repeats = n_units == len(keys)
-        # If each subject has one condition, the strata within and between subjects do the pooling.
-        has_one_unit_per_subject = n_units == self.subject.max() + 1
-        if has_no_repeats or has_one_unit_per_subject:
+        if n_units == len(keys):
             return self
 
         repeats = Repeats(unit, self.linear_model())
@@ -94,9 +95,12 @@ class Units:
         if pooled.has_both_strata():
             return pooled
         # Too few units are paired to estimate their correlation, so they count as independent.
-        if with_units_as_subjects.has_both_strata():
-            return with_units_as_subjects
-        return self
+        if always and pooled.linear_model().design.shape[1] < n_units:
+            return replace(pooled, subject=None)
+        has_one_unit_per_subject = n_units == self.subject.max() + 1
+        if has_one_unit_per_subject or not with_units_as_subjects.has_both_strata():
+            return self
+        return with_units_as_subjects
 
     def has_both_strata(self) -> bool:
         """Return whether a complete gene has degrees of freedom within and between subjects."""

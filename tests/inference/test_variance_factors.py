@@ -44,7 +44,7 @@ def test_copies_of_a_gene_are_worth_one_gene(n_distinct, n_covariates):
 def test_groups_of_two_whose_genes_move_together_keep_nearly_equal_weights(family):
     design = arrays(condition="aabbccddeeff")
     spreads = []
-    for seed in range(6):
+    for seed in range(15):
         noise = in_modules(12, 4, seed)
         if family == "counts":
             data = Experiment(counts_for(design, 600, seed, changes=noise), design, scale="counts")

@@ -22,7 +22,7 @@ every_layout = pytest.mark.parametrize("layout", LAYOUTS)
 
 
 # The families that do not hold to every invariant yet.
-PENDING = ["missing", "counts"]
+PENDING = ["missing"]
 
 
 @pytest.fixture(params=[name for name in FAMILIES if name not in PENDING])

@@ -35,6 +35,9 @@ RESULTS_CHANGED = {
     "GenewiseVarianceRegressor",
     "GeneZScoreTransformer",
 }
+# The size factors and the first fit of counts have been corrected since. A new fit goes through
+# them, and so do the counts that a saved curve is asked to score.
+BEFORE_CORRECTED_COUNTS = "0.3.0-counts"
 GENE_TESTS = [
     path for path in SAVED if path.stem == "DifferentialExpression" and path.parent.name != "0.1.0"
 ]
@@ -48,6 +51,14 @@ def load(path):
     """Return the saved model, its table, and the output that it gave."""
     with np.load(path.with_name("outputs.npz")) as outputs:
         return joblib.load(path), pd.read_csv(path.with_name("table.csv")), outputs[path.stem]
+
+
+def assert_gives_what_it_gave(path, model, table, expected):
+    found = output(model, table)
+    if path.parent.name == BEFORE_CORRECTED_COUNTS and hasattr(model, "predict"):
+        assert found[-1] == pytest.approx(expected[-1], abs=0.02)  # The score.
+        found[-1] = expected[-1]
+    assert_allclose(found, expected, rtol=1e-9, atol=1e-12)
 
 
 def names_in_pickle(model):
@@ -66,7 +77,7 @@ def names_in_pickle(model):
 @pytest.mark.parametrize("path", SAVED, ids=name_of)
 def test_a_saved_model_gives_what_it_gave(path):
     model, table, expected = load(path)
-    assert_allclose(output(model, table), expected, rtol=1e-9, atol=1e-12)
+    assert_gives_what_it_gave(path, model, table, expected)
 
 
 @pytest.mark.parametrize("path", SAVED, ids=name_of)
@@ -76,7 +87,7 @@ def test_saved_again_it_names_only_public_classes_and_gives_the_same(path):
         is_public = module == "skgenevar" and name in skgenevar.__all__
         assert is_public or module.split(".")[0] == "numpy", (module, name)
     again = pickle.loads(pickle.dumps(model))
-    assert_allclose(output(again, table), expected, rtol=1e-9, atol=1e-12)
+    assert_gives_what_it_gave(path, again, table, expected)
 
 
 @pytest.mark.parametrize("path", SAVED, ids=name_of)
@@ -86,7 +97,8 @@ def test_fitted_again_it_gives_what_a_new_model_gives(path):
     model.fit(*arguments(model, table))
     assert model.__getstate__()["attributes"].keys() == fresh.__getstate__()["attributes"].keys()
     assert_allclose(output(model, table), output(fresh, table), rtol=1e-12)
-    if path.parent.name >= RESULTS_UNCHANGED_SINCE and path.stem not in RESULTS_CHANGED:
+    has_changed = path.stem in RESULTS_CHANGED or path.parent.name == BEFORE_CORRECTED_COUNTS
+    if path.parent.name >= RESULTS_UNCHANGED_SINCE and not has_changed:
         assert_allclose(output(model, table), saved_output, rtol=1e-4, atol=1e-5)
 
 

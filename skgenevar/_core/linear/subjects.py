@@ -14,7 +14,7 @@ from scipy.special import digamma
 
 from ..types import Floats
 from .array_means import ArrayMeans
-from .linear_model import LinearModel, orthonormal_basis
+from .linear_model import ChunkFit, LinearModel, orthonormal_basis
 
 _MAX_SUBJECT_RATIO = 1e4
 
@@ -37,6 +37,32 @@ class Strata:
         """Return the strata of independent arrays, whose residuals all count as within."""
         zeros = np.zeros(len(rss))
         return cls(rss, df, zeros, zeros, np.ones(len(rss)))
+
+    @classmethod
+    def by_difference(
+        cls,
+        rss_within: Floats,
+        df_within: Floats,
+        rss_total: Floats,
+        df_total: Floats,
+        subject_squares: Floats,
+    ) -> Strata:
+        """Return the strata, given the fits with fixed subjects and with none.
+
+        `subject_squares` is what σ²_s = 1 adds to the expected `rss_total`.
+        """
+        df_between = df_total - df_within
+        has_between = df_between > 0
+        difference = rss_total - rss_within
+        rss_between = np.where(has_between & (difference > 1e-12 * rss_total), difference, 0.0)
+
+        # A gene with no degree of freedom between subjects is tested on the prior, at the usual k.
+        usual_size = 1.0
+        if has_between.any():
+            usual_size = subject_squares[has_between].sum() / df_between.sum()
+        subject_size = np.full(len(df_between), usual_size)
+        subject_size[has_between] = subject_squares[has_between] / df_between[has_between]
+        return cls(rss_within, df_within, rss_between, df_between, subject_size)
 
     def subject_ratio(self) -> float:
         """Estimate a typical gene's σ²_s / σ²_w.
@@ -70,19 +96,7 @@ def split_residuals(means: ArrayMeans, model: LinearModel) -> Strata:
         rss_total[fit.genes] = fit.rss()
         df_total[fit.genes] = fit.df()
         subject_squares[fit.genes] = fit.expected_subject_squares()
-
-    df_between = df_total - df_within
-    has_between = df_between > 0
-    difference = rss_total - rss_within
-    rss_between = np.where(has_between & (difference > 1e-12 * rss_total), difference, 0.0)
-
-    # A gene with no degree of freedom between subjects is tested on the prior, at the usual k.
-    usual_size = 1.0
-    if has_between.any():
-        usual_size = subject_squares[has_between].sum() / df_between.sum()
-    subject_size = np.full(len(means), usual_size)
-    subject_size[has_between] = subject_squares[has_between] / df_between[has_between]
-    return Strata(rss_within, df_within, rss_between, df_between, subject_size)
+    return Strata.by_difference(rss_within, df_within, rss_total, df_total, subject_squares)
 
 
 def with_subject_columns(model: LinearModel) -> LinearModel:
@@ -100,6 +114,24 @@ def within_subjects(model: LinearModel) -> LinearModel:
     design_means = z.T @ model.design / (z**2).sum(axis=0)[:, None]
     design = orthonormal_basis(model.design - z @ design_means)
     return replace(model, design=design, subject_ratio=np.inf)
+
+
+def leverage_within_subjects(fit: ChunkFit, model: LinearModel) -> Floats:
+    """Return the (n_genes, n_arrays) hat values of a fit under `within_subjects`.
+
+    They are w z² / Σ w z² + w dᵀ C d. The sum is over the array's subject, d is the array's row of
+    the design less the subject's weighted mean, and C is the covariance of the coefficients.
+    """
+    assert model.subject is not None
+    assert model.subject_loading is not None
+    z = _dense_subject_matrix(model)
+    subject_weight = np.maximum(fit.weight @ z**2, 1e-300)
+    on_subject = model.subject_loading / subject_weight[:, model.subject]
+    # The shape is (n_genes, n_coefficients, n_arrays).
+    sums = ((fit.weight[:, None, :] * model.design.T) @ z)[:, :, model.subject]
+    centred = model.design.T - sums * on_subject[:, None, :]
+    from_design = np.einsum("gia,gia->ga", fit.covariance @ centred, centred)
+    return fit.weight * (model.subject_loading * on_subject + from_design)
 
 
 def subject_means(means: ArrayMeans, model: LinearModel) -> tuple[ArrayMeans, LinearModel]:

@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..curves.likelihood import DF_STEPS
 from ..linear.linear_model import ChunkFit, LinearModel, orthonormal_basis
-from ..linear.subjects import Strata, split_residuals
 from ..types import Floats
 from .counts import Counts, subset_by_total
 from .dispersion import DispersionCurve, fit_dispersion_curve
 from .likelihood import LN2, CountFit
+from .residuals import df_per_count, residual_strata
 
 # Tolerances on log μ: while the dispersion is being estimated, and for the final fit.
 _ROUGH_TOLERANCE = 0.2
@@ -60,29 +59,23 @@ class DispersionModel:
                 variance_scale * _MAX_RESCALING,
             )
 
-        # Newton's method starts from the weighted least squares fit to the log counts.
-        expression = counts.log_counts()
+        dispersion = self.within.at(abundance)
+        unfitted = np.empty((0, counts.n_arrays))
         start = CountFit(
-            counts,
-            self.within.at(abundance),
-            self.dispersion_factors,
-            variance_scale / LN2**2,
-            expression,
+            counts, dispersion, self.dispersion_factors, variance_scale / LN2**2, unfitted
         )
-        for genes, chunk in start.chunks(self.linear_model):
-            problem = replace(chunk.working_problem(expression[genes]), y=expression[genes])
-            expression[genes] -= ChunkFit(problem, self.linear_model).residuals()
+        start = replace(start, expression=fit_from_log_counts(start, self.linear_model))
         return start.maximised(self.linear_model, tolerance)
 
     def refitted(self, counts: Counts) -> DispersionModel:
         """Fit the genes once, and estimate the curves anew from their Pearson residuals."""
         fit = self.fit_genes(counts)
         abundance = counts.abundance()
-        strata = pearson_strata(fit, self.linear_model)
+        strata = residual_strata(fit, self.linear_model, "pearson")
 
         # Poisson's part of the variance of log y is 1/μ, averaged with the weights of the fit.
         expected = fit.expected_counts() + 1e-12
-        weight = np.where(fit.fitted_zeros(), 1e-12, 1) / (1 / expected + fit.dispersion[:, None])
+        weight = df_per_count(fit) / (1 / expected + fit.dispersion[:, None])
         poisson_variance = (weight / expected).sum(axis=1) / weight.sum(axis=1)
         assumed_variance = poisson_variance + fit.dispersion
 
@@ -106,13 +99,13 @@ class DispersionModel:
 
     def _variance_of_log_count(self, counts: Counts) -> Floats:
         """Return 1/m + φ, the variance of the natural log of a count at each gene's mean m."""
-        return counts.n_arrays / counts.totals() + self.within.at(counts.abundance())
+        return counts.in_use().sum(axis=1) / counts.totals() + self.within.at(counts.abundance())
 
 
 def subset_for_dispersion(counts: Counts) -> Counts:
     """Return enough genes to estimate what all genes share."""
-    max_genes = int(np.clip(_SUBSET_VALUES // counts.n_arrays, *_SUBSET_GENES))
-    return counts.select(subset_by_total(counts.counts, max_genes))
+    max_genes = int(np.clip(_SUBSET_VALUES // counts.arrays_in_use().sum(), *_SUBSET_GENES))
+    return counts.select(subset_by_total(counts.counts * counts.in_use(), max_genes))
 
 
 def fit_dispersion_model(counts: Counts, linear_model: LinearModel) -> DispersionModel:
@@ -129,55 +122,13 @@ def fit_dispersion_model(counts: Counts, linear_model: LinearModel) -> Dispersio
     return model
 
 
-def pearson_strata(fit: CountFit, model: LinearModel) -> Strata:
-    """Return Pearson's χ² of each gene, times its variance scale, split into strata.
-
-    Zeros that the design fits exactly leave no residual, and so no degree of freedom.
-    """
-    strata = split_residuals(fit.working_values(model), model)
-    share_of_df = 1 - fit.fitted_zeros().mean(axis=1)
-    return replace(
-        strata,
-        df_within=_rounded_df(share_of_df * strata.df_within),
-        df_between=_rounded_df(share_of_df * strata.df_between),
-    )
-
-
-def deviance_strata(fit: CountFit, model: LinearModel) -> Strata:
-    """Return each gene's residual deviance, from which its s² is estimated.
-
-    A count near 0 holds less than one degree of freedom, so df = Σ (1 − e^(−2μ)) (1 − leverage).
-    A deviance cannot be split into strata. So with subjects, Pearson's χ² within them is scaled by
-    the ratio of the deviance to the whole χ².
-    """
-    expected = fit.expected_counts()
-    df_per_count = -np.expm1(-2 * expected)
-    is_in_use = fit.counts.in_use()
-    deviance = np.zeros(len(expected))
-    pearson = np.zeros(len(expected))
-    df = np.zeros(len(expected))
+def fit_from_log_counts(fit: CountFit, model: LinearModel) -> Floats:
+    """Return the expression by weighted least squares on the log counts, as a starting point."""
+    expression = fit.counts.log_counts()
     for genes, chunk in fit.chunks(model):
-        expression = fit.expression[genes]
-        problem = chunk.working_problem(expression)
-        deviance[genes] = np.maximum(chunk.deviance(expression), 0)
-        pearson[genes] = (problem.weight * (problem.y - expression) ** 2).sum(axis=1)
-        if model.subject is None:
-            linear_fit = ChunkFit(problem, model)
-            residual_df = df_per_count[genes] * (is_in_use[genes] - linear_fit.leverage())
-            df[genes] = (linear_fit.df() > 0) * residual_df.sum(axis=1)
-
-    subject_matrix = model.subject_matrix()
-    if subject_matrix is None:
-        return Strata.without_subjects(deviance * (df > 0), _rounded_df(df))
-
-    strata = split_residuals(fit.working_values(model), model)
-    df_per_subject = -np.expm1(-2 * expected @ (subject_matrix != 0))
-    return replace(
-        strata,
-        rss_within=strata.rss_within * deviance / np.maximum(pearson, 1e-300),
-        df_within=_rounded_df(df_per_count.mean(axis=1) * strata.df_within),
-        df_between=_rounded_df(df_per_subject.mean(axis=1) * strata.df_between),
-    )
+        problem = replace(chunk.working_problem(expression[genes]), y=expression[genes])
+        expression[genes] -= ChunkFit(problem, model).residuals()
+    return expression
 
 
 def dispersion_working_values(counts: Counts, design: Floats) -> tuple[Floats, Floats]:
@@ -207,8 +158,3 @@ def dispersion_working_values(counts: Counts, design: Floats) -> tuple[Floats, F
 def dispersion_share(fit: CountFit) -> Floats:
     """Return φ / (1/μ + φ), the dispersion's share of each count's variance."""
     return 1 / (1 + 1 / (fit.expected_counts() * fit.dispersion[:, None]))
-
-
-def _rounded_df(df: Floats) -> Floats:
-    """Round to the steps that the prior's likelihood takes, and to at least 1 unless it is 0."""
-    return np.where(df > 0, np.maximum(np.round(df * DF_STEPS) / DF_STEPS, 1), 0.0)

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._compat.powered_counts import raised_to_power
 from ..linear.array_means import CHUNK_VALUES, ArrayMeans, Chunk
 from ..linear.linear_model import ChunkFit, LinearModel
 from ..types import Bools, Floats, Ints
@@ -29,10 +30,6 @@ _PSEUDOCOUNT = 0.01
 # An all-zero group is reported with the fold change at which it has this probability. That lies
 # inside its 95% interval.
 ZERO_GROUP_PROBABILITY = 0.2
-
-# The limits of the power in `with_bounded_influence`.
-_MIN_POWER = 0.1
-_READS_FOR_POWER_ONE = 3.0
 
 _MIN_WEIGHT = 1e-6
 _MAX_STEP = 1.5  # Of Newton's method, in the natural logarithm of an expected count.
@@ -48,7 +45,7 @@ class CountChunk(NamedTuple):
     ----------
     y, offset : (n_genes, n_arrays)
     slope : (n_genes, 1)
-        log 2, times the gene's power if its influence is bounded.
+        It is log 2, except in a model that release 0.3.0 saved.
     dispersion, precision : (n_genes, n_arrays or 1)
         φ, and each count's weight times its gene's variance scale.
     """
@@ -95,13 +92,13 @@ class CountChunk(NamedTuple):
             weight *= self.precision > 0
         return Chunk(np.arange(len(working)), np.arange(working.shape[1]), working, weight)
 
-    def deviance(self, expression: Floats) -> Floats:
-        """Return each gene's 2 Σ p (y log(y / μ) − (y + 1/φ) log((y + 1/φ) / (μ + 1/φ)))."""
+    def deviances(self, expression: Floats) -> Floats:
+        """Return each count's 2 p (y log(y / μ) − (y + 1/φ) log((y + 1/φ) / (μ + 1/φ)))."""
         y = self.y
         mean = self.expected_counts(expression)
         size = 1 / self.dispersion
         terms = y * np.log(y / mean) - (y + size) * np.log1p((y - mean) / (size + mean) + 1e-15)
-        return 2 * (self.precision * terms).sum(axis=1)
+        return 2 * self.precision * terms
 
     def deviance_kernel(self, expression: Floats) -> Floats:
         """Return the deviance up to a constant: 2 Σ p ((y + 1/φ) log(1 + φμ) − y log μ)."""
@@ -168,7 +165,7 @@ class CountFit:
         About the variance of the log2 of one of the gene's counts.
     expression : (n_genes, n_arrays)
     power, anchor : (n_genes,), optional
-        See `with_bounded_influence`.
+        Only a model that release 0.3.0 saved has them. See `_compat/powered_counts.py`.
     """
 
     counts: Counts
@@ -187,6 +184,16 @@ class CountFit:
             genes = slice(start, start + n_genes)
             yield genes, self._chunk(genes)
 
+    def select(self, genes: Ints) -> CountFit:
+        """Return these genes."""
+        return CountFit(
+            self.counts.select(genes),
+            self.dispersion[genes],
+            self.dispersion_factors,
+            self.variance_scale[genes],
+            self.expression[genes],
+        )
+
     def maximised(self, model: LinearModel, tolerance: float) -> CountFit:
         """Return the fit at the maximum of the likelihood, starting from this expression."""
         expression = np.empty(self.expression.shape)
@@ -200,19 +207,8 @@ class CountFit:
 
     def fitted_zeros(self) -> Bools:
         """Mark the zeros that the design fits exactly, as it does in an all-zero group."""
-        return self.expression < np.log2(10 * _PSEUDOCOUNT / self.counts.size_factors.sum())
-
-    def with_bounded_influence(self) -> CountFit:
-        """Limit the influence of a single high count, by raising each gene's counts to a power.
-
-        The power is λ = max(1 / (1 + φm), 3 / m), between 0.1 and 1, where m is the gene's least
-        expected count. Large counts are thus nearly logged, and small ones stay as they are.
-        The anchor is the gene's least expression, at which the power leaves the variance unchanged.
-        """
-        least_mean = self.expected_counts().min(axis=1)
-        poisson_share = 1 / (1 + self.dispersion * least_mean)
-        power = np.clip(np.maximum(poisson_share, _READS_FOR_POWER_ONE / least_mean), _MIN_POWER, 1)
-        return replace(self, power=power, anchor=self.expression.min(axis=1))
+        is_low = self.expression < np.log2(10 * _PSEUDOCOUNT / self.counts.depth())[:, None]
+        return is_low & self.counts.in_use()
 
     def coefficients(self, model: LinearModel) -> Floats:
         """Return β̂ as (n_genes, n_coefficients), with each all-zero group put at its bound.
@@ -243,26 +239,22 @@ class CountFit:
         return ArrayMeans.from_dense(y, weight)
 
     def _chunk(self, genes: slice) -> CountChunk:
-        """Return these genes with the pseudocount added, and raised to their power if any."""
+        """Return these genes with the pseudocount added."""
         counts = self.counts.select(genes)
         size_factors = counts.size_factors
-        y = counts.counts + _PSEUDOCOUNT * size_factors / size_factors.sum()
+        y = counts.counts + _PSEUDOCOUNT * size_factors / counts.depth()[:, None]
         offset = np.log(size_factors)
 
         factors = self.dispersion_factors
         if np.ptp(factors) == 0:
             factors = factors[:1]  # One column is enough, and quicker.
-        dispersion = self.dispersion[genes, None] * factors
+        dispersion: Floats = self.dispersion[genes, None] * factors
         weights = 1.0 if counts.weights is None else counts.weights
         precision = self.variance_scale[genes, None] * weights
 
         power: Floats = np.ones((len(y), 1))
         if self.power is not None and self.anchor is not None:
             power = self.power[genes, None]
-            # The transformed counts are rescaled so that at the anchor their variance is again
-            # μ + φμ², now with λ²φ for φ.
-            log_rescaling = (1 - power) * (LN2 * self.anchor[genes, None]) - 2 * np.log(power)
-            y = np.exp(offset + log_rescaling + power * (np.log(y + (1 - power) / 2) - offset))
-            offset = offset + log_rescaling
-            dispersion = dispersion * power**2
+            anchor = self.anchor[genes, None]
+            y, offset, dispersion = raised_to_power(y, offset, dispersion, power, anchor)
         return CountChunk(y, np.broadcast_to(offset, y.shape), LN2 * power, dispersion, precision)

@@ -16,6 +16,7 @@ from ..._frames.codes import recoded
 from ..._frames.labels import PLACEHOLDERS
 from ..._messages import advice, listing, warn
 from ..._vocabulary import nouns
+from ..counts import with_weights
 from ..experiment import holds_ratios
 from ..kind import Channels, DataKind, Declared
 from ..rules import Evidence, decide
@@ -149,10 +150,12 @@ def _counts_by_gene(columns: ExperimentColumns) -> Counts | None:
             f"Counts have one row for each {nouns.gene}. Make a new Experiment of them."
         )
     weights = weights_of(columns, columns.log_ratio()) if columns.has_weights else None
-    if weights is not None:
-        counts = replace(counts, weights=weights.reshape(columns.values.shape, order="F"))
     is_gene = columns.gene_codes[0] >= 0
-    return counts if is_gene.all() else counts.select(is_gene)
+    if not is_gene.all():
+        counts = counts.select(is_gene)
+    if weights is None:
+        return counts
+    return with_weights(counts, weights.reshape(columns.values.shape, order="F")[is_gene])
 
 
 # Anything with a row for each spot.

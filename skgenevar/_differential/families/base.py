@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..._core.linear.array_means import ArrayMeans
 from ..._core.linear.linear_model import LinearModel
+from ..._core.negative_binomial.likelihood import CountFit
 from ..._core.types import Bools, Floats, Ints
 from ..._data.table import Table
 from ..._variance.base import VarianceEstimator
@@ -60,6 +61,8 @@ class Family(ABC):
     skipped_checks: ClassVar[Mapping[str, str]] = {}
     # Whether a missing value is taken as a sign of low expression.
     models_missing_values: ClassVar[bool] = False
+    # Whether repeats are pooled even where the strata within and between subjects could do that.
+    sums_repeats: ClassVar[bool] = False
 
     def __init__(self, table: Table, arrays: Units, variance_model: VarianceModel) -> None:
         self.table = table
@@ -133,6 +136,10 @@ class Family(ABC):
     @abstractmethod
     def log_values(self) -> LogValues:
         """Return the data for the checks."""
+
+    def count_fit(self) -> CountFit | None:
+        """Return each unit's raw counts with their fit, or None if the data are no counts."""
+        return None
 
     def normalisation(self, design: pd.DataFrame) -> Normalisation:
         """Say how the arrays come to be on one scale. By default the user has normalised them."""

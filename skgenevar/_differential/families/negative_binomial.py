@@ -25,21 +25,22 @@ import pandas as pd
 
 from ..._core.linear.array_means import ArrayMeans, systematic_subset
 from ..._core.linear.gaps import GapFloor
-from ..._core.linear.linear_model import LinearModel
+from ..._core.linear.linear_model import LinearModel, indicator_matrix
 from ..._core.linear.p_values import f_test_of_deviance, profile_interval, profile_test
 from ..._core.linear.prior import PriorPredictors, fit_prior
 from ..._core.linear.profile import Profile
 from ..._core.negative_binomial.counts import MIN_READS, Counts
 from ..._core.negative_binomial.fit import (
     FINE_TOLERANCE,
-    deviance_strata,
     dispersion_share,
     fit_dispersion_model,
-    pearson_strata,
     subset_for_dispersion,
 )
 from ..._core.negative_binomial.likelihood import LN2, ZERO_GROUP_PROBABILITY, CountFit
+from ..._core.negative_binomial.outliers import with_outliers_capped
 from ..._core.negative_binomial.profile import count_profile, joint_deviance
+from ..._core.negative_binomial.residuals import residual_strata
+from ..._core.negative_binomial.size_factors import with_new_size_factors
 from ..._core.types import Bools, Floats
 from ..._data.counts import size_factor_column
 from ..._data.table import Table
@@ -70,6 +71,7 @@ class NegativeBinomial(Family):
     """Iteratively reweighted least squares on the counts, with size factors as offsets."""
 
     skipped_checks: ClassVar[Mapping[str, str]] = {"log2 values": "the values are counts"}
+    sums_repeats = True
 
     def __init__(self, table: Table, arrays: Units, variance_model: VarianceModel) -> None:
         super().__init__(table, arrays, variance_model)
@@ -91,8 +93,15 @@ class NegativeBinomial(Family):
         """Sum the counts of each unit."""
         self._units = units
         self._by_unit = self._by_array
-        if units.are_pooled:
-            self._by_unit = self._by_array.pooled(units.unit_of_array)
+        if not units.are_pooled:
+            return
+        # The factors come from the sums, and each unit's is shared out among its arrays.
+        summed = self._by_array.pooled(units.unit_of_array)
+        correction = with_new_size_factors(summed).size_factors / summed.size_factors
+        by_array = self._by_array.size_factors * correction[units.unit_of_array]
+        by_array /= np.exp(np.log(by_array[self._by_array.arrays_in_use()]).mean())
+        self._by_array = replace(self._by_array, size_factors=by_array)
+        self._by_unit = self._by_array.pooled(units.unit_of_array)
 
     def fit_linear_model(self) -> LinearModel:
         """Estimate the dispersion curve, and the variance between subjects."""
@@ -103,9 +112,10 @@ class NegativeBinomial(Family):
     def subset_for_variance_factors(self) -> ArrayMeans:
         """Return the log counts of genes with large counts, whose variance is mostly dispersion."""
         fit = self._dispersion_model.fit_genes(self._subset)
-        is_large = _has_large_counts(fit)
-        self._dispersion_share = float(np.mean(dispersion_share(fit)[is_large]))
-        return _log_counts(self._subset, fit, fit.dispersion_factors).select(is_large)
+        fit = fit.select(np.flatnonzero(self._has_large_counts(fit)))
+        is_used = _has_gaussian_logarithm(fit)
+        self._dispersion_share = float(np.mean(dispersion_share(fit), where=is_used))
+        return _log_counts(fit.counts, fit, is_used)
 
     def apply_variance_factors(self, weighted_model: LinearModel) -> Floats:
         """Put the factors on the dispersion alone, since the Poisson variance is known."""
@@ -121,12 +131,11 @@ class NegativeBinomial(Family):
         return factors
 
     def fit_genes(self) -> Residuals:
-        """Fit every gene with bounded influence, and return its deviance as its sum of squares."""
+        """Fit every gene with its outliers capped. Its deviance serves as its sum of squares."""
         linear_model = self._dispersion_model.linear_model
-        self._ordinary_fit = self._dispersion_model.fit_genes(self._by_unit)
-        bounded = self._ordinary_fit.with_bounded_influence()
-        self._fit = bounded.maximised(linear_model, FINE_TOLERANCE)
-        self._strata = deviance_strata(self._fit, linear_model)
+        self._ordinary_fit = self._dispersion_model.fit_genes(self._by_unit, FINE_TOLERANCE)
+        self._fit = with_outliers_capped(self._ordinary_fit, linear_model)
+        self._strata = residual_strata(self._fit, linear_model, "deviance")
         self._units.require_strata(self._strata)
 
         covariates = tuple(values[self.genes] for values in self.table.spots.by_gene.covariates)
@@ -140,7 +149,7 @@ class NegativeBinomial(Family):
         if variances.prior_fit is None:
             return None
         fit = self._ordinary_fit
-        strata = pearson_strata(fit, residuals.linear_model)
+        strata = residual_strata(fit, residuals.linear_model, "pearson")
         rss = strata.rss_within / fit.variance_scale * fit.dispersion
         _, curve_fit = fit_prior(rss, strata.df_within, residuals.predictors, None)
         return default_estimator(self.table).adopt_gene_fit(
@@ -163,15 +172,24 @@ class NegativeBinomial(Family):
 
     def log_values(self) -> LogValues:
         """Return the log counts, with a subset of the genes whose counts are large."""
-        fit = self._fit
-        is_in_subset = _has_large_counts(fit)
-        deviance = self._strata.rss_within[is_in_subset] / fit.variance_scale[is_in_subset]
-        by_unit = _log_counts(self._by_unit, fit, fit.dispersion_factors)
-        large = by_unit.select(is_in_subset)
-        is_in_subset[is_in_subset] = systematic_subset(SUBSET_GENES, deviance, large)
-        subset = by_unit.select(is_in_subset)
-        array_factors = np.ones(self._by_array.n_arrays)
-        return LogValues(_log_counts(self._by_array, fit, array_factors), subset, is_in_subset)
+        fit = self._ordinary_fit
+        large_genes = np.flatnonzero(self._has_large_counts(fit))
+        large = fit.select(large_genes)
+        values = _log_counts(large.counts, large, _has_gaussian_logarithm(large))
+        deviance = self._strata.rss_within[large_genes] / large.variance_scale
+        is_chosen = systematic_subset(SUBSET_GENES, deviance, values)
+        is_in_subset = np.zeros(len(self.genes), dtype=bool)
+        is_in_subset[large_genes[is_chosen]] = True
+
+        unit = self._units.unit_of_array
+        of_arrays = replace(
+            fit, expression=fit.expression[:, unit], dispersion_factors=np.ones(len(unit))
+        )
+        by_array = _log_counts(self._by_array, of_arrays, self._by_array.in_use())
+        return LogValues(by_array, values.select(is_chosen), is_in_subset)
+
+    def count_fit(self) -> CountFit:
+        return self._ordinary_fit
 
     def normalisation(self, design: pd.DataFrame) -> Normalisation:
         """Say whether the size factors were estimated, or given in a column of the design."""
@@ -185,26 +203,36 @@ class NegativeBinomial(Family):
         precision = counts.in_use() * (counts.counts + 0.5) * LN2**2
         return ArrayMeans.from_dense(counts.log_counts(), precision)
 
+    def _has_large_counts(self, fit: CountFit) -> Bools:
+        """Mark the genes whose mean expected count is large in every condition, or the largest."""
+        members = indicator_matrix(self._units.design.comparison)
+        members = members[:, fit.counts.arrays_in_use() @ members > 0]
+        in_use = fit.counts.in_use()
+        means = (fit.expected_counts() * in_use) @ members / np.maximum(in_use @ members, 1)
+        least_mean = means.min(axis=1)
+        n_best = min(_MIN_GENES_WITH_LARGE_COUNTS, len(least_mean))
+        return least_mean >= min(_LARGE_COUNT, np.sort(least_mean)[-n_best] * (1 - 1e-9))
 
-def _has_large_counts(fit: CountFit) -> Bools:
-    """Mark the genes whose least expected count is large, or among the largest."""
-    least_mean = fit.expected_counts().min(axis=1)
-    n_best = min(_MIN_GENES_WITH_LARGE_COUNTS, len(least_mean))
-    return least_mean >= min(_LARGE_COUNT, np.sort(least_mean)[-n_best])
+
+def _has_gaussian_logarithm(fit: CountFit) -> Bools:
+    """Mark the counts in use that expect a read; or all of a gene's, if none does."""
+    in_use = fit.counts.in_use()
+    expects_a_read = in_use & (fit.expected_counts() >= 1)
+    return np.where(expects_a_read.any(axis=1, keepdims=True), expects_a_read, in_use)
 
 
-def _log_counts(counts: Counts, fit: CountFit, dispersion_factors: Floats) -> ArrayMeans:
-    """Return the log2 counts, with the variances (1 / (μ + ½) + φ) / log² 2."""
-    if counts.counts.shape == fit.expression.shape:
-        expected = fit.expected_counts()
-    else:
-        # The fit is to pooled repeats, so the arrays are taken at the gene's mean expression.
-        expected = counts.size_factors * np.exp2(fit.expression.mean(axis=1, keepdims=True))
-    variance = (1 / (expected + 0.5) + fit.dispersion[:, None] * dispersion_factors) / LN2**2
-    weights = 1 if counts.weights is None else counts.weights
-    return ArrayMeans.from_dense(
-        counts.log_counts(), weights * fit.variance_scale[:, None] / variance
-    )
+def _log_counts(counts: Counts, fit: CountFit, is_used: Bools) -> ArrayMeans:
+    """Return the marked log2 counts, with the variances (1 / (μ + ½) + φ) / log² 2.
+
+    Dispersion lowers the mean of a logarithm by about ½ log(1 + φ). That is added back, or a noisy
+    group would seem to lie too low.
+    """
+    expected = counts.size_factors * np.exp2(fit.expression)
+    dispersion = fit.dispersion[:, None] * fit.dispersion_factors
+    values = counts.log_counts() + np.log2(1 + dispersion) / 2
+    variance = (1 / (expected + 0.5) + dispersion) / LN2**2
+    weights = is_used if counts.weights is None else is_used * counts.weights
+    return ArrayMeans.from_dense(values, weights * fit.variance_scale[:, None] / variance)
 
 
 @dataclass(frozen=True)

@@ -95,7 +95,11 @@ class SampleNormalizer(SampleTransformer):
         self._weights = np.zeros(len(counts))
         self._weights[reference.genes] = reference.weights
         self.steady_ = self._weights > 0
-        self.reference_ = counts.sum(axis=1) / reference.size_factors(counts).sum()
+        # The reference is scaled so that the samples' factors have a geometric mean of 1.
+        totals = counts.sum(axis=1)
+        self.reference_ = totals
+        factors = self._size_factors(counts.T)
+        self.reference_ = totals * np.exp(np.log(factors).mean())
 
     def _size_factors(self, samples: Floats) -> Floats:
         """Return ratios of weighted sums over the steady genes; or of totals, where those are 0."""
