@@ -10,6 +10,8 @@ from ..._vocabulary import nouns
 from .answer import Answer, Check
 from .channels import check_channels
 from .copied_array import check_copied_array
+from .excess_zeros import check_excess_zeros
+from .library_size import check_library_size
 from .log2_values import check_log2_values
 from .missing_values import check_missing_values
 from .noisy_array import check_noisy_array
@@ -29,11 +31,14 @@ class _Step(NamedTuple):
     name: str
     run: Callable[[Answer], Check]
     requires: tuple[str, ...] = ()
+    needs_counts: bool = False  # Other data get no row for such a check.
 
 
 _STEPS = (
     _Step("log2 values", check_log2_values),
     _Step("channels", check_channels),
+    _Step("library size", check_library_size, needs_counts=True),
+    _Step("excess zeros", check_excess_zeros, needs_counts=True),
     _Step("one scale", check_one_scale, ("log2 values",)),
     _Step("copied array", check_copied_array, ("log2 values",)),
     _Step("omitted columns", check_omitted_columns, ("copied array",)),
@@ -58,6 +63,7 @@ _STEPS = (
     ),
     _Step("missing values", check_missing_values),
 )
+_OF_LIBRARIES = tuple(step.name for step in _STEPS if step.needs_counts)
 
 # Programs look a check up by its name, so only what people read is put in their own nouns.
 _TITLES = {
@@ -76,7 +82,11 @@ def run_checks(answer: Answer) -> tuple[Check, ...]:
     """Run the checks in order, skipping those that a failure would mislead. A fault warns once."""
     checks: dict[str, Check] = {}
     for step in _STEPS:
-        failed = [name for name in step.requires if checks[name].failed]
+        if step.needs_counts and answer.family.count_fit() is None:
+            continue
+        # A fault of the libraries would mislead every check of their logarithms.
+        requires = step.requires if step.needs_counts else (*_OF_LIBRARIES, *step.requires)
+        failed = [name for name in requires if name in checks and checks[name].failed]
         if step.name in answer.family.skipped_checks:
             check = Check.not_made(answer.family.skipped_checks[step.name])
         elif failed:
