@@ -72,29 +72,44 @@ class ResidualVariance:
         self._eigenvalues = np.linalg.eigvalsh(self._pattern)[len(pattern) - self.df :]
 
     def explained_by(self, columns: Floats) -> ExplainedVariance | None:
-        """Return what these (n_arrays, n_columns) explain; None if they add nothing, or leave none.
-
-        With d degrees of freedom, the share of q random columns has the mean m = q / d and the
-        variance 2 m (1 − m) (d tr P² − 1) / ((d − 1) (d + 2)). It lies between the sums of the q
-        least and the q greatest eigenvalues. The p-value is that of the beta distribution with
-        this range and these two moments.
-        """
+        """Return what these (n_arrays, n_columns) explain; None if they add nothing, or all."""
         basis = orthonormal_basis(self._projector @ self._whitening @ columns)
         n_columns = basis.shape[1]
-        df = self.df
-        if not 0 < n_columns < df:
+        if not 0 < n_columns < self.df:
             return None
         share = float(np.trace(basis.T @ self._pattern @ basis))
-        by_chance = n_columns / df
-        least = self._eigenvalues[:n_columns].sum()
-        span = self._eigenvalues[-n_columns:].sum() - least
-        if span < 1e-9:
-            return ExplainedVariance(by_chance, by_chance, 1.0)
+        p_value = chance_of_share(share, n_columns, self._eigenvalues)
+        return ExplainedVariance(share, n_columns / self.df, p_value)
 
-        unevenness = (df * (self._eigenvalues**2).sum() - 1) / ((df - 1) * (df + 2))
-        variance = 2 * by_chance * (1 - by_chance) * unevenness / span**2
-        mean = (by_chance - least) / span
-        size = mean * (1 - mean) / variance - 1
-        distance_from_top = np.clip(1 - (share - least) / span, 0, 1)
-        p_value = float(betainc((1 - mean) * size, mean * size, distance_from_top))
-        return ExplainedVariance(share, by_chance, p_value)
+
+def chance_of_share(share: float, n_columns: int, eigenvalues: Floats) -> float:
+    """Return the chance that q random orthonormal columns Q give tr(QᵀPQ) at least this share.
+
+    P has these d ascending eigenvalues, which sum to 1. With C = P − I / d, the share has
+
+        the mean m = q / d,
+        the variance v = 2 m (1 − m) d tr C² / ((d − 1) (d + 2)),
+        the third central moment 4 v (1 − 2m) d tr C³ / ((d − 2) (d + 4) tr C²),
+
+    and lies between the sums of the q least and the q greatest eigenvalues. It is referred to the
+    beta distribution with that mean, variance and upper end. The lower end is raised to match the
+    third moment, for the upper tail would otherwise be four times too light on real data.
+    """
+    df = len(eigenvalues)
+    mean = n_columns / df
+    centred = eigenvalues - 1 / df
+    room_above = centred[-n_columns:].sum()
+    room_below = -centred[:n_columns].sum()
+    if room_above < 1e-9:
+        return 1.0
+
+    squares = (centred**2).sum()
+    variance = 2 * mean * (1 - mean) * df * squares / ((df - 1) * (df + 2))
+    if df > 2:
+        skew = 4 * (1 - 2 * mean) * df * (centred**3).sum() / ((df - 2) * (df + 4) * squares)
+        inverse_room = (2 + skew * room_above / variance) / (2 * room_above - skew)
+        room_below = 1 / max(inverse_room, 1 / room_below)
+    span = room_above + room_below
+    size = room_above * room_below / variance - 1
+    distance_from_top = np.clip((mean + room_above - share) / span, 0, 1)
+    return float(betainc(size * room_above / span, size * room_below / span, distance_from_top))

@@ -32,7 +32,7 @@ from .swapped_array import swapped_arrays
 
 # The rate of false alarms, shared among the columns. It is low, since a column that fits by chance
 # takes away scatter that the test needs to see, and so adding it creates false calls.
-_SIGNIFICANCE = 0.002
+_SIGNIFICANCE = 0.001
 # With two residual degrees of freedom, hardly any fit is that rare. So a column also counts if it
 # is among the best 2% of random ones in each direction that it could have strayed in.
 _SIGNIFICANCE_FOR_EACH_DIRECTION = 0.02
