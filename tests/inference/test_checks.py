@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import warnings
 
 import joblib
 import numpy as np
@@ -11,8 +12,11 @@ import pytest
 import skgenevar as sg
 from skgenevar import DataWarning, DifferentialExpression
 from skgenevar._cli import main
-from skgenevar.io import from_wide
+from skgenevar._differential.families.base import Normalisation
+from skgenevar._differential.families.negative_binomial import NegativeBinomial
+from skgenevar.io import Experiment, from_wide
 
+from ..count_data import counted, counts_for
 from ..helpers import DATA, ROOT, arrays, csf_controls, matrix, needs_data
 
 GROUPS = arrays(condition="aaaabbbb")
@@ -135,11 +139,10 @@ def test_unbalanced_subjects_are_no_swap():
     fit(matrix(design, 1000, effects={"plex": 2}), design, contrast=("c", "a"), subject="plex")
 
 
-def test_in_a_group_of_two_the_poorer_array_is_to_go():
+def test_in_a_group_of_two_no_array_is_dropped_by_guess():
     design = arrays(condition="aabbbb")
-    failing(
-        "noisy array", r"'s0', 's1'.*the poorer\.$", matrix(design, 1000, sd=[6] + [1] * 5), design
-    )
+    values = matrix(design, 1000, sd=[6] + [1] * 5)
+    failing("noisy array", "'s0', 's1'.*cannot tell the poorer.*only if", values, design)
 
 
 def test_changes_that_run_one_way_are_no_shift():
@@ -272,3 +275,53 @@ def test_a_column_that_holds_the_true_groups_does_not_hide_a_swap(labels):
 def test_nor_does_it_as_a_covariate():
     design = arrays(condition="aaabbbbb").assign(dose=np.repeat([0, 10.5], 4))
     failing("swapped array", "'s3' resembles 'a'", with_changes(), design, covariates=["dose"])
+
+
+@pytest.mark.filterwarnings("ignore:After quantile normalisation")
+def test_advice_on_normalisation_does_not_circle():
+    """A third of the genes, the dim ones above all, truly rise."""
+    values = matrix(GROUPS, 1500)
+    rise = np.random.default_rng(0).exponential(2, 1500) * (values.index % 3 == 0)
+    values += np.outer(rise * (values.mean(axis=1) < 12), GROUPS["condition"] == "b")
+    table = sg.BetweenArrayNormalizer("quantile").fit_transform(from_wide(values, design=GROUPS))
+    advised = []
+    for _ in range(3):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)
+            check = DifferentialExpression().fit(table).checks_.loc["one scale"]
+        if check["passed"]:
+            break
+        advised += re.findall(r"Normalizer\('(\w+)'\)", check["message"])
+        table = sg.BetweenArrayNormalizer(advised[-1]).fit_transform(table)
+    assert advised == ["ratio"]
+    fit(values)
+
+
+def test_advice_to_weigh_a_noisy_array_brings_no_new_failure():
+    design = arrays(condition="aaabbb")
+    values = with_changes(design, sd=[8, 1, 1, 1, 1, 1])
+    failing("noisy array", "weights='array'", values, design)
+    assert fit(values, design, weights="array").checks_["passed"].all()
+
+
+@pytest.mark.parametrize("depth", [1, 0.1])
+def test_undeclared_lanes_of_counts_are_named(depth):
+    libraries = counts_for(arrays(condition="aaabbb"), depths=depth).to_numpy()
+    first_lanes = np.random.default_rng(0).binomial(libraries, 0.4)
+    design = arrays(condition="aaabbb" * 2, library="123456" * 2)
+    lanes = pd.DataFrame(np.hstack([first_lanes, libraries - first_lanes]), columns=design.index)
+    with pytest.warns(DataWarning, match="'s0' and 's6'; 's1' and 's7'.*like lanes.*subject"):
+        DifferentialExpression().fit(Experiment(lanes, design[["condition"]], scale="counts"))
+    DifferentialExpression(subject="library").fit(Experiment(lanes, design, scale="counts"))
+
+
+def test_the_scale_of_counts_is_looked_at(monkeypatch):
+    data = counted(GROUPS)
+    assert DifferentialExpression().fit(data).checks_.loc["one scale", "figure"] < 0.3
+    # Wrong factors are passed off as the package's own.
+    wrong = GROUPS.assign(size_factor=np.repeat([1, 1.5], 4))
+    monkeypatch.setattr(
+        NegativeBinomial, "normalisation", lambda *_: Normalisation(by_normalizers=False)
+    )
+    with pytest.warns(DataWarning, match="not on one scale.*'size_factor'"):
+        DifferentialExpression().fit(Experiment(counts_for(GROUPS), wrong, scale="counts"))

@@ -11,9 +11,6 @@ from ..arrays.ratios import column_medians
 from ..types import Bools, Floats, Ints
 from .array_means import ArrayMeans
 
-# Covariates can absorb most of the difference between two arrays. Their distance is used only if
-# the residuals keep more than this share of its variance.
-_MIN_SHARE_KEPT = 0.25
 # The log of the squared median of n absolute normal values has this variance, over n.
 _VARIANCE_OF_LOG_DISTANCE = 5.4
 # A distance is allowed this many standard errors, which matters where genes or reads are few.
@@ -66,7 +63,7 @@ def variance_beyond_noise(
 
     Returns
     -------
-    variance, its upper confidence limit, n_shared_genes : (n_arrays, n_arrays)
+    variance, its margin of error, n_shared_genes : (n_arrays, n_arrays)
     """
     assert means.variance is not None
     values = means.dense()
@@ -84,8 +81,7 @@ def variance_beyond_noise(
     weighted_noise = weight * noise
     noise_squares = (weighted_noise**2).T @ observed + weighted_noise.T @ weighted_noise
     std_error = np.sqrt((noise_squares + noise_squares.T) / 2) / total_weight
-    upper_limit = np.maximum(variance, 0) + _STANDARD_ERRORS * std_error
-    return variance, upper_limit, observed.T @ observed
+    return variance, _STANDARD_ERRORS * std_error, observed.T @ observed
 
 
 def standardise_genes(residuals: Floats) -> Floats:
@@ -112,7 +108,7 @@ def find_neighbours(
     """
     arrays = np.arange(len(design))
     squares = np.nansum(residuals**2, axis=1)
-    residuals = np.asfortranarray(residuals[squares > 1e-20 * squares.mean()])
+    residuals = np.asfortranarray(residuals[squares > 1e-24 * squares.sum()])
     if len(residuals) < min_genes:
         unknown = np.full(len(arrays), np.nan)
         return Neighbours(arrays, unknown, unknown, unknown, np.inf)
@@ -123,8 +119,8 @@ def find_neighbours(
     share_kept = 1 - (np.diag(hat)[:, None] + np.diag(hat)) / 2 + hat
     mean_squares, n_shared = mean_squared_differences(standardise_genes(residuals))
     is_compared = are_replicates & (arrays[:, None] != arrays)
-    is_compared &= (n_shared >= min_genes) & (share_kept > _MIN_SHARE_KEPT)
-    share_kept = np.maximum(share_kept, _MIN_SHARE_KEPT)
+    is_compared &= (n_shared >= min_genes) & (share_kept > 1e-6)
+    share_kept = np.maximum(share_kept, 1e-6)
 
     order = np.argsort(np.where(is_compared, mean_squares / share_kept, np.inf), axis=1)
     n_compared = is_compared.sum(axis=1)

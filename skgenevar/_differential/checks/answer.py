@@ -156,5 +156,8 @@ class Answer:
 
     def neighbours_among(self, are_compared: Bools) -> Neighbours:
         """Return the distances among the marked (n_arrays, n_arrays) pairs."""
-        design = self.ordinary_model.design
-        return find_neighbours(self.values.residuals, design, are_compared, MIN_GENES)
+        # Values that tie at a floor, as the logarithms of sparse counts do, would be no distance.
+        observed = self.values.observed
+        is_off_floor = (observed == np.nanmin(observed, axis=1, keepdims=True)).sum(axis=1) == 1
+        residuals = self.values.residuals[is_off_floor]
+        return find_neighbours(residuals, self.ordinary_model.design, are_compared, MIN_GENES)

@@ -9,20 +9,18 @@ from ..._messages import advice
 from ..._vocabulary import nouns
 from .answer import MIN_GENES, Answer, Check
 
-# No instrument measures a million-fold change, and replicates do not as a rule differ thirtyfold.
+# No instrument measures a million-fold change.
 _MAX_LOG2_RANGE = 20.0
-_MAX_LOG2_SD = 5.0
 
 # Raw signals grow this much from the dimmest fifth of the genes to the brightest. So does their
-# standard deviation, which follows at least this power of the mean.
+# standard deviation.
 _MIN_GROWTH = 5.0
-_MIN_POWER = 0.5
 # It still grows this much into the last fifth. That of log(value + 1) has levelled off by then.
 _MIN_LAST_GROWTH = 1.3
 
-# The log2 of log2 signals lies within these limits. It spans less than this, yet many times the
-# genes' standard deviation.
-_DOUBLE_LOG_LIMITS = (1.5, 5.3)
+# The log2 of log2 signals is positive and under log2(40). It spans less than the log10 of signals
+# does, yet many more of the genes' standard deviations than a set of dim genes does.
+_MAX_DOUBLE_LOG = 5.3
 _MAX_DOUBLE_LOG_SPAN = 2.0
 _MIN_SPAN_IN_SDS = 15
 
@@ -42,7 +40,7 @@ def check_log2_values(answer: Answer) -> Check:
     ranges = np.nanmax(adjusted, axis=1) - np.nanmin(adjusted, axis=1)
     figure = float(np.quantile(ranges, 0.95))
 
-    if figure > _MAX_LOG2_RANGE or np.median(sd) > _MAX_LOG2_SD:
+    if figure > _MAX_LOG2_RANGE:
         cause = f"one {nouns.gene} in twenty spans {figure:.3g} or more between {nouns.samples}"
         return _not_logged(figure, cause)
 
@@ -53,7 +51,7 @@ def check_log2_values(answer: Answer) -> Check:
         return _not_logged(figure, cause)
 
     lowest, highest = np.quantile(mean, [0.01, 0.99])
-    is_within_limits = _DOUBLE_LOG_LIMITS[0] < lowest and highest < _DOUBLE_LOG_LIMITS[1]
+    is_within_limits = lowest > 0 and highest < _MAX_DOUBLE_LOG
     is_narrow = _MIN_SPAN_IN_SDS * np.median(sd) < highest - lowest < _MAX_DOUBLE_LOG_SPAN
     if is_within_limits and is_narrow:
         how = advice(", as io.read(..., log=False) does for a file of logs.", ": pass --log no.")
@@ -76,8 +74,7 @@ def _growth_like_raw_signals(mean: Floats, sd: Floats) -> float | None:
     if bright_sd <= _MIN_LAST_GROWTH * np.median(sd[fourth]):
         return None
     growth = bright_sd / np.median(sd[dimmest])
-    least_growth = max(_MIN_GROWTH, (bright_mean / max(dim_mean, 1e-300)) ** _MIN_POWER)
-    return float(growth) if growth > least_growth else None
+    return float(growth) if growth > _MIN_GROWTH else None
 
 
 def _not_logged(figure: float, cause: str) -> Check:

@@ -58,7 +58,11 @@ def check_noisy_array(answer: Answer) -> Check:
 
     cure = "Leave them out"
     if is_noisy[answer.neighbours.nearest[is_noisy]].any():
-        cure = "Of two that are each other's nearest, leave out the poorer"
+        # To keep one of them by guess would leave its condition with no measure of its scatter.
+        cure = (
+            "Of two that are each other's nearest, the values cannot tell the poorer. Drop one "
+            "only if the records show that it failed"
+        )
     gain = _gain_by_array_weights(answer)
     if gain >= _MIN_GAIN:
         cure += (

@@ -26,8 +26,6 @@ from .answer import MIN_GENES, Answer, Check
 
 # Moving a typical gene's t by this much nearly doubles a test's size at 5%.
 _CLEAR_MOVE = 0.6
-# A gene counts as unchanged, less and less, up to this t.
-_MIN_BANDWIDTH = 2.0
 # A normalisation must win by this many standard errors, which matters where genes are few.
 _MIN_Z = 3.0
 
@@ -73,13 +71,13 @@ class _Scaler:
     def scaled(self, means: ArrayMeans) -> _Scaled:
         """Measure how near each gene is to no change, by a biweight kernel.
 
-        If nearly all genes change, none marks the zero. The kernel then widens with their spread,
-        so that it does not take one heap of changed genes for the unchanged ones.
+        Its half-width is the interquartile range of t. So if nearly all genes change, it is too
+        wide to take one heap of changed genes for the unchanged ones.
         """
         estimates = estimate_contrasts(means, self._linear_model, self._contrasts)
         t = estimates.contrasts[self.is_tested] / self._std_error
         lower_quartile, upper_quartile = np.quantile(self.t, [0.25, 0.75], axis=0)
-        bandwidth = np.maximum(_MIN_BANDWIDTH, upper_quartile - lower_quartile)
+        bandwidth = upper_quartile - lower_quartile + 1e-9
         return _Scaled(t, np.maximum(1 - ((t / bandwidth) ** 2).mean(axis=1), 0) ** 2)
 
 

@@ -16,8 +16,8 @@ from .noisy_array import noisy_arrays
 # is never below 0.28, and a single one is never below 0.1.
 _MAX_DISTANCE_IF_MOST_ARE_PAIRED = 0.2
 _MAX_DISTANCE_OF_ONE_PAIR = 0.04
-# A variance of log2 values, which is a coefficient of variation of 2%. Even two cultures of one
-# yeast strain differ by more.
+# A variance of log2 values, which is a coefficient of variation of 2%. Beyond the noise of
+# counting, even the two closest of 44 cultures of one yeast strain differ by more.
 _LEAST_BIOLOGICAL_VARIANCE = 0.03**2
 
 
@@ -85,8 +85,16 @@ def _pairs_within_noise(answer: Answer, are_replicates: Bools) -> Ints:
     measured = answer.family.values_with_known_noise()
     if measured is None:
         return np.zeros((0, 2), dtype=int)
-    variance, upper_limit, n_shared = variance_beyond_noise(measured, _LEAST_BIOLOGICAL_VARIANCE)
-    is_compared = np.triu(are_replicates & (n_shared >= MIN_GENES), 1)
+    variance, margin, n_shared = variance_beyond_noise(measured, _LEAST_BIOLOGICAL_VARIANCE)
+    upper_limit = np.maximum(variance, 0) + margin
+    is_compared = are_replicates & (n_shared >= MIN_GENES) & ~np.eye(len(variance), dtype=bool)
+    are_lanes = is_compared & (upper_limit < _LEAST_BIOLOGICAL_VARIANCE)
+
+    # Few reads cannot show so small a variance. It is enough if most arrays have a partner from
+    # which they do not measurably differ, while other replicates do.
     usual = np.median(variance[is_compared]) if is_compared.any() else 0.0
-    limit = max(_MAX_DISTANCE_OF_ONE_PAIR * usual, _LEAST_BIOLOGICAL_VARIANCE)
-    return np.argwhere(is_compared & (upper_limit < limit))
+    are_close = is_compared & (variance < margin)
+    are_close &= upper_limit < _MAX_DISTANCE_IF_MOST_ARE_PAIRED * usual
+    if are_close.any(axis=1).mean() > 0.5:
+        are_lanes |= are_close
+    return np.argwhere(np.triu(are_lanes))
