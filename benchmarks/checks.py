@@ -70,8 +70,8 @@ def copied(null: Null, random: Generator) -> Null:
     )
 
 
-def undeclared(null: Null, n_repeats: Any, random: Generator) -> Null:
-    null = repeated(null, n_repeats, random)
+def undeclared(null: Null, n_repeats: Any, random: Generator, noise: float = 0.3) -> Null:
+    null = repeated(null, n_repeats, random, noise)
     return replace(null, design=null.design[["condition"]], parameters={})
 
 
@@ -80,11 +80,18 @@ def all_repeated(null: Null, random: Generator) -> Null:
 
 
 def one_repeated(null: Null, random: Generator) -> Null:
-    return undeclared(null, [2] + [1] * (len(null.design) - 1), random)
+    return undeclared(null, [2] + [1] * (len(null.design) - 1), random, noise=0.1)
+
+
+def shallow_lanes(null: Null, random: Generator) -> Null | None:
+    if not null.is_counts:
+        return None
+    thinned = 0 * null.values + random.binomial(null.values.astype(int), 0.05)
+    return all_repeated(replace(null, values=thinned), random)
 
 
 def one_sample_a_side(null: Null, random: Generator) -> Null:
-    return undeclared(null.without(list(null.design.index[1:-1])), [3, 3], random)
+    return undeclared(null.without(list(null.design.index[1:-1])), [3, 3], random, noise=0.03)
 
 
 def two_people(null: Null, random: Generator) -> Null:
@@ -118,19 +125,46 @@ def unlogged(null: Null, random: Generator) -> Null | None:
     return None if null.is_counts else replace(null, values=2**null.values)
 
 
-# Each fault, with the check that should find it. It gives None where it does not apply.
+def unlogged_ratios(null: Null, random: Generator) -> Null | None:
+    """Each value is a multiple of its gene's mean, in percent."""
+    ratios = 100 * 2 ** null.values.sub(null.values.mean(axis=1), axis=0)
+    return None if null.is_counts else replace(null, values=ratios)
+
+
+def unlogged_shares(null: Null, random: Generator) -> Null | None:
+    """Each value is a percentage of its sample's total."""
+    signals = 2**null.values
+    return None if null.is_counts else replace(null, values=100 * signals / signals.sum())
+
+
+def logged_twice(null: Null, random: Generator) -> Null | None:
+    return None if null.is_counts else replace(null, values=np.log2(null.values))
+
+
+def nearly_empty(null: Null, random: Generator) -> Null | None:
+    is_lost = np.zeros(null.values.shape, dtype=bool)
+    is_lost[:, 0] = random.random(len(is_lost)) < 0.9
+    return None if null.is_counts else replace(null, values=null.values.mask(is_lost))
+
+
+# Each fault, with the checks that should find it. It gives None where it does not apply.
 FAULTS: dict[str, tuple[str, Callable[[Null, Generator], Null | None]]] = {
     "a noisy sample": ("noisy array", noisy),
     "a copy": ("copied array", copied),
     "every sample in two lanes or runs": ("technical replicates", all_repeated),
+    "the same, with a twentieth of the reads": ("technical replicates", shallow_lanes),
     "one sample in two": ("technical replicates", one_repeated),
-    "one sample a side, in three": ("technical replicates", one_sample_a_side),
+    "one sample a side, in three": ("technical replicates|share called", one_sample_a_side),
     "a label on two people": ("subject labels", two_people),
     "an unused batch, 1.5 SD": ("omitted columns", partial(batch, size=1.5)),
     "an unused batch, 3 SD": ("omitted columns", partial(batch, size=3)),
     "a shifted group": ("one scale", shifted),
     "a stretched group": ("one scale", stretched),
     "unlogged values": ("log2 values", unlogged),
+    "unlogged ratios": ("log2 values", unlogged_ratios),
+    "unlogged shares": ("log2 values", unlogged_shares),
+    "logged twice": ("log2 values", logged_twice),
+    "a nearly empty sample": ("noisy array", nearly_empty),
 }
 
 
@@ -182,7 +216,7 @@ def count_failures(experiments: Iterator[tuple[str, str, str, Null]]) -> pd.Data
     """Count the experiments in which their check fails, by row and column."""
     counts: dict[str, dict[str, int]] = {}
     for row, column, check, experiment in experiments:
-        has_failed = not experiment.fit().checks_.loc[check, "passed"]
+        has_failed = not experiment.fit().checks_.loc[check.split("|"), "passed"].all()
         of_row = counts.setdefault(row, {})
         of_row[column] = of_row.get(column, 0) + has_failed
     return pd.DataFrame.from_dict(counts, "index").astype("Int64").rename_axis("").reset_index()

@@ -160,9 +160,9 @@ def repeats(cohort: Cohort, random: Generator) -> Null:
     return repeated(null, random.integers(2, 4, len(null.design)), random)
 
 
-def repeated(null: Null, n_repeats: Any, random: Generator) -> Null:
+def repeated(null: Null, n_repeats: Any, random: Generator, noise: float = 0.3) -> Null:
     """Deal each sample's reads into lanes; or measure its log values again, with some noise."""
-    noise_sd = 0.3 * null.values.std(axis=1).fillna(0).to_numpy()[:, None]
+    noise_sd = noise * null.values.std(axis=1).fillna(0).to_numpy()[:, None]
     parts = []
     for (_, column), n in zip(null.values.items(), n_repeats, strict=True):
         if null.is_counts:

@@ -99,6 +99,7 @@ def with_advice_followed(null: Null, messages: list[str]) -> Null:
         if found := re.findall(r"(subject|missing|weights)='(.*?)'", message):
             null = null.with_parameters(**dict(found))
         elif re.search(r"[Ll]eave (them|it) out|leave out the poorer", message):
+            # "The poorer" and "Correct such a label" are the words of release 0.3.0.
             null = null.without(named[:1] if "poorer" in message else named)
         if found := re.findall(r"BetweenArrayNormalizer\('(.*?)'\)", message):
             null = replace(null, normalisation=found[0])
