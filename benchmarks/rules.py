@@ -33,7 +33,7 @@ CHECK_RULES = {
     CHECKS + "log2_values._MAX_LOG2_RANGE": np.inf,
     CHECKS + "log2_values._MIN_GROWTH": 0,
     CHECKS + "log2_values._MIN_LAST_GROWTH": 0,
-    CHECKS + "log2_values._MAX_DOUBLE_LOG": np.inf,
+    CHECKS + "log2_values._DOUBLE_LOG_LIMITS": (-np.inf, np.inf),
     CHECKS + "log2_values._MAX_DOUBLE_LOG_SPAN": np.inf,
     CHECKS + "log2_values._MIN_SPAN_IN_SDS": 0,
     CHECKS + "noisy_array._MIN_SHARE_OF_VALUES": 0,

@@ -178,7 +178,7 @@ FALSE_ALARMS = [
     ("copied_array._MAX_COPY_DISTANCE_IN_A_SUBJECT", 0.002, precise_repeats, "copied array"),
     ("log2_values._MIN_GROWTH", 0, scatter_that_grows_a_little, "log2 values"),
     ("log2_values._MIN_LAST_GROWTH", 0, logs_plus_one, "log2 values"),
-    ("log2_values._MAX_DOUBLE_LOG", np.inf, precise_narrow_values, "log2 values"),
+    ("log2_values._DOUBLE_LOG_LIMITS", (-np.inf, np.inf), precise_narrow_values, "log2 values"),
     ("log2_values._MAX_DOUBLE_LOG_SPAN", np.inf, log10_signals, "log2 values"),
     ("log2_values._MIN_SPAN_IN_SDS", 0, dim_genes, "log2 values"),
     ("omitted_columns._SIGNIFICANCE", 10, a_column_that_fits_by_chance, "omitted columns"),

@@ -18,9 +18,9 @@ _MIN_GROWTH = 5.0
 # It still grows this much into the last fifth. That of log(value + 1) has levelled off by then.
 _MIN_LAST_GROWTH = 1.3
 
-# The log2 of log2 signals is positive and under log2(40). It spans less than the log10 of signals
+# The log2 of log2 signals lies between log2(2) and log2(40). It spans less than the log10 of signals
 # does, yet many more of the genes' standard deviations than a set of dim genes does.
-_MAX_DOUBLE_LOG = 5.3
+_DOUBLE_LOG_LIMITS = (1.0, 5.3)
 _MAX_DOUBLE_LOG_SPAN = 2.0
 _MIN_SPAN_IN_SDS = 15
 
@@ -51,7 +51,7 @@ def check_log2_values(answer: Answer) -> Check:
         return _not_logged(figure, cause)
 
     lowest, highest = np.quantile(mean, [0.01, 0.99])
-    is_within_limits = lowest > 0 and highest < _MAX_DOUBLE_LOG
+    is_within_limits = _DOUBLE_LOG_LIMITS[0] < lowest and highest < _DOUBLE_LOG_LIMITS[1]
     is_narrow = _MIN_SPAN_IN_SDS * np.median(sd) < highest - lowest < _MAX_DOUBLE_LOG_SPAN
     if is_within_limits and is_narrow:
         how = advice(", as io.read(..., log=False) does for a file of logs.", ": pass --log no.")
