@@ -18,8 +18,8 @@ _MIN_GROWTH = 5.0
 # It still grows this much into the last fifth. That of log(value + 1) has levelled off by then.
 _MIN_LAST_GROWTH = 1.3
 
-# The log2 of log2 signals lies between log2(2) and log2(40). It spans less than the log10 of signals
-# does, yet many more of the genes' standard deviations than a set of dim genes does.
+# The log2 of log2 signals lies between log2(2) and log2(40). It spans less than the log10 of
+# signals does, yet many more of the genes' standard deviations than a set of dim genes does.
 _DOUBLE_LOG_LIMITS = (1.0, 5.3)
 _MAX_DOUBLE_LOG_SPAN = 2.0
 _MIN_SPAN_IN_SDS = 15
