@@ -148,11 +148,12 @@ def answer_of(null: Null) -> Answer:
 def checks_without(rule: str, answer: Answer, before: tuple[Check, ...]) -> tuple[Check, ...]:
     """Run again the checks that a rule bears on, with the rule switched off."""
     module = rule.rpartition(".")[0].replace(LINEAR + "wrong_labels", CHECKS + "swapped_array")
+    earlier = {check.name: check for check in before}
     steps = [
-        step._replace(run=Mock(return_value=check))
+        step._replace(run=Mock(return_value=earlier.get(step.name)))
         if step.run.__module__ != module and step.name not in SHARED_RULES.get(module, ())
         else step
-        for step, check in zip(checks._STEPS, before, strict=True)
+        for step in checks._STEPS
     ]
     answer = copy.copy(answer)
     if module in SHARED_RULES:

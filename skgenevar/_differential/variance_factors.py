@@ -22,9 +22,6 @@ from .units import Units
 
 Weights: TypeAlias = Literal["auto", "equal", "condition", "array"]
 
-# At least this share of the variance of a subject's mean is put down to the subject.
-_MIN_SUBJECT_SHARE = 0.02
-
 
 class CannotWeighError(ValueError):
     """The design or the data do not determine the factors that were asked for."""
@@ -141,7 +138,8 @@ def _with_subject_factors(means: ArrayMeans, model: LinearModel, cohort: Ints) -
     n_units = np.bincount(model.subject)
     variance_of_mean = factors * (model.subject_ratio + 1 / n_units)
     from_units = np.bincount(model.subject, model.variance_factors) / n_units**2
-    from_subject = np.maximum(variance_of_mean - from_units, _MIN_SUBJECT_SHARE * variance_of_mean)
+    # A loading of exactly zero would take the subject out of the model.
+    from_subject = np.maximum(variance_of_mean - from_units, 1e-6 * variance_of_mean)
     subject_factors = from_subject / model.subject_ratio
     loading = model.subject_loading * np.sqrt(subject_factors)[model.subject]
     return replace(model, subject_loading=loading)

@@ -1,6 +1,7 @@
 """The shrinkage of the variance factors under weights="auto"."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from skgenevar import DifferentialExpression
@@ -74,3 +75,24 @@ def test_a_noisy_group_keeps_its_factor_though_genes_move_together():
         results = DifferentialExpression().fit(Experiment(values, design)).results_
         sizes.append((results["p_value"] < 0.05).mean())
     assert np.mean(sizes) < 0.06
+
+
+def test_a_cohort_whose_subjects_do_not_differ_keeps_the_size():
+    design = arrays(condition="aaaaabbbbbcccccddddd", person="1234512345ABCDEABCDE")
+    is_first = design["condition"].isin(["a", "b"]).to_numpy()
+    random = np.random.default_rng(0)
+    # The second cohort's subjects differ even less than their arrays' noise would make them.
+    of_subjects = random.normal(size=(3000, 5))[:, np.arange(20) % 5]
+    noise = random.normal(size=(3000, 20))
+    noise[:, 15:] -= 0.2 * noise[:, 10:15]
+    values = 10 + 0.3 * noise + 0.7 * of_subjects * is_first
+    data = Experiment(pd.DataFrame(values, columns=design.index), design)
+    test = DifferentialExpression(("a", "c"), subject="person").fit(data)
+    assert (test.results_["p_value"] < 0.05).mean() == pytest.approx(0.05, abs=0.015)
+
+
+def test_a_factor_that_falls_to_zero_is_refused():
+    design = arrays(condition="aabbbb")
+    values = matrix(design, 300).assign(s1=lambda frame: frame["s0"] + 1e-4 * np.sin(frame.index))
+    with pytest.raises(ValueError, match="'s0', 's1' falls towards zero"):
+        DifferentialExpression(weights="condition").fit(Experiment(values, design))
