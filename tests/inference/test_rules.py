@@ -214,3 +214,9 @@ def test_few_genes_get_fewer_degrees_of_freedom_and_many_do_not():
         df[n_genes] = test.fit(data).results_["df"].median()
     assert df[10] < 20
     assert df[1500] > 5000
+
+
+def test_checks_are_not_made_on_a_handful_of_genes():
+    test, data = case(matrix(GROUPS, 20))
+    status = test.fit(data).checks_["status"]
+    assert set(status[["log2 values", "one scale", "swapped array"]]) == {"not checked"}
