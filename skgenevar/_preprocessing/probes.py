@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base import TableEstimator
 from .._core.probes.offsets import ProbeCurve, ProbeFit, fit_probes, summarise, with_new_probes
+from .._core.probes.order import contradicts_offsets, row_fingerprints
 from .._core.types import Bools, Floats, Ints, Labels
 from .._data.annotated_data import is_anndata
 from .._data.experiment import (
@@ -37,6 +38,10 @@ from .._saving import public
 from .._types import TableLike
 from .._vocabulary import nouns
 
+_LABEL_THE_PROBES = (
+    "Name each row's probe in a column 'peptide' or 'replicate', both for fit and for transform."
+)
+
 
 @public
 class ProbeSummarizer(TransformerMixin, TableEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -50,9 +55,11 @@ class ProbeSummarizer(TransformerMixin, TableEstimator, auto_wrap_output_keys=No
     Probes that fall into sets which share no array cannot be compared, and a warning says so.
     Such a gene gets no values, unless all but a few lone arrays are in one set.
 
-    `transform` knows a probe by its gene and its `replicate` or `peptide`, or else by its order.
-    It uses the stored offsets, so it works on a single new array. A probe that `fit` did not
-    see gets its offset from the known ones; a gene with none of those is fitted anew.
+    `transform` knows a probe by its gene and its `replicate` or `peptide`. Without those, it knows
+    the very rows that were fitted by their values, and others by their order; it refuses them if
+    their levels show that the order has changed. It uses the stored offsets, so it works on a
+    single new array. A probe that `fit` did not see gets its offset from the known ones; a gene
+    with none of those is fitted anew.
 
     Attributes
     ----------
@@ -75,6 +82,8 @@ class ProbeSummarizer(TransformerMixin, TableEstimator, auto_wrap_output_keys=No
     array([[18., 19., 20.]])
     """
 
+    _fingerprints: Floats | None = None  # Release 0.3.0 saved none.
+
     def fit(self, X: TableLike, y: ArrayLike | None = None) -> ProbeSummarizer:
         """Learn the offsets and the curve, from an experiment or a long table."""
         self._fit(_Probes.from_columns(self._read(X, y)))
@@ -92,13 +101,22 @@ class ProbeSummarizer(TransformerMixin, TableEstimator, auto_wrap_output_keys=No
         if not columns.has_log_ratios():
             return X
         probes = _Probes.from_columns(columns)
-        positions = self._fitted_positions(probes)
+        positions = self._positions_by_values(probes)
+        is_matched_by_values = positions is not None
+        if positions is None:
+            positions = self._fitted_positions(probes)
         is_unknown = (positions < 0) | self._was_empty[positions]
         fit = ProbeFit(
             offsets=np.where(is_unknown, np.nan, self.offsets_[positions]),
             variances=self.probe_variances_[positions],
             curve=ProbeCurve(self.knots_, self.variances_),
         )
+        may_be_reordered = probes.are_numbered() and not is_matched_by_values
+        if may_be_reordered and contradicts_offsets(probes.values, probes.gene, fit):
+            raise ValueError(
+                "These rows are not in the order in which they were fitted: their levels go "
+                f"against the stored offsets. {_LABEL_THE_PROBES}"
+            )
         is_new = is_unknown & probes.has_value()
         if is_new.any():
             fit = with_new_probes(probes.values, probes.gene, fit, is_new)
@@ -119,6 +137,7 @@ class ProbeSummarizer(TransformerMixin, TableEstimator, auto_wrap_output_keys=No
         self.variances_ = fit.curve.variances
         self.n_controls_ = int(np.count_nonzero(~probes.has_gene))
         self._was_empty = ~probes.has_value()
+        self._fingerprints = row_fingerprints(probes.values) if probes.are_numbered() else None
 
         if len(np.unique(probes.gene)) == len(probes.gene):
             column = protein_column(gene_frame(probes.experiment))
@@ -126,6 +145,15 @@ class ProbeSummarizer(TransformerMixin, TableEstimator, auto_wrap_output_keys=No
                 warn(f"No label has several rows to summarise. Label the rows by {show(column)}.")
         probes.warn_of_unused(fit)
         return fit
+
+    def _positions_by_values(self, probes: _Probes) -> Ints | None:
+        """Return each probe's position among the fitted ones, if all have a fitted row's values."""
+        if self._fingerprints is None or not probes.are_numbered():
+            return None
+        fitted = _unique_index(self.genes_, self._fingerprints)
+        given = _unique_index(probes.genes[probes.gene], row_fingerprints(probes.values))
+        positions = fitted.get_indexer(given)
+        return positions if positions.min() >= 0 else None
 
     def _fitted_positions(self, probes: _Probes) -> Ints:
         """Return each probe's position among the fitted ones, or −1 if it is new."""
@@ -142,8 +170,7 @@ class ProbeSummarizer(TransformerMixin, TableEstimator, auto_wrap_output_keys=No
         order_misleads = probes.are_labelled_by_order and extra_rows.any()
         if none_matches or order_misleads:
             raise ValueError(
-                "These rows cannot be matched with those that were fitted. Name each row's probe "
-                "in a column 'peptide' or 'replicate', both for fit and for transform."
+                f"These rows cannot be matched with those that were fitted. {_LABEL_THE_PROBES}"
             )
         return positions
 
@@ -187,6 +214,10 @@ class _Probes:
             are_labelled_by_order=given_labels is None,
         )
 
+    def are_numbered(self) -> bool:
+        """Return whether the labels are whole numbers, which may only have counted off the rows."""
+        return pd.api.types.infer_dtype(self.labels) == "integer"
+
     def has_value(self) -> Bools:
         """Mark the probes that have a value on some array."""
         return np.asarray(~np.isnan(self.values).all(axis=1))
@@ -228,6 +259,13 @@ class _Probes:
             if name != "replicate" and has_one_value(annotations[name], self.gene, first_rows)
         ]
         return annotations[shared].iloc[first_rows].reset_index(drop=True)
+
+
+def _unique_index(genes: Labels, fingerprints: Floats) -> pd.MultiIndex:
+    """Return an index of the rows, in which those that are alike are counted off."""
+    rows = pd.DataFrame({"gene": pd.factorize(genes)[0], "fingerprint": fingerprints})
+    repeat = rows.groupby(["gene", "fingerprint"]).cumcount()
+    return pd.MultiIndex.from_arrays([genes, fingerprints, repeat])
 
 
 def _as_experiment(columns: Columns) -> Experiment:

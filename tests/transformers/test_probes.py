@@ -1,5 +1,7 @@
 """From probes to genes."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -191,3 +193,50 @@ def test_one_gene_with_two_probes_gives_the_variance_no_term():
     with quietly():
         model = sg.DifferentialExpression().fit(Experiment(labelled[kept], DESIGN))
     assert not model.estimator_.variance_terms_
+
+
+def reordered(values, how):
+    if how == "shuffled":
+        return values.sample(frac=1, random_state=0)
+    order = np.arange(len(values))
+    if how == "reversed in each gene":
+        return values.iloc[np.lexsort([-order, pd.factorize(values.index)[0]])]
+    second = np.flatnonzero(values.index.duplicated())[0]
+    order[[second - 1, second]] = second, second - 1
+    return values.iloc[order]
+
+
+@pytest.mark.parametrize("how", ["shuffled", "reversed in each gene", "one swap"])
+def test_the_fitted_rows_are_matched_in_any_order(how):
+    values = peptides()[0]
+    fitted = pickle.loads(pickle.dumps(ProbeSummarizer().fit(Experiment(values, DESIGN))))
+    found = fitted.transform(Experiment(reordered(values, how), DESIGN)).values
+    expected = summary(values).values
+    assert_allclose(found.loc[expected.index], expected)
+
+
+@pytest.mark.parametrize("how", ["shuffled", "reversed in each gene"])
+@pytest.mark.parametrize("form", [Experiment, lambda values: Experiment(values).to_table()])
+def test_new_runs_in_another_order_are_refused_unless_labelled(how, form):
+    values = peptides()[0]
+    old, new = values.iloc[:, :7], values.iloc[:, 7:]
+    fitted = ProbeSummarizer().fit(form(old))
+    fitted.transform(form(new))
+    with pytest.raises(ValueError, match=r"not in the order .* Name each row's probe"):
+        fitted.transform(form(reordered(new, how)))
+
+    labels = {"peptide": [f"k{row}" for row in range(len(values))]}
+    fitted = ProbeSummarizer().fit(Experiment(old.assign(**labels)))
+    expected = fitted.transform(Experiment(new.assign(**labels))).values
+    found = fitted.transform(Experiment(reordered(new.assign(**labels), how))).values
+    assert_allclose(found.loc[expected.index], expected)
+
+
+def test_outliers_and_like_probes_do_not_pass_for_another_order():
+    values = peptides(1000)[0]
+    fitted = ProbeSummarizer().fit(Experiment(values))
+    wild = values[["s0"]] + 0.4 * np.random.default_rng(0).standard_t(3, (len(values), 1))
+    assert len(fitted.transform(Experiment(wild)).values) == 1000
+    alike = values - values.mean(axis=1).to_numpy()[:, None] + 22
+    fitted = ProbeSummarizer().fit(Experiment(alike.iloc[:, :7]))
+    assert len(fitted.transform(Experiment(alike.iloc[:, 7:])).values) == 1000
