@@ -49,7 +49,7 @@ def analyze(
 ) -> DifferentialExpression:
     """Test every gene, with the choices that the command `skgenevar select` makes.
 
-    - Peptides are summarised to their proteins, by `ProbeSummarizer`.
+    - Peptides are summarised to their proteins by `ProbeSummarizer`, after any normalisation.
     - Scanner files are loess-normalised, unless a normaliser has been applied to them. Counts get
       their size factors in the fit. Anything else is taken as normalised.
     - A proteomics export is tested with ``missing="informative"``, unless it holds ratios to a
@@ -73,7 +73,7 @@ def analyze(
     Returns
     -------
     DifferentialExpression
-        Fitted to the summarised and normalised data. Its parameters show what was chosen.
+        Fitted to the normalised and summarised data. Its parameters show what was chosen.
 
     Notes
     -----
@@ -122,7 +122,7 @@ class Prepared:
 def prepare(
     data: Data, normalize: str = "auto", announce: Callable[[str], None] = lambda stage: None
 ) -> Prepared:
-    """Summarise any peptides, and normalise. `announce` is told of each stage as it begins."""
+    """Normalise, and summarise any peptides. `announce` is told of each stage as it begins."""
     check_choice("normalize", normalize, NORMALIZATIONS)
     kind = kind_of(data)
     vocabulary = _vocabulary_of(data)
@@ -135,12 +135,6 @@ def prepare(
         )
 
     with speaking(vocabulary):
-        n_peptides_read = None
-        if kind.rows_are_probes:
-            announce("summarising the peptides")
-            n_peptides_read = len(data)
-            data = cast(Data, ProbeSummarizer().fit_transform(data))
-
         announce("normalising")
         if normalize == "auto" and is_raw:
             data, normalization = _normalise_scanned(data)
@@ -149,6 +143,13 @@ def prepare(
         else:
             normalization = normalize
             data = _normaliser(normalization).fit_transform(data)
+
+        # This comes second, since a peptide's weight follows its level in all runs.
+        n_peptides_read = None
+        if kind.rows_are_probes:
+            announce("summarising the peptides")
+            n_peptides_read = len(data)
+            data = cast(Data, ProbeSummarizer().fit_transform(data))
 
     is_taken_as_normalised = normalization == "none" and not is_raw and not kind.is_counts
     return Prepared(data, kind, vocabulary, n_peptides_read, normalization, is_taken_as_normalised)

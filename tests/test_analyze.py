@@ -110,6 +110,26 @@ def test_peptides_agree_with_the_command(normalize):
         assert_agrees(test, genes)
 
 
+@pytest.mark.parametrize("normalize", ["ratio", "median"])
+def test_a_runs_loading_changes_nothing_since_peptides_are_normalised_first(normalize):
+    data = sg.io.read_experiment(*write_peptides())
+    expected = sg.analyze(data, normalize=normalize).results_
+    loading = np.linspace(-2, 2, data.shape[1])
+    data.values = data.values + loading
+    found = sg.analyze(data, normalize=normalize).results_
+    assert_allclose(found["statistic"], expected["statistic"], atol=1e-5)
+
+
+def test_a_run_that_lacks_its_dim_peptides_is_not_scaled_down():
+    data = sg.io.read_experiment(*write_peptides())
+    values = data.values.copy()
+    first = values.iloc[:, 0]
+    values.iloc[:, 0] = first.where(first > first.groupby(level=0).transform("min"))
+    data.values = values
+    shifts = (values - sg.BetweenArrayNormalizer("ratio").fit_transform(data).values).mean()
+    assert np.ptp(shifts) < 0.1
+
+
 def test_counts_agree_with_the_command():
     genes = select(*COUNTS, "--subject donor")
     data = sg.io.read_experiment(*COUNTS)

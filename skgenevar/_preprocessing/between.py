@@ -69,7 +69,7 @@ class BetweenArrayNormalizer(TableTransformer):
     target_ : ndarray
         The mean of the arrays' medians or quantiles; or the expression of `steady_genes_`.
     steady_genes_ : ndarray
-        For "ratio": the genes that the offsets come from.
+        For "ratio": the genes that the offsets come from; or of a file of peptides, the peptides.
     arrays_ : list
     shifts_ : list of (values, shifts)
         What is taken off each array, linearly between the values.
@@ -86,6 +86,7 @@ class BetweenArrayNormalizer(TableTransformer):
     _constraints: ClassVar = {"method": one_of(BETWEEN_ARRAYS)}
 
     shifts_: list[Shifts]
+    _by_probe = False  # As in the models that release 0.3.0 saved.
 
     def __init__(self, method: Literal["median", "quantile", "ratio"] = "median") -> None:
         self.method = method
@@ -105,8 +106,9 @@ class BetweenArrayNormalizer(TableTransformer):
             )
 
         self.arrays_ = list(used)
+        self._by_probe = columns.kind.rows_are_probes and "replicate" in columns
         if self.method == "ratio":
-            matrix = _GeneMatrix.from_columns(columns, y, used)
+            matrix = _GeneMatrix.from_columns(columns, y, used, self._by_probe)
             fit = _fit_checked_ratios(matrix)
             self.target_ = fit.expression
             self.steady_genes_ = matrix.genes[fit.steady_genes]
@@ -119,7 +121,8 @@ class BetweenArrayNormalizer(TableTransformer):
         self._normalise(columns, frame, arrays)
 
         if self.method != "ratio" and "gene" in columns:
-            normalised = _GeneMatrix.from_columns(columns, frame["log_ratio"].to_numpy(), used)
+            y = frame["log_ratio"].to_numpy()
+            normalised = _GeneMatrix.from_columns(columns, y, used, self._by_probe)
             _warn_if_offsets_remain(normalised, columns, self.method)
 
     def _apply(self, columns: Columns, frame: pd.DataFrame) -> None:
@@ -162,7 +165,7 @@ class BetweenArrayNormalizer(TableTransformer):
         if self.method == "quantile":
             return quantile_shifts(_without_nan(y[rows]), self.target_)
 
-        matrix = _GeneMatrix.from_columns(columns, y, {label: rows})
+        matrix = _GeneMatrix.from_columns(columns, y, {label: rows}, self._by_probe)
         positions = pd.Index(self.steady_genes_).get_indexer(matrix.genes)
         is_steady = positions >= 0
         log_ratios = matrix.values[is_steady, 0] - self.target_[positions[is_steady]]
@@ -207,16 +210,31 @@ class _GeneMatrix:
     arrays: RowsByLabel
 
     @classmethod
-    def from_columns(cls, columns: Columns, y: Floats, arrays: RowsByLabel) -> _GeneMatrix:
-        """Average y over each gene's spots. Placeholders, such as "empty", are no genes."""
+    def from_columns(
+        cls, columns: Columns, y: Floats, arrays: RowsByLabel, by_probe: bool
+    ) -> _GeneMatrix:
+        """Average y over each gene's spots. Placeholders, such as "empty", are no genes.
+
+        `by_probe` takes each probe for a gene, since their mean would shift when one is missing.
+        """
         gene, genes = columns.codes("gene")
+        is_gene = ~pd.Index(genes).isin(PLACEHOLDERS)
+        if by_probe:
+            probe, probes = columns.codes("replicate")
+            has_labels = (gene >= 0) & (probe >= 0)
+            pairs = np.where(has_labels, gene.astype(np.int64) * len(probes) + probe, -1)
+            gene = np.full(len(pairs), -1)
+            gene[has_labels], pairs = pd.factorize(pairs[has_labels])
+            of_gene, of_probe = np.divmod(pairs, len(probes))
+            is_gene = is_gene[of_gene]
+            labels = map("{}: {}".format, genes[of_gene], probes[of_probe])
+            genes = np.array(list(labels), dtype=object)
         values = np.empty((len(genes), len(arrays)), order="F")
         for array, rows in enumerate(arrays.values()):
             rows = rows[(gene[rows] >= 0) & ~np.isnan(y[rows])]
             n_spots = np.bincount(gene[rows], minlength=len(genes))
             totals = np.bincount(gene[rows], y[rows], len(genes))
             values[:, array] = totals / np.where(n_spots > 0, n_spots, np.nan)
-        is_gene = ~pd.Index(genes).isin(PLACEHOLDERS)
         return cls(values if is_gene.all() else values[is_gene], genes[is_gene], arrays)
 
 
