@@ -48,6 +48,74 @@ def off_run(seed: int, values: pd.DataFrame, n: int, n_left: int) -> Any:
     return calls[off].sum(), calls[off].sum() >= 8, calls.drop(off).sum()
 
 
+def listed_with(values: pd.DataFrame, design: pd.DataFrame, covariates: Any = None) -> pd.Series:
+    test = sg.DifferentialExpression(covariates=covariates, missing="informative")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sg.DataWarning)
+        return test.fit(sg.io.Experiment(values, design)).results_["q_value"] < 0.05
+
+
+def split_in_two(values: pd.DataFrame, n: int, seed: int) -> tuple[pd.DataFrame, Any, Any]:
+    """Return n random samples a side, their sheet, and the bright complete proteins, shuffled."""
+    values = values.sample(2 * n, axis=1, random_state=seed).dropna(how="all")
+    design = pd.DataFrame({"condition": np.repeat(["a", "b"], n)}, values.columns)
+    level = values.dropna().mean(axis=1)
+    return values, design, level[level > level.median()].sample(frac=1, random_state=seed).index
+
+
+def both_ways_run(seed: int, values: pd.DataFrame, n_off: int) -> Any:
+    """Half of the planted proteins are off in each group."""
+    values, design, bright = split_in_two(values, 6, seed)
+    off = bright[:n_off]
+    values.loc[off[::2], values.columns[:6]] = np.nan
+    values.loc[off[1::2], values.columns[6:]] = np.nan
+    calls = listed_with(values, design)
+    return calls[off].sum(), calls.drop(off).sum()
+
+
+def confounder_run(seed: int, values: pd.DataFrame, coding: str) -> Any:
+    """Twenty proteins are off at a site that has nine of one group's ten, and one of the other's.
+
+    An "unrelated number" is no confounder: the proteins are then off in one group.
+    """
+    values, design, bright = split_in_two(values, 10, seed)
+    random = np.random.default_rng(seed)
+    site = np.array([1] * 9 + [0, 1] + [0] * 9)
+    design["site"] = {
+        "text": np.array(["x", "y"])[site],
+        "0/1": site,
+        "continuous": site + random.normal(0, 0.1, 20),
+        "unrelated number": random.normal(size=20),
+    }[coding]
+    is_off = np.arange(20) < 10 if coding == "unrelated number" else site == 1
+    values.loc[bright[:20], is_off] = np.nan
+    return listed_with(values, design, "site")[bright[:20]].sum()
+
+
+def shallow_run(seed: int, values: pd.DataFrame) -> Any:
+    """One group loses up to 60% of its values, the more the dimmer they are."""
+    values, design, _ = split_in_two(values, 10, seed)
+    chance = 0.6 * (1 - values.mean(axis=1).rank(pct=True).to_numpy()[:, None])
+    is_lost = np.random.default_rng(seed).random(values.shape) < chance * (np.arange(20) < 10)
+    return listed_with(values.mask(is_lost).dropna(how="all"), design).sum()
+
+
+def show_gaps(values: pd.DataFrame, n_runs: int, jobs: int) -> None:
+    rows = []
+    for n_off in 60, 120, 240:
+        runs = simulate("Both ways", both_ways_run, n_runs, jobs, values=values, n_off=n_off)
+        found, others = runs.mean(axis=0)
+        rows.append({"planted": n_off, "found": found, "other calls": others})
+    show("Proteins that are off in either group, 6 against 6", rows)
+    listed = {
+        coding: simulate(coding, confounder_run, n_runs, jobs, values=values, coding=coding).mean()
+        for coding in ("text", "0/1", "continuous", "unrelated number")
+    }
+    show("Of 20 proteins that are off, those listed, by the covariate in the model", [listed])
+    calls = simulate("Shallow", shallow_run, n_runs, jobs, values=values)
+    show("False calls a split if one group is shallow, 10 against 10", [{"calls": calls.mean()}])
+
+
 def small_group_run(seed: int, values: pd.DataFrame) -> Any:
     values = values.sample(14, axis=1, random_state=seed)
     return [called(values, np.arange(14) < 2, weights=each).sum() for each in ("auto", "equal")]
@@ -69,6 +137,7 @@ def main() -> None:
             | dict(zip(names, runs.mean(axis=0), strict=True))
         )
     show("Bright proteins that one group lacks", rows)
+    show_gaps(values, n_runs // 4, options.jobs)
     runs = simulate("Two against twelve", small_group_run, 2 * n_runs, options.jobs, values=values)
     show(
         "False calls a split, 2 against 12",

@@ -213,8 +213,9 @@ def _model_details(test: DifferentialExpression, genes: pd.DataFrame) -> Iterato
             "Missing values are read as low ones, and nothing is imputed (--missing ignore turns "
             f"that off). {n_bounds:,} fold change(s) are only bounds, since a group has no value."
         )
-        if test.detection_.plexes:
-            yield test.checks_.loc["missing values", "message"]
+        check = test.checks_.loc["missing values"]
+        if test.detection_.plexes and check["status"] == "passed":
+            yield check["message"]
     if test.fold_change > 1:
         yield f"The p-values are for a change of more than {test.fold_change:g}-fold."
     if test.results_["mean_intensity"].isna().all():

@@ -156,6 +156,8 @@ def _convert_record(value: object) -> object:
     converted: SavedState = {"record": record_name}
     for name, field in vars(value).items():
         converted[new_field_names.get(name, name)] = _convert_record(field)
+    if record_name == "detection":
+        converted["has_old_rules"] = True
     return converted
 
 

@@ -41,6 +41,7 @@ from .driver import GeneFit, fit_gene_model
 from .families import Missing, choose_family
 from .model import GeneModel
 from .pairs import PAIRS, all_pairs, asks_for_pairs, expand_pairs, stack_results
+from .plexes import with_declared_plexes
 from .posterior import posterior_columns
 from .results import log_fold_limit, passes_limits, rank_genes, result_columns, results_frame
 from .units import Units
@@ -303,6 +304,9 @@ class DifferentialExpression(TableEstimator):
         table = with_variance_covariates(table, self.variance_covariates, estimator)
         if estimator is not self.estimator:
             table = with_replicates_of(estimator, table)
+
+        if family_class.models_missing_values:
+            table = with_declared_plexes(table)
 
         # Once the covariates are in the design, the table no longer has its other columns.
         with_all_columns = table

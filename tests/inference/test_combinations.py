@@ -8,7 +8,6 @@ from scipy import stats
 from scipy.special import expit
 
 from skgenevar import DataWarning, DifferentialExpression
-from skgenevar._core.missing.exact_test import stratified_hypergeometric, with_odds_ratio
 from skgenevar._messages import quietly
 from skgenevar.io import from_wide
 
@@ -73,6 +72,7 @@ def random_null(seed, n_genes=4000):
     loss = ["none", "at random", "by level", "by plex"][random.integers(4)]
     if loss == "by plex":
         plex = design["batch"] if random.random() < 0.5 else design["condition"]
+        design["plex"] = plex
         values = by_plex(values, plex, seed, sporadic=0.01)
     elif loss != "none":
         chance = 0.9 if loss == "at random" else expit(1.5 * (values - 7))
@@ -108,25 +108,10 @@ def test_what_a_plex_lacks_is_no_evidence(condition, plex, contrast, params, spo
     design = arrays(condition=condition, plex=plex)
     values = matrix(design, 2000, effects={"plex": 1} if params else None)
     values = by_plex(values, design["plex"], sporadic=sporadic * plex.count("x") ** 1.2)
-    model = fit(
-        values,
-        design if params else design[["condition"]],
-        contrast,
-        missing="informative",
-        **params,
-    )
+    model = fit(values, design, contrast, missing="informative", **params)
     assert n_called(model) <= 2
     assert (model.results_["p_value"].dropna() < 0.01).mean() < 0.018
-    assert "lack genes together" in model.checks_.loc["missing values", "message"]
-
-
-def test_many_bright_proteins_that_one_group_lacks_are_no_plex():
-    design = arrays(condition="aaaaaabbbbbb")
-    values = matrix(design, 1000)
-    values = values.where(values > 6.5)
-    off = values.mean(axis=1).nlargest(150).index
-    values.loc[off, design.index[:6]] = np.nan
-    assert (fit(values, design, missing="informative").results_["q_value"][off] < 0.05).all()
+    assert "one 'plex' may lack genes together" in model.checks_.loc["missing values", "message"]
 
 
 def test_weights_that_pooled_repeats_cannot_tell_are_equal_and_said_to_be():
@@ -134,15 +119,6 @@ def test_weights_that_pooled_repeats_cannot_tell_are_equal_and_said_to_be():
     model = DifferentialExpression(subject="donor", weights="array")
     with pytest.warns(DataWarning, match="so all count alike"):
         assert model.fit(from_wide(matrix(design, 40), design=design)).weights_ == "equal"
-
-
-def test_the_exact_distribution_is_fishers():
-    chance = with_odds_ratio(
-        stratified_hypergeometric(np.array([[5, 3]]), np.array([4, 2]), np.array([6, 3])),
-        np.log([2.0]),
-    )
-    first, second = stats.nchypergeom_fisher(10, 4, 5, 2), stats.nchypergeom_fisher(5, 2, 3, 2)
-    assert_allclose(chance[0], np.convolve(first.pmf(range(5)), second.pmf(range(3))))
 
 
 @needs_data

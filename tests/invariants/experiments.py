@@ -126,7 +126,11 @@ def assert_same(found, expected, tolerance=1e-4):
     """Require the same genes to be tested, and their changes and z-scores to agree."""
     found = found.loc[expected.index]
     np.testing.assert_allclose(z_scores(found), z_scores(expected), tolerance, tolerance)
-    np.testing.assert_allclose(found["log_fold_change"], expected["log_fold_change"], 0, tolerance)
+    # A bound is read off a nearly flat deviance, and so has ten times the numerical error.
+    is_bound = expected.reindex(columns=["bound"])["bound"].notna()
+    for rows, limit in (~is_bound, tolerance), (is_bound, 10 * tolerance):
+        changes = (results["log_fold_change"][rows] for results in (found, expected))
+        np.testing.assert_allclose(*changes, 0, limit)
 
 
 def assert_close(found, expected, tolerance):

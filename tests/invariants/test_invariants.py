@@ -21,11 +21,7 @@ from .experiments import (
 every_layout = pytest.mark.parametrize("layout", LAYOUTS)
 
 
-# The families that do not hold to every invariant yet.
-PENDING = ["missing"]
-
-
-@pytest.fixture(params=[name for name in FAMILIES if name not in PENDING])
+@pytest.fixture(params=FAMILIES)
 def family(request):
     return request.param
 
@@ -133,7 +129,9 @@ def test_a_nearly_empty_sample_changes_little(family, layout, share):
         remains = sample.where(sample.rank(ascending=False) <= 20 * share * N_GENES)
     found = replace(case, values=case.values.assign(s1=remains)).results()
     without = case.with_samples(np.flatnonzero(case.sheet.index != "s1"))
-    assert_close(found, without.results(), 0.1)
+    # The log values that remain are sound, and rightly move their own genes.
+    is_compared = remains.isna() | (family == "counts")
+    assert_close(found, without.results()[is_compared], 0.1)
 
 
 @every_layout

@@ -38,6 +38,8 @@ RESULTS_CHANGED = {
 # The size factors and the first fit of counts have been corrected since. A new fit goes through
 # them, and so do the counts that a saved curve is asked to score.
 BEFORE_CORRECTED_COUNTS = "0.3.0-counts"
+# A subject's repeats that lack a protein together now count once.
+BEFORE_POOLED_GAPS = "0.3.0-proteins-DifferentialExpression"
 GENE_TESTS = [
     path for path in SAVED if path.stem == "DifferentialExpression" and path.parent.name != "0.1.0"
 ]
@@ -97,7 +99,10 @@ def test_fitted_again_it_gives_what_a_new_model_gives(path):
     model.fit(*arguments(model, table))
     assert model.__getstate__()["attributes"].keys() == fresh.__getstate__()["attributes"].keys()
     assert_allclose(output(model, table), output(fresh, table), rtol=1e-12)
-    has_changed = path.stem in RESULTS_CHANGED or path.parent.name == BEFORE_CORRECTED_COUNTS
+    is_corrected = (
+        path.parent.name == BEFORE_CORRECTED_COUNTS or name_of(path) == BEFORE_POOLED_GAPS
+    )
+    has_changed = path.stem in RESULTS_CHANGED or is_corrected
     if path.parent.name >= RESULTS_UNCHANGED_SINCE and not has_changed:
         assert_allclose(output(model, table), saved_output, rtol=1e-4, atol=1e-5)
 

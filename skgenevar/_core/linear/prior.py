@@ -24,10 +24,10 @@ from ..types import Bools, Floats
 _ERROR_PER_PARAMETER = 1.25
 _GENES_FOR_AN_EXACT_PRIOR = 1000
 
-# Incomplete genes get a prior of their own if there are this many, and if the likelihood ratio
-# test of its two parameters has p < 0.001.
-_MIN_INCOMPLETE_GENES = 30
-_CRITICAL_DEVIANCE = stats.chi2.isf(0.001, 2)
+# Incomplete genes get a prior of their own if the likelihood ratio test of its two parameters has
+# p < 0.001. So where values are missing at random, the variances are those of the plain test.
+_N_PRIOR_PARAMETERS = 2
+_CRITICAL_DEVIANCE = stats.chi2.isf(0.001, _N_PRIOR_PARAMETERS)
 
 
 class PriorPredictors(NamedTuple):
@@ -122,7 +122,7 @@ def moderate(
         return shared
     is_used = incomplete & (rss > 0)
     n_used = int(np.count_nonzero(is_used))
-    if n_used < _MIN_INCOMPLETE_GENES:
+    if n_used <= _N_PRIOR_PARAMETERS:
         return shared
 
     relative_rss = rss[is_used] / prior_variance[is_used]

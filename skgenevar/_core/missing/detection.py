@@ -84,8 +84,13 @@ class Detection:
     joint_dropouts : (n_sets, n_arrays), optional
         Sets of arrays that say nothing of a gene if all of them lack it.
     plexes : tuple of index arrays
-        The sets of arrays that were found to lack genes together.
+        The declared plexes, or in a model of release 0.3.0 the inferred ones.
     exact_test : DetectionRateTest, optional
+    unit : (the linear model's n_arrays,), optional
+        If the linear model keeps a subject's repeats apart, this gives the unit of each. Those
+        units are then the arrays of all the other attributes.
+    has_old_rules : bool
+        Whether a release up to 0.3.0 saved this, so that its contrasts are tested as they were.
     """
 
     slope: float
@@ -98,18 +103,30 @@ class Detection:
     joint_dropouts: Bools | None = None
     plexes: tuple[Ints, ...] = ()
     exact_test: DetectionRateTest | None = None
+    unit: Ints | None = None
+    has_old_rules: bool = False
 
     def chance(self, level: Floats) -> Floats:
         """Return p(μ) as (n_values, n_arrays), for the log2 expression values in `level`."""
         return (1 - self.dropout) * expit(self.intercept + self.slope * np.reshape(level, (-1, 1)))
 
-    def informative_missing(self, genes: Ints, arrays: Ints, is_observed: Bools) -> Bools:
-        """Mark the missing values of these genes that suggest a low expression, on every array.
+    def rows_of_units(self, design: Floats) -> Floats:
+        """Reduce the linear model's design to one row for each unit."""
+        if self.unit is None:
+            return design
+        return design[np.unique(self.unit, return_index=True)[1]]
 
-        `is_observed` is (len(genes), len(arrays)). On the other arrays the genes have no value.
+    def informative_missing(self, genes: Ints, arrays: Ints, is_observed: Bools) -> Bools:
+        """Mark the missing values of these genes that suggest a low expression, in every unit.
+
+        `is_observed` is (len(genes), len(arrays)), for these arrays of the linear model. On its
+        other arrays the genes have no value.
         """
         is_missing = np.tile(self.counts.in_use, (len(genes), 1))
-        is_missing[:, arrays] = ~is_observed
+        if self.unit is None:
+            is_missing[:, arrays] = ~is_observed
+        else:
+            is_missing &= is_observed @ indicator_matrix(self.unit)[arrays] == 0
         if self.joint_dropouts is not None:
             members = (self.joint_dropouts & self.counts.in_use).astype(np.float32)
             set_lacks_gene = ~is_missing @ members.T == 0
@@ -200,6 +217,18 @@ def fit_detection(means: ArrayMeans, group: Ints, offset: Floats) -> Detection:
     return replace(
         curve, weight=weight, offset=offset + _gene_effects(curve, entries) / curve.slope
     )
+
+
+def with_group_means(observed: ArrayMeans, used: ArrayMeans, group: Ints) -> ArrayMeans:
+    """Replace each observed value by the mean of its gene's used values in that group.
+
+    If the group has none, it is the mean of all the gene's used values. `group` is (n_arrays,).
+    """
+    group_means = replace(used, variance=None).pooled(group).dense()
+    gene = Segments(observed.n_values).repeat(np.arange(len(observed)))
+    y = group_means[gene, group[observed.array]]
+    gene_means = Segments(used.n_values).mean(used.y)
+    return replace(observed, y=np.where(np.isnan(y), gene_means[gene], y))
 
 
 def missing_rates_by_intensity(means: ArrayMeans, intensity: Floats) -> tuple[float, float] | None:

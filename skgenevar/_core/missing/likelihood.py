@@ -98,9 +98,13 @@ class IncompleteGenes:
         is_undetermined = self._arrays_moved_by(null_projector)
         self._is_determined = is_missing & ~is_undetermined
         is_tied = is_missing & is_undetermined & ~self._arrays_moved_by(free_projector)
-        # Several groups with no value on one side of a contrast are taken to move together.
+        # Several groups with no value on one side of a contrast are taken to move together,
+        # unless a covariate that the observed values leave open could account for them.
         moves_together = is_missing & self._arrays_moved_by(self._tied_projector)
-        self._is_tied = np.where(is_tied.any(axis=1, keepdims=True), is_tied, moves_together)
+        moves_together &= ~is_tied.any(axis=1, keepdims=True)
+        if not detection.has_old_rules:
+            moves_together &= self._moves_whole_groups(free_projector)[:, None]
+        self._is_tied = is_tied | moves_together
 
         variance = variance[:, None, None]
         self._precision = (observed.information + _PINNING_INFORMATION * free_projector) / variance
@@ -268,6 +272,13 @@ class IncompleteGenes:
                 break
         return best, least_deviance
 
+    def _moves_whole_groups(self, projector: Floats) -> Bools:
+        """Mark the genes whose subspace moves all the arrays of each group alike."""
+        members = self._detection.counts.members()
+        group_means = members.T @ self._x / np.maximum(members.sum(axis=0), 1)[:, None]
+        within_groups = (self._x - members @ group_means)[self._detection.counts.in_use]
+        return np.einsum("gij,ij->g", projector, within_groups.T @ within_groups) < _NEGLIGIBLE
+
     def _arrays_moved_by(self, projector: Floats) -> Bools:
         """Mark, as (n_genes, n_arrays), the expression that varies in each gene's subspace."""
         is_moved = np.zeros((len(projector), len(self._x)), dtype=bool)
@@ -296,7 +307,7 @@ def incomplete_genes(
     if not is_chosen.any():
         return
     chosen_genes = np.flatnonzero(is_chosen)
-    rotated = _rotate(model.design, contrasts)
+    rotated = _rotate(detection.rows_of_units(model.design), contrasts)
     rotation = rotated.rotation
     for fit in model.fit(means.select(is_chosen)):
         genes = chosen_genes[fit.genes]

@@ -95,6 +95,15 @@ class ArrayColumns:
             by_array = _code_by_array(name, codes, labels, self._array, self.arrays)
         return _decoded(by_array, labels, column)
 
+    def by_array(self, label: Hashable) -> pd.Series | None:
+        """Return a column's value on each array, which may be missing; None if it has several."""
+        column = self.columns.frame[label]
+        if column.ndim > 1 or not self._may_describe_arrays(column):
+            return None
+        codes, labels = trimmed_codes(column)
+        by_array = _shared_codes(codes, self._array, len(self.arrays))
+        return None if by_array is None else _decoded(by_array, labels, column)
+
     def others(self, used: Collection[Hashable]) -> Iterator[tuple[Hashable, pd.Series]]:
         """Yield the unused columns that vary, and hold one value or none on each array."""
         skipped = {self.find(name) for name in used} | {RAW_LOG_RATIO, PENDING_TREND}

@@ -13,7 +13,7 @@ from ..._core.cells import Cells
 from ..._core.curves.covariates import remove_covariates
 from ..._core.linear.linear_model import orthonormal_basis
 from ..._core.negative_binomial.counts import Counts
-from ..._core.types import Floats, Labels
+from ..._core.types import Floats, Ints, Labels
 from ..._design.covariates import DYE_EFFECT, Term, as_term, covariate_names
 from ..._design.design import Design
 from ..._frames.codes import recoded
@@ -47,6 +47,8 @@ class Table:
     categories: Mapping[Hashable, Labels] = field(default_factory=dict)
     counts: Counts | None = None  # With a row for each gene. The spots hold their logarithms.
     n_probes: Floats | None = None  # For summaries of probes: how many each gene has.
+    # Each array's code, or −1, in each column that declares plexes.
+    plexes: Mapping[Hashable, Ints] = field(default_factory=dict)
 
     @property
     def cells(self) -> Cells:

@@ -61,7 +61,7 @@ _STEPS = (
     _Step(
         "share called", check_share_called, ("one scale", "copied array", "technical replicates")
     ),
-    _Step("missing values", check_missing_values),
+    _Step("missing values", check_missing_values, ("copied array", "technical replicates")),
 )
 _OF_LIBRARIES = tuple(step.name for step in _STEPS if step.needs_counts)
 

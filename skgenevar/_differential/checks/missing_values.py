@@ -13,23 +13,32 @@ _MAX_PLEXES_NAMED = 4
 
 
 def check_missing_values(answer: Answer) -> Check:
-    """Fail if dim genes are missing more often, and the test ignores that. Name any plexes.
+    """Fail if dim genes are missing more often, and the test ignores that.
 
-    The figure is the share of the values that are missing.
+    Also fail if the test reads missing values as low ones, and arrays look like plexes that no
+    column declares. The figure is the share of the values that are missing.
     """
     table = answer.table
     means = observed_means(table, answer.log_values.by_array)
     share = 1 - len(means.y) / (len(means) * means.n_arrays_in_use())
 
-    plexes = answer.family.plexes()
-    if plexes:
-        labels = answer.fit.units.labels
-        names = "; ".join(listing(labels[plex], 3) for plex in plexes[:_MAX_PLEXES_NAMED])
+    suspects = answer.family.suspected_plexes()
+    if suspects:
+        names = "; ".join(listing(table.arrays[plex], 3) for plex in suspects[:_MAX_PLEXES_NAMED])
+        return Check.failing(
+            share,
+            f"{len(suspects)} set(s) of {nouns.samples} lack {nouns.genes} together ({names}). "
+            f"The test counts each {nouns.sample}'s missing value as evidence. That is right if "
+            "the sets really differ, as cell types do, but gives false calls if they were measured "
+            f"apart, as TMT plexes are. Name each {nouns.sample}'s plex or batch in a column "
+            "'plex'; if all were measured together, give them all the same.",
+        )
+    if share > 0 and table.plexes:
         return Check.passing(
             share,
-            f"{len(plexes)} set(s) of {nouns.samples} lack {nouns.genes} together, as a TMT plex "
-            f"does ({names}). That is one event, so a {nouns.gene} that a whole group lacks in "
-            "this way is not tested.",
+            f"{share:.0%} of the values are missing. The {nouns.samples} of one "
+            f"{listing(table.plexes)} may lack {nouns.genes} together. That is one event, so a "
+            f"{nouns.gene} that a whole group lacks in this way is not tested.",
         )
 
     if share > 0 and table.kind.is_one_colour and not answer.family.models_missing_values:

@@ -149,9 +149,9 @@ class Family(ABC):
         """Return precise genes on each array, with the variances of measuring alone, if known."""
         return None
 
-    def plexes(self) -> tuple[Ints, ...]:
-        """Return the sets of units that were found to lack genes together."""
-        return ()
+    def suspected_plexes(self) -> list[Bools]:
+        """Mark the arrays of each set that lacks genes together, though nothing declares it."""
+        return []
 
 
 def observed_means(table: Table, means: ArrayMeans) -> ArrayMeans:

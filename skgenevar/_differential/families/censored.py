@@ -15,7 +15,9 @@ import numpy as np
 from scipy import stats
 
 from ..._core.linear.array_means import ArrayMeans
+from ..._core.linear.estimates import sampling_variance
 from ..._core.linear.gaps import GapFloor
+from ..._core.linear.linear_model import orthonormal_basis
 from ..._core.linear.p_values import (
     f_from_p_value,
     f_test_of_deviance,
@@ -23,12 +25,13 @@ from ..._core.linear.p_values import (
     profile_test,
 )
 from ..._core.linear.profile import Profile
-from ..._core.missing.detection import Detection, fit_detection
+from ..._core.missing.batches import joint_dropout_sets, plex_of_units, trials_and_strata
+from ..._core.missing.detection import Detection, fit_detection, with_group_means
 from ..._core.missing.exact_test import DetectionRateTest
 from ..._core.missing.likelihood import N_NODES, IncompleteGenes, incomplete_genes
-from ..._core.missing.plexes import find_plexes, joint_dropout_sets, trials_and_strata
+from ..._core.missing.suspected_plexes import find_plexes
 from ..._core.segments import Segments
-from ..._core.types import Floats, Ints
+from ..._core.types import Bools, Floats, Ints
 from ..._design.contrasts import Contrast
 from ..contrast_tests import ContrastTest, GeneStatistics, Outcome
 from ..model import GeneModel, Likelihood
@@ -52,48 +55,100 @@ class Censored(Gaussian):
     def fitted_attributes(self) -> dict[str, object]:
         return {"detection_": self._detection}
 
-    def plexes(self) -> tuple[Ints, ...]:
-        return () if self._detection is None else self._detection.plexes
+    def suspected_plexes(self) -> list[Bools]:
+        """Look for plexes if none is declared, and keep those that the model does not cover."""
+        detection = self._detection
+        if detection is None or self.table.plexes:
+            return []
+        assert detection.joint_dropouts is not None
+        assert detection.exact_test is not None
+        in_use = detection.counts.in_use
+        covariates = detection.rows_of_units(self._units.design.covariate_matrix())
+        covered = np.c_[np.ones(len(in_use)), covariates, detection.joint_dropouts.T]
+        basis = orthonormal_basis(covered[in_use])
+        suspects = []
+        for plex in find_plexes(self._observed, detection.exact_test.expression):
+            members = np.isin(np.arange(len(in_use)), plex)
+            if not np.allclose(basis @ (basis.T @ members[in_use]), members[in_use]):
+                suspects.append(members[self._detection_unit[self._units.unit_of_array]])
+        return suspects
+
+    @cached_property
+    def _detection_unit(self) -> Ints:
+        """Codes under which the repeats that the linear model keeps apart are one observation."""
+        units = self._units
+        design = units.design
+        if units.subject is None:
+            return np.arange(len(units.labels))
+        keys = np.c_[design.comparison, units.subject, design.covariate_matrix().round(9)]
+        _, unit = np.unique(keys, axis=0, return_inverse=True)
+        has_repeats = unit.max() + 1 < len(keys)
+        return unit.ravel() if has_repeats else np.arange(len(keys))
+
+    @cached_property
+    def _used(self) -> ArrayMeans:
+        """Each gene's values of positive weight, in each of those units."""
+        return _pooled(self._by_unit, self._detection_unit)
 
     @cached_property
     def _observed(self) -> ArrayMeans:
-        """Each gene's observed values in each unit, with those of weight 0."""
-        observed = observed_means(self.table, self._by_array)
-        return observed.pooled(self._units.unit_of_array) if self._units.are_pooled else observed
+        """The same with the values of weight 0, which were observed but have no say in a mean."""
+        if self.table.observed_cells is None:
+            return self._used
+        unit_of_array = self._detection_unit[self._units.unit_of_array]
+        observed = _pooled(observed_means(self.table, self._by_array), unit_of_array)
+        return with_group_means(observed, self._used, self._of_units(self._units.design.comparison))
+
+    def _of_units(self, codes: Ints) -> Ints:
+        """Reduce codes of the linear model's units to those of the detection curve."""
+        return codes[np.unique(self._detection_unit, return_index=True)[1]]
 
     @cached_property
     def _detection(self) -> Detection | None:
-        """The detection curve with its plexes and its exact test; None if nothing is missing."""
+        """The detection curve with its exact test; None if nothing is missing."""
         observed = self._observed
         if not observed.incomplete().any():
             return None
-        units = self._units
-        group = units.design.comparison
 
         # Loess centres each gene's signals on 0, and leaves their expression in the intensity.
         gene_means = Segments(observed.n_values).mean(observed.y)
         intensity = self.intensity()
         are_centred = gene_means.std() < intensity.std() / 2
         offset = intensity - gene_means if are_centred else np.zeros(len(observed))
-        expression = gene_means + offset
-        detection = fit_detection(observed, group, offset)
+        detection = fit_detection(observed, self._of_units(self._units.design.comparison), offset)
 
-        plexes = find_plexes(observed, expression)
-        batches = [term.levels() for term in units.design.terms if term.unit is None]
-        groupings = batches if units.subject is None else [*batches, units.subject]
-        trial, stratum = trials_and_strata(plexes, batches, units.subject, group)
-        stratum = np.where(detection.counts.in_use, stratum, -1)
+        if len(observed.y) != len(self._used.y):
+            excluded = np.setdiff1d(observed.flat_indices(), self._used.flat_indices())
+            detection = replace(detection, excluded=excluded)
+        if observed.n_arrays < len(self._detection_unit):
+            detection = replace(detection, unit=self._detection_unit)
+        return self._with_batches(detection, (gene_means + offset).round(9))
 
-        excluded = None
-        if len(observed.y) != len(self._by_unit.y):
-            excluded = np.setdiff1d(observed.flat_indices(), self._by_unit.flat_indices())
+    def _with_batches(self, detection: Detection, expression: Floats) -> Detection:
+        """Add what follows from the plexes, the subjects and the covariates."""
+        units = self._units
+        group = np.where(detection.counts.in_use, detection.counts.group, -1)
+        unit_of_array = self._detection_unit[units.unit_of_array]
+        plexes = [plex_of_units(codes, unit_of_array) for codes in self.table.plexes.values()]
+        subject = None if units.subject is None else self._of_units(units.subject)
+        trial, stratum, slopes = trials_and_strata(
+            plexes if subject is None else [subject, *plexes],
+            detection.rows_of_units(units.design.covariate_matrix()),
+            group,
+        )
         return replace(
             detection,
-            excluded=excluded,
-            joint_dropouts=joint_dropout_sets(plexes, groupings, group),
-            plexes=tuple(plexes),
-            exact_test=DetectionRateTest(trial, stratum, group, expression.round(9)),
+            joint_dropouts=joint_dropout_sets(plexes, subject, group),
+            plexes=tuple(map(np.flatnonzero, joint_dropout_sets(plexes, None, group))),
+            exact_test=DetectionRateTest(
+                trial, stratum, detection.counts.group, expression, slopes
+            ),
         )
+
+
+def _pooled(means: ArrayMeans, unit: Ints) -> ArrayMeans:
+    """Average each unit's values, unless each has one array."""
+    return means if unit.max() + 1 == len(unit) else means.pooled(unit)
 
 
 @dataclass(frozen=True)
@@ -136,6 +191,8 @@ class CensoredTest(ContrastTest):
         super().__init__(model, contrast)
         self._detection = detection
         self._contrasts = model.contrast_matrix(contrast)
+        if detection.unit is not None:
+            self._give_gaps_the_variance_between_units()
 
     def statistics(self, confidence: float, threshold: float) -> GeneStatistics:
         """Test the observed values, and then test the incomplete genes again."""
@@ -155,6 +212,22 @@ class CensoredTest(ContrastTest):
             all_genes.roots[genes] = profile.roots
             all_genes.unbounded[genes] = profile.unbounded
         return all_genes
+
+    def _give_gaps_the_variance_between_units(self) -> None:
+        """Mix a gap's two strata as a typical gene's are mixed, since repeats are no replicates."""
+        estimates = self._estimates
+        is_gap = np.isnan(estimates.uncorrelated).any(axis=1)
+        if is_gap.all():
+            return
+        within = np.median(estimates.within_multiplier[~is_gap], axis=0, keepdims=True)
+        subject = np.median(estimates.subject_multiplier[~is_gap], axis=0, keepdims=True)
+        typical = replace(estimates, within_multiplier=within, subject_multiplier=subject)
+        of_estimates, df = sampling_variance(typical, self.model.variances)
+        multiplier = within + self.model.linear_model.subject_ratio * subject
+        variance = (of_estimates / multiplier).mean(axis=1)
+        is_changed = is_gap & (variance > 0)
+        self.variance = np.where(is_changed, variance, self.variance)
+        self.df = np.where(is_changed, df, self.df)
 
     def _update_t_tests(
         self, statistics: GeneStatistics, confidence: float, threshold: float
@@ -243,6 +316,8 @@ class CensoredTest(ContrastTest):
         """
         detection = self._detection
         means = self.model.means
+        if detection.unit is not None:
+            means = means.pooled(detection.unit)
         least_p_value = np.ones(len(self.df))
         change_to_limit = np.zeros(len(self.df))
         if detection.exact_test is None:
@@ -255,7 +330,9 @@ class CensoredTest(ContrastTest):
         height = detection.height_above_limit(detection.exact_test.expression)
         contrasts = self._contrasts_of_conditions()
         for weights in contrasts:
-            p_value, direction = detection.exact_test.test(means, weights, skipped)
+            p_value, direction = detection.exact_test.test(
+                means, weights, skipped, by_old_rules=detection.has_old_rules
+            )
             p_value = np.where(p_value < 1, p_value * len(contrasts), 1.0)
             change = direction * height * weights[weights > 0].sum()
             is_least = p_value < least_p_value

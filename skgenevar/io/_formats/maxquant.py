@@ -7,9 +7,13 @@ from functools import partial
 
 from ..._data.export import Export
 from .._text.table import FileTable
-from .columns import ArrayNames, arrays_named, either, header_with, read_labels
+from .columns import ArrayNames, array_pattern, arrays_named, either, header_with, read_labels
 from .proteins import ABUNDANCES, CONTAMINANTS, DECOYS, mark_peptides
 from .vendor import Vendor
+
+_REPORTER_OF_EXPERIMENT = array_pattern(
+    r"reporter intensity (?:not )?(?:corrected )?\d+ (?P<array>.+)"
+)
 
 
 def _find_reporters(prefix: str, table: FileTable) -> ArrayNames:
@@ -19,7 +23,20 @@ def _find_reporters(prefix: str, table: FileTable) -> ArrayNames:
     return of_experiments or arrays
 
 
-def _label_by_leading_protein(table: FileTable, export: Export) -> None:
+def _declare_plexes(export: Export) -> None:
+    """Add a column `plex`, if the values are the reporter channels of several experiments."""
+    matches = [_REPORTER_OF_EXPERIMENT.fullmatch(str(header)) for header in export.headers]
+    experiments = [match["array"] for match in matches if match]
+    if len(experiments) == len(matches) and len(set(experiments)) > 1:
+        export.arrays["plex"] = experiments
+
+
+def _finish_proteins(table: FileTable, export: Export) -> None:
+    _label_by_leading_protein(export)
+    _declare_plexes(export)
+
+
+def _label_by_leading_protein(export: Export) -> None:
     """Name a group by its first protein, which leads no other group."""
     groups = export.genes["gene"]
     export.genes["gene"] = groups.map(lambda group: group.partition(";")[0], na_action="ignore")
@@ -50,7 +67,7 @@ PROTEINS = Vendor(
         CONTAMINANTS: ("potential contaminant", "contaminant"),
         "group(s) that only a site identifies": ("only identified by site",),
     },
-    finish=_label_by_leading_protein,
+    finish=_finish_proteins,
 )
 
 
@@ -64,6 +81,7 @@ def _mark_peptides(table: FileTable, export: Export) -> None:
     peptides = read_labels(table, "sequence")
     is_shared = read_labels(table, "unique groups").isin(["no", "No"])
     mark_peptides(export, peptides, is_flagged_shared=is_shared)
+    _declare_plexes(export)
 
 
 PEPTIDES = replace(

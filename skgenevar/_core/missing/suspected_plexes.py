@@ -1,11 +1,9 @@
-"""Finding plexes: arrays that lack genes together, as the channels of one TMT run do.
+"""Sets of arrays that lack genes together, as the channels of one TMT run do.
 
-That a plex lacks a protein is one event, and says nothing of how the conditions in it differ.
+Two cell types look the same, so such a set only fails a check, and changes no result.
 """
 
 from __future__ import annotations
-
-from collections.abc import Iterable
 
 import numpy as np
 from scipy.cluster.hierarchy import ClusterNode, linkage, to_tree
@@ -13,7 +11,7 @@ from scipy.spatial.distance import squareform
 
 from ..linear.array_means import ArrayMeans
 from ..segments import Segments
-from ..types import Bools, Floats, Ints
+from ..types import Floats, Ints
 
 # A cluster is tight if its arrays disagree on at most this share of the genes on which they
 # disagree with the neighbouring cluster.
@@ -64,53 +62,6 @@ def find_plexes(means: ArrayMeans, expression: Floats) -> list[Ints]:
             if _is_plex(means, expression, arrays[inside], arrays[outside], shares, is_tight):
                 plexes.append(np.sort(arrays[inside]))
     return plexes
-
-
-def joint_dropout_sets(plexes: list[Ints], groupings: Iterable[Ints], group: Ints) -> Bools:
-    """Mark, as (n_sets, n_arrays), the sets that say nothing of a gene if all their arrays lack it.
-
-    They are the plexes, and every batch or subject in `groupings` that holds several conditions.
-    One within a single condition is evidence, which the counts' overdispersion discounts.
-    """
-    sets = list(plexes)
-    for codes in groupings:
-        for code in range(codes.max() + 1):
-            arrays = np.flatnonzero(codes == code)
-            if np.ptp(group[arrays]) > 0:
-                sets.append(arrays)
-    is_member = np.zeros((len(sets), len(group)), dtype=bool)
-    for row, members in enumerate(sets):
-        is_member[row, members] = True
-    return is_member
-
-
-def trials_and_strata(
-    plexes: list[Ints], batches: list[Ints], subject: Ints | None, group: Ints
-) -> tuple[Ints, Ints]:
-    """Return each array's trial and stratum, for the exact test of detection rates.
-
-    A trial is a set of arrays that counts as one observation. A subject or a plex is one trial if
-    it lies within one condition, and otherwise a stratum. Batches are strata.
-    """
-    subjects = []
-    if subject is not None:
-        subjects = [np.flatnonzero(subject == code) for code in np.unique(subject)]
-
-    trial: Ints = np.arange(len(group))
-    stratifications = [np.zeros(len(group), dtype=int)]
-    for sets in (subjects, sorted(plexes, key=len, reverse=True)):
-        stratum = np.zeros(len(group), dtype=int)
-        for number, arrays in enumerate(sets, start=1):
-            if np.ptp(group[arrays]) > 0:
-                stratum[arrays] = number
-            else:
-                trial[np.isin(trial, trial[arrays])] = trial[arrays].min()
-        stratifications.append(stratum)
-
-    _, trial = np.unique(trial, return_inverse=True)
-    keys = np.column_stack([*stratifications, *batches])
-    _, stratum = np.unique(keys, axis=0, return_inverse=True)
-    return trial, stratum.ravel()
 
 
 def _is_plex(
