@@ -10,9 +10,7 @@ from scipy.special import betaln
 from ..types import Floats
 
 _STARTING_DISPERSION = 0.05
-_LOG_LIMITS = np.log([1e-4, 20.0])
-_MAX_KNOTS = 12
-_GENES_PER_KNOT = 50
+_N_KNOTS = 12
 _PENALTY = 3.0  # On the squared change of log φ from one knot to the next.
 
 _N_ROUNDS = 12
@@ -53,8 +51,7 @@ def fit_dispersion_curve(
     df = df[is_used]
     known_variance = known_variance[is_used]
 
-    n_knots = int(np.clip(len(abundance) // _GENES_PER_KNOT, 1, _MAX_KNOTS))
-    knots = np.unique(np.quantile(abundance, (np.arange(n_knots) + 0.5) / n_knots).round(9))
+    knots = np.unique(np.quantile(abundance, (np.arange(_N_KNOTS) + 0.5) / _N_KNOTS).round(9))
     identity = np.eye(len(knots))
     basis = np.column_stack([np.interp(abundance, knots, row) for row in identity])
     differences = np.diff(identity, axis=0)
@@ -73,7 +70,7 @@ def fit_dispersion_curve(
         information = dispersion_share**2 * df * prior_df / (prior_df + df + 2)
         system = basis.T @ (information[:, None] * basis) + penalty + 1e-9 * identity
         step = np.linalg.solve(system, basis.T @ score - penalty @ log_dispersions)
-        log_dispersions = np.clip(log_dispersions + np.clip(step, -1, 1), *_LOG_LIMITS)
+        log_dispersions = log_dispersions + np.clip(step, -1, 1)
     return DispersionCurve(knots, log_dispersions)
 
 

@@ -21,9 +21,6 @@ FINE_TOLERANCE = 0.01
 _SUBSET_VALUES = 100_000
 _SUBSET_GENES = (1000, 4000)
 
-_MIN_SUBJECT_RATIO = 1e-3
-# With subjects, a gene's variance scale stays within this factor of the variance of a log count.
-_MAX_RESCALING = 100.0
 # A smaller expected count says next to nothing of the dispersion.
 _MIN_EXPECTED_COUNT = 0.5
 
@@ -50,14 +47,11 @@ class DispersionModel:
     def fit_genes(self, counts: Counts, tolerance: float = _ROUGH_TOLERANCE) -> CountFit:
         """Fit each gene's expression at these dispersions."""
         abundance = counts.abundance()
-        variance_scale = self._variance_of_log_count(counts)
-        if self.between is not None:
+        if self.between is None:
+            variance_scale = self._variance_of_log_count(counts)
+        else:
             # All genes share one subject ratio, so a gene's scale sets its subjects' variance.
-            variance_scale = np.clip(
-                self.between.at(abundance) / self.linear_model.subject_ratio,
-                variance_scale / _MAX_RESCALING,
-                variance_scale * _MAX_RESCALING,
-            )
+            variance_scale = self.between.at(abundance) / self.linear_model.subject_ratio
 
         dispersion = self.within.at(abundance)
         unfitted = np.empty((0, counts.n_arrays))
@@ -93,8 +87,7 @@ class DispersionModel:
             abundance, rss_between, strata.df_between, within_variance / strata.subject_size
         )
         ratios = between.at(abundance) / updated._variance_of_log_count(counts)
-        subject_ratio = max(float(np.median(ratios)), _MIN_SUBJECT_RATIO)
-        linear_model = replace(self.linear_model, subject_ratio=subject_ratio)
+        linear_model = replace(self.linear_model, subject_ratio=float(np.median(ratios)))
         return replace(updated, between=between, linear_model=linear_model)
 
     def _variance_of_log_count(self, counts: Counts) -> Floats:

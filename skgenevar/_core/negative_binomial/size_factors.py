@@ -22,9 +22,6 @@ _N_ROUNDS = 5
 # An array's own counts play no part in choosing its genes once their median |y − μ| / (y + μ)
 # reaches this. That is a dispersion of about 0.5, or Poisson counts of about 2.
 _NOISE_OF_NO_SAY = 0.25
-# Even such an array has this share in a gene's mean, or a gene that only it has could outweigh
-# all others.
-_LEAST_SHARE = 0.02
 # This is φ₀ in the genes' weights. Any value gives unbiased factors.
 _TYPICAL_DISPERSION = 0.05
 
@@ -62,9 +59,7 @@ def size_factors(counts: Floats, in_use: Bools | None = None) -> Floats:
         if is_used is not None:
             weights *= is_used
         reads = np.einsum("ag,ag->a", weights, observed)
-        # The genes' means come mostly from the quiet arrays, since the choice biases the others.
-        expected = weights @ ((own_say + _LEAST_SHARE) @ filled)
-        expected /= (own_say + _LEAST_SHARE) @ factors
+        expected = weights @ filled.sum(axis=0) / factors.sum()
         # A nearly empty array may have no read in its steady genes.
         factors = np.divide(reads, expected, out=depths.copy(), where=reads > 0)
         factors /= factors.mean()
@@ -166,8 +161,7 @@ def _gene_weights(counts: Floats, factors: Floats, own_say: Floats) -> Floats:
     of_others -= other_totals
     pearson = of_others + say * (of_all - of_others)
     df = np.maximum(n_arrays - 2 + say, 0)
-    share = say + _LEAST_SHARE
-    mean_counts = (other_totals + share * counts) / (other_depth + share * depth)
+    mean_counts = totals / n_arrays
     excess = (pearson - df) / np.maximum(mean_counts, 1e-9)
 
     # The margin keeps ties together.

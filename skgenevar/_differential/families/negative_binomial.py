@@ -53,8 +53,8 @@ from ..units import Units
 from ..variance_models import FittedVariances, Residuals, VarianceModel, default_estimator
 from .base import SUBSET_GENES, Family, LogValues, Normalisation
 
-# The log counts of a gene are about Gaussian if it expects this many reads on every array. If fewer
-# genes than the second figure do, that many of the best serve.
+# The checks look at the genes that expect this many reads in every condition, whose log counts are
+# about Gaussian. If fewer genes than the second figure do, that many of the best serve.
 _LARGE_COUNT = 5.0
 _MIN_GENES_WITH_LARGE_COUNTS = 300
 # If the dispersion makes up a share s of the variance, a factor f on the variance is about f^(1/s)
@@ -110,9 +110,8 @@ class NegativeBinomial(Family):
         return self._dispersion_model.linear_model
 
     def subset_for_variance_factors(self) -> ArrayMeans:
-        """Return the log counts of genes with large counts, whose variance is mostly dispersion."""
+        """Return the logarithms of the counts that expect a read."""
         fit = self._dispersion_model.fit_genes(self._subset)
-        fit = fit.select(np.flatnonzero(self._has_large_counts(fit)))
         is_used = _has_gaussian_logarithm(fit)
         self._dispersion_share = float(np.mean(dispersion_share(fit), where=is_used))
         return _log_counts(fit.counts, fit, is_used)
