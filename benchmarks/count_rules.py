@@ -3,10 +3,8 @@
 All experiments are made from real cohorts.
 """
 
-import re
 import warnings
-from collections.abc import Iterator
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any
 from unittest.mock import patch
@@ -24,18 +22,8 @@ import skgenevar as sg
 
 CORE = "skgenevar._core.negative_binomial."
 FAMILY = "skgenevar._differential.families.negative_binomial."
-# Each rule's constant or function, and what takes its place to switch the rule off.
-RULES: dict[str, tuple[str, Any]] = {
-    "10 reads in all": (CORE + "counts.MIN_READS", 1),
-    "10 reads in the compared groups": (FAMILY + "MIN_READS", 0),
-    "median ratios as a start": (CORE + "size_factors._median_ratios", lambda _, depths: depths),
-    "equal influence of large counts": (CORE + "size_factors._TYPICAL_DISPERSION", 0),
-    "no say for noisy libraries": (CORE + "size_factors._NOISE_OF_NO_SAY", np.inf),
-    "cap on outliers": (CORE + "outliers._MAX_RESIDUAL", np.inf),
-    "no cap under 10 reads": (CORE + "outliers.MIN_READS", 0),
-    "one expected read": (FAMILY + "_has_gaussian_logarithm", lambda fit: fit.counts.in_use()),
-    "least share of the dispersion": (FAMILY + "_MIN_DISPERSION_SHARE", 0),
-}
+Figure = Callable[[int], Iterator[float]]
+
 N_GENES = 2000
 COHORTS = ("yeast48", "WT"), ("pickrell", "female")
 
@@ -107,7 +95,7 @@ def outliers(n_runs: int) -> Iterator[float]:
 
 
 def sparse_libraries(n_runs: int) -> Iterator[float]:
-    """Error in log2 of the size factors, where half the libraries caught a fifth of the genes."""
+    """Error in log2 of size factors, where half the libraries caught a fifth of the genes."""
     for counts, _, random in splits(n_runs, 6):
         is_caught = random.random(counts.shape) < 0.2
         sparse = counts * 0 + random.binomial(
@@ -118,7 +106,7 @@ def sparse_libraries(n_runs: int) -> Iterator[float]:
 
 
 def one_way_changes(n_runs: int) -> Iterator[float]:
-    """Error in log2 of the size factors, where the brightest third of the genes fall fourfold."""
+    """Error in log2 of size factors, where the brightest third of the genes fall fourfold."""
     for counts, _, random in splits(n_runs, 4):
         totals = counts.sum(axis=1)
         is_lowered = np.outer(totals > totals.quantile(2 / 3), second_half(counts))
@@ -166,21 +154,32 @@ def technical_replicates(n_runs: int) -> Iterator[float]:
         yield size(fit(pd.DataFrame(lanes), weights="array"))
 
 
-FIGURES = (
-    ranking,
-    deep_third_group,
-    failed_library,
-    outliers,
-    sparse_libraries,
-    one_way_changes,
-    noisy_group,
-    bias,
-    lone_counts,
-    technical_replicates,
-)
+# Each rule's constant or function, what takes its place to switch it off, and the figure it is for.
+RULES: dict[str, tuple[str, Any, Figure]] = {
+    "Genes need 10 reads in the compared groups": (FAMILY + "MIN_READS", 0, deep_third_group),
+    "Size factors start from median ratios": (
+        CORE + "size_factors._median_ratios",
+        lambda _, depths: depths,
+        one_way_changes,
+    ),
+    "Large counts weigh alike in them": (CORE + "size_factors._TYPICAL_DISPERSION", 0, ranking),
+    "A noisy library does not choose its genes": (
+        CORE + "size_factors._NOISE_OF_NO_SAY",
+        np.inf,
+        sparse_libraries,
+    ),
+    "High counts are capped": (CORE + "outliers._MAX_RESIDUAL", np.inf, outliers),
+    "No cap is under 10 reads": (CORE + "outliers.MIN_READS", 0, lone_counts),
+    "Variance factors need an expected read": (
+        FAMILY + "_has_gaussian_logarithm",
+        lambda fit: fit.counts.in_use(),
+        failed_library,
+    ),
+    "Their power is at most 4": (FAMILY + "_MIN_DISPERSION_SHARE", 0, technical_replicates),
+}
 
 
-def mean_figure(figure: Any, n_runs: int) -> float:
+def mean_figure(figure: Figure, n_runs: int) -> float:
     try:
         return float(np.mean(list(figure(n_runs))))
     except ValueError:  # Without some rules, a fit breaks down.
@@ -188,20 +187,17 @@ def mean_figure(figure: Any, n_runs: int) -> float:
 
 
 def main() -> None:
-    parser = option_parser(__doc__)
-    parser.add_argument("--rules", default="", help="a regular expression for the rules' names")
-    options = parser.parse_args()
+    n_runs = 1 if option_parser(__doc__).parse_args().quick else 4
     require_data()
     warnings.simplefilter("ignore")
-    n_runs = 1 if options.quick else 4
     rows = []
-    for name in ["none", *filter(re.compile(options.rules).search, RULES)]:
-        with patch(*RULES[name]) if name in RULES else nullcontext():
-            figures = {f.__name__.replace("_", " "): mean_figure(f, n_runs) for f in FIGURES}
-        rows.append({"switched off": name} | figures)
-    show("The test of counts without each rule", rows, "{:.3f}")
-    for figure in FIGURES:
-        print(f"{figure.__name__.replace('_', ' ')}: {figure.__doc__}")
+    for rule, (target, replacement, figure) in RULES.items():
+        row = {"rule": rule, "figure": figure.__doc__, "with": mean_figure(figure, n_runs)}
+        with patch(target, replacement):
+            rows.append(row | {"without": mean_figure(figure, n_runs)})
+    show("The test of counts with and without each rule", rows)
+    rows = [{"figure": f.__doc__, "value": mean_figure(f, n_runs)} for f in (noisy_group, bias)]
+    show("Extra dispersion in one group", rows)
 
 
 if __name__ == "__main__":

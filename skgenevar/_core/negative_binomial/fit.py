@@ -13,8 +13,8 @@ from .dispersion import DispersionCurve, fit_dispersion_curve
 from .likelihood import LN2, CountFit
 from .residuals import df_per_count, residual_strata
 
-# Tolerances on log μ: while the dispersion is being estimated, and for the final fit.
-_ROUGH_TOLERANCE = 0.2
+# Tolerances on log μ: for a fit that only leads to another, and for the final one.
+ROUGH_TOLERANCE = 0.2
 FINE_TOLERANCE = 0.01
 
 # The dispersion is estimated from about this many counts, within these numbers of genes.
@@ -44,7 +44,7 @@ class DispersionModel:
     between: DispersionCurve | None
     dispersion_factors: Floats
 
-    def fit_genes(self, counts: Counts, tolerance: float = _ROUGH_TOLERANCE) -> CountFit:
+    def fit_genes(self, counts: Counts, tolerance: float = ROUGH_TOLERANCE) -> CountFit:
         """Fit each gene's expression at these dispersions."""
         abundance = counts.abundance()
         if self.between is None:

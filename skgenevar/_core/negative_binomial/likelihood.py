@@ -126,17 +126,19 @@ class CountChunk(NamedTuple):
         active_genes = np.arange(len(expression))
         active_chunk = self
         for _ in range(_MAX_ITERATIONS):
-            current = expression[active_genes]
+            # Copies are slow, and most fits end after one step on all genes.
+            rows = slice(None) if active_chunk is self else active_genes
+            current = expression[rows]
             problem = active_chunk.working_problem(current, observed_information=True)
             free_problem = problem
             if fixed_part is not None:
-                free_problem = replace(problem, y=problem.y - fixed_part[active_genes])
-            residuals, penalty[active_genes] = ChunkFit(free_problem, model).residuals_and_penalty()
+                free_problem = replace(problem, y=problem.y - fixed_part[rows])
+            residuals, penalty[rows] = ChunkFit(free_problem, model).residuals_and_penalty()
 
             step = problem.y - residuals - current
             step_length = np.abs(step).max(axis=1) * active_chunk.slope[:, 0]
             step /= np.maximum(step_length / _MAX_STEP, 1)[:, None]
-            expression[active_genes] = current + step
+            expression[rows] = current + step
 
             is_moving = step_length > tolerance
             if not is_moving.any():
@@ -205,6 +207,13 @@ class CountFit:
         """Return μ = size factor × 2^η, as (n_genes, n_arrays)."""
         return self.counts.size_factors * np.exp2(self.expression)
 
+    def dispersion_by_array(self, genes: slice = slice(None)) -> Floats:
+        """Return each count's φ, as (n_genes, n_arrays); or as one column, if the arrays agree."""
+        factors = self.dispersion_factors
+        if np.ptp(factors) == 0:
+            factors = factors[:1]
+        return self.dispersion[genes, None] * factors
+
     def fitted_zeros(self) -> Bools:
         """Mark the zeros that the design fits exactly, as it does in an all-zero group."""
         is_low = self.expression < np.log2(10 * _PSEUDOCOUNT / self.counts.depth())[:, None]
@@ -245,10 +254,7 @@ class CountFit:
         y = counts.counts + _PSEUDOCOUNT * size_factors / counts.depth()[:, None]
         offset = np.log(size_factors)
 
-        factors = self.dispersion_factors
-        if np.ptp(factors) == 0:
-            factors = factors[:1]  # One column is enough, and quicker.
-        dispersion: Floats = self.dispersion[genes, None] * factors
+        dispersion = self.dispersion_by_array(genes)
         weights = 1.0 if counts.weights is None else counts.weights
         precision = self.variance_scale[genes, None] * weights
 

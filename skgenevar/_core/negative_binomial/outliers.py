@@ -13,7 +13,7 @@ import numpy as np
 from ..linear.linear_model import LinearModel
 from ..types import Floats
 from .counts import MIN_READS, Counts
-from .fit import FINE_TOLERANCE, fit_from_log_counts
+from .fit import FINE_TOLERANCE, ROUGH_TOLERANCE, fit_from_log_counts
 from .likelihood import CountFit
 from .residuals import residual_strata
 
@@ -36,11 +36,11 @@ def with_outliers_capped(fit: CountFit, model: LinearModel) -> CountFit:
     suspects = fit.select(genes)
     raw = suspects.counts
     suspects = replace(suspects, expression=fit_from_log_counts(suspects, model))
-    suspects = _capped(suspects, raw, np.ones(len(genes)), model)
+    suspects = _capped(suspects, raw, np.ones(len(genes))).maximised(model, ROUGH_TOLERANCE)
 
     strata = residual_strata(suspects, model, "deviance")
     multiplier = strata.rss_within / suspects.variance_scale / np.maximum(strata.df_within, 1)
-    suspects = _capped(suspects, raw, np.maximum(multiplier, 1), model)
+    suspects = _capped(suspects, raw, np.maximum(multiplier, 1)).maximised(model, FINE_TOLERANCE)
 
     counts = fit.counts.counts.copy()
     counts[genes] = suspects.counts.counts
@@ -49,16 +49,16 @@ def with_outliers_capped(fit: CountFit, model: LinearModel) -> CountFit:
     return replace(fit, counts=replace(fit.counts, counts=counts), expression=expression)
 
 
-def _capped(fit: CountFit, raw: Counts, multiplier: Floats, model: LinearModel) -> CountFit:
-    """Cap the raw counts by this fit, and fit them again."""
+def _capped(fit: CountFit, raw: Counts, multiplier: Floats) -> CountFit:
+    """Put the raw counts under the caps of this fit."""
     counts = replace(raw, counts=np.minimum(raw.counts, _caps(fit, multiplier)))
-    return replace(fit, counts=counts).maximised(model, FINE_TOLERANCE)
+    return replace(fit, counts=counts)
 
 
 def _caps(fit: CountFit, multiplier: Floats) -> Floats:
     """Return (√μ + c √(s² (1 + φμ)) / 2)² as (n_genes, n_arrays). `multiplier` is each s²."""
     expected = fit.expected_counts()
-    variance = 1 + fit.dispersion[:, None] * fit.dispersion_factors * expected
+    variance = 1 + fit.dispersion_by_array() * expected
     variance *= multiplier[:, None]
     if fit.counts.weights is not None:
         variance /= np.where(fit.counts.in_use(), fit.counts.weights, 1)

@@ -23,13 +23,13 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from ..._core.linear.array_means import ArrayMeans, systematic_subset
+from ..._core.linear.array_means import ArrayMeans
 from ..._core.linear.gaps import GapFloor
 from ..._core.linear.linear_model import LinearModel, indicator_matrix
 from ..._core.linear.p_values import f_test_of_deviance, profile_interval, profile_test
 from ..._core.linear.prior import PriorPredictors, fit_prior
 from ..._core.linear.profile import Profile
-from ..._core.negative_binomial.counts import MIN_READS, Counts
+from ..._core.negative_binomial.counts import MIN_READS, Counts, subset_by_total
 from ..._core.negative_binomial.fit import (
     FINE_TOLERANCE,
     dispersion_share,
@@ -173,19 +173,19 @@ class NegativeBinomial(Family):
         """Return the log counts, with a subset of the genes whose counts are large."""
         fit = self._ordinary_fit
         large_genes = np.flatnonzero(self._has_large_counts(fit))
-        large = fit.select(large_genes)
-        values = _log_counts(large.counts, large, _has_gaussian_logarithm(large))
-        deviance = self._strata.rss_within[large_genes] / large.variance_scale
-        is_chosen = systematic_subset(SUBSET_GENES, deviance, values)
+        large = fit.counts.select(large_genes)
         is_in_subset = np.zeros(len(self.genes), dtype=bool)
-        is_in_subset[large_genes[is_chosen]] = True
+        chosen = subset_by_total(large.counts * large.in_use(), SUBSET_GENES)
+        is_in_subset[large_genes[chosen]] = True
+        subset = fit.select(np.flatnonzero(is_in_subset))
+        values = _log_counts(subset.counts, subset, _has_gaussian_logarithm(subset))
 
         unit = self._units.unit_of_array
         of_arrays = replace(
             fit, expression=fit.expression[:, unit], dispersion_factors=np.ones(len(unit))
         )
         by_array = _log_counts(self._by_array, of_arrays, self._by_array.in_use())
-        return LogValues(by_array, values.select(is_chosen), is_in_subset)
+        return LogValues(by_array, values, is_in_subset)
 
     def count_fit(self) -> CountFit:
         return self._ordinary_fit
@@ -227,7 +227,7 @@ def _log_counts(counts: Counts, fit: CountFit, is_used: Bools) -> ArrayMeans:
     group would seem to lie too low.
     """
     expected = counts.size_factors * np.exp2(fit.expression)
-    dispersion = fit.dispersion[:, None] * fit.dispersion_factors
+    dispersion = fit.dispersion_by_array()
     values = counts.log_counts() + np.log2(1 + dispersion) / 2
     variance = (1 / (expected + 0.5) + dispersion) / LN2**2
     weights = is_used if counts.weights is None else is_used * counts.weights
