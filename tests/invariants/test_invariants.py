@@ -130,7 +130,7 @@ def test_a_nearly_empty_sample_changes_little(family, layout, share):
     found = replace(case, values=case.values.assign(s1=remains)).results()
     without = case.with_samples(np.flatnonzero(case.sheet.index != "s1"))
     # The log values that remain are sound, and rightly move their own genes.
-    is_compared = remains.isna() | (family == "counts")
+    is_compared = pd.isna(remains) | (family == "counts")
     assert_close(found, without.results()[is_compared], 0.1)
 
 
