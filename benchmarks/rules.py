@@ -106,7 +106,8 @@ def unusual_nulls(cohort: Cohort, random: Generator) -> Iterator[Null]:
         large = np.log2(3000 * values[values.min(axis=1) > 0.02])
         yield replace(as_logs, values=large * np.log10(2))
         is_middling = large.mean(axis=1).between(11, 12.95) & (large.std(axis=1) < 0.15)
-        yield replace(as_logs, values=large[is_middling])
+        if is_middling.any():
+            yield replace(as_logs, values=large[is_middling])
         return
     level = null.values.mean(axis=1)
     yield replace(null, values=null.values[level < level.quantile(0.3)])
