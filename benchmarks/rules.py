@@ -58,6 +58,7 @@ CHECK_RULES = {
 SHARED_RULES = {LINEAR + "distances": ("noisy array", "technical replicates")}
 TEST_RULES = {
     LINEAR + "variance_factors._VARIANCE_OF_LOG_FACTOR": 1e-9,
+    LINEAR + "variance_factors._DOUBT_OF_QUIET_GROUPS": 1,
     LINEAR + "prior._ERROR_PER_PARAMETER": 0,
     LINEAR + "prior._GENES_FOR_AN_EXACT_PRIOR": np.inf,
 }
@@ -202,6 +203,7 @@ def result_rules(n_runs: int, seed: int) -> None:
     small = drawn("log2, small groups", 30 * n_runs)
     designs = {
         "F-tests": drawn("log2, f test", 3 * n_runs),
+        "unequal groups": drawn("log2, unequal groups", 20 * n_runs),
         "10 genes": [with_few_genes(null, 10) for null in small],
     }
     rows = [{"switched off": "none"} | {name: sizes(nulls) for name, nulls in designs.items()}]

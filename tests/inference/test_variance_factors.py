@@ -96,3 +96,15 @@ def test_a_factor_that_falls_to_zero_is_refused():
     values = matrix(design, 300).assign(s1=lambda frame: frame["s0"] + 1e-4 * np.sin(frame.index))
     with pytest.raises(ValueError, match="'s0', 's1' falls towards zero"):
         DifferentialExpression(weights="condition").fit(Experiment(values, design))
+
+
+def test_a_quiet_pair_is_believed_less_than_a_noisy_one():
+    design = arrays(condition="aa" + "b" * 12)
+    share_kept = {}
+    for sd in 0.4, 2.5:
+        values = matrix(design, 600, sd=0) + np.repeat([sd, 1], [2, 12]) * in_modules(14, 15, 0)
+        data = Experiment(values, design)
+        raw = spread_of_factors(data, weights="condition")
+        share_kept[sd] = spread_of_factors(data) / raw
+    assert share_kept[0.4] < 0.75
+    assert share_kept[2.5] > 0.85

@@ -29,6 +29,9 @@ _MAX_LOG_FACTOR = 9.0
 # under normal theory. Real arrays have heavier tails, and with 2 a group of two that happen to be
 # alike still passes for a quiet one.
 _VARIANCE_OF_LOG_FACTOR = 8.0
+# That of a group which looks quiet is this many times larger. A few people who are alike may share
+# a trait, and their mean then lies no nearer to the truth than any other few's.
+_DOUBT_OF_QUIET_GROUPS = 4.0
 
 
 def identifiable_groups(means: ArrayMeans, model: LinearModel, group: Ints) -> tuple[Ints, Bools]:
@@ -80,14 +83,13 @@ def solve_variance_factors(
 def shrink_variance_factors(
     factors: Floats, means: ArrayMeans, model: LinearModel, group: Ints, is_estimable: Bools
 ) -> Floats:
-    """Shrink the log factors towards their mean, as in a random-effects meta-analysis.
+    """Shrink the factors towards the pooled one, as in a random-effects meta-analysis.
 
     Genes move together, so two arrays that happen to be alike look like a quiet group on thousands
     of genes. A log factor on d degrees of freedom gets the sampling variance v = 8 / (k d), where k
-    is the effective number of genes. It keeps the share B = τ² / (τ² + v) of its distance from the
-    mean, where τ² is the variance between groups by DerSimonian and Laird's method of moments. The
-    result is the factor's posterior mean, so its logarithm gains (1 − B) τ² / 2. If τ² is 0, all
-    factors are exactly 1.
+    is the effective number of genes. τ² is the variance between the groups' log factors, by
+    DerSimonian and Laird's method of moments. A factor keeps the share τ² / (τ² + v) of its
+    distance from the pooled one, with 4v for v if it lies below. If τ² is 0, all are exactly 1.
     """
     weighted_model = replace(model, variance_factors=factors[group])
     means = means.small_subset()
@@ -106,9 +108,10 @@ def shrink_variance_factors(
         return shrunken
     between_groups = excess / (precision.sum() - precision @ precision / precision.sum())
 
-    share_kept = between_groups / (between_groups + 1 / precision)
-    posterior = share_kept * (log_factors - np.average(log_factors, weights=share_kept))
-    posterior += (1 - share_kept) * between_groups / 2
+    pooled = np.average(factors[has_df], weights=df[has_df])
+    distance = factors[has_df] - pooled
+    sampling_variance = np.where(distance < 0, _DOUBT_OF_QUIET_GROUPS, 1) / precision
+    posterior = np.log(pooled + distance * between_groups / (between_groups + sampling_variance))
     shrunken[has_df] = np.exp(posterior - np.average(posterior, weights=np.bincount(group)[has_df]))
     return shrunken
 
