@@ -244,6 +244,13 @@ def test_the_floors_keep_chance_gaps_from_adding_to_the_size(share_missing):
     assert (results["bound"].notna() & (results["p_value"] < 0.05)).mean() < 0.05 / 8
 
 
+def test_no_value_is_certain_to_be_seen():
+    design = groups(2)
+    values = with_off(proteins(design, n_genes=20_000), range(20_000), np.zeros(4, dtype=bool))
+    values.iloc[0, :2] = np.nan
+    assert fit(values, design).detection_.chance([40]).max() <= 0.999
+
+
 def test_a_gene_that_is_often_missing_says_less_by_its_gap():
     design = groups(4)
     values = with_off(proteins(design), [600], np.arange(8) < 4)

@@ -22,6 +22,7 @@ from ..types import Bools, Floats, Ints
 from .exact_test import DetectionRateTest
 
 _N_BINS = 64
+# Any value can be lost by accident, so even in nearly complete data one gap is not proof.
 _MIN_DROPOUT = 1e-3
 
 # Weak normal priors decide what the data leave open, with expression in standard deviations.
