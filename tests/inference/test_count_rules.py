@@ -93,3 +93,11 @@ def test_a_zero_that_a_covariate_explains_does_not_make_the_change_a_bound():
     counts.iloc[0] = np.round(100 * 4 ** design["dose"]).astype(int)
     result = fit(counts, design, covariates=["dose"]).results_.iloc[0]
     assert -1.5 < result["ci_low"] < 0 < result["ci_high"] < 1.5
+
+
+def test_a_library_with_no_read_in_the_steady_genes_gets_its_depth():
+    counts = counts_for(EIGHT, 500)
+    counts["s0"] = 0
+    counts.iloc[0] = [3, 5000, 0, 0, 0, 0, 0, 0]
+    factors = log_factors(counts)
+    assert factors[0] - factors[2] == pytest.approx(np.log2(3 / counts["s2"].sum()), abs=0.3)
