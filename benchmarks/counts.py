@@ -88,24 +88,12 @@ def size_run(seed: int, counts: pd.DataFrame, n: int, depth: float) -> list[floa
     return sizes(ours(split(counts, n, depth, 0, seed)[0]))
 
 
-def donor_run(seed: int, counts: pd.DataFrame, n: int, depth: float) -> list[float]:
-    """Each donor's reads go to two samples, one of which gets noise of its own."""
-    random, donors = np.random.default_rng(seed), split(counts, n, depth, 0, seed)[0]
-    first = random.binomial(donors, random.beta(30, 30, donors.shape))
-    twice = pd.DataFrame(np.c_[first, donors - first], donors.index)
-    design = pd.DataFrame({"condition": halves(donors) * 2, "donor": [*donors, *donors]})
-    return sizes(ours(twice, design, subject="donor"))
-
-
 def size(n_runs: int, jobs: int) -> None:
     rows = []
-    for name, run in (
-        *product(("yeast48", "pickrell", "rnamix"), [size_run]),
-        ("pickrell", donor_run),
-    ):
-        counts, row = one_group(name), {"data": name + ", donors twice" * (run is donor_run)}
+    for name in "yeast48", "pickrell", "rnamix":
+        counts, row = one_group(name), {"data": name}
         for n, depth in ROWS:
-            runs = simulate(name, run, n_runs, jobs, counts=counts, n=n, depth=depth)
+            runs = simulate(name, size_run, n_runs, jobs, counts=counts, n=n, depth=depth)
             row[f"{n} a side" + ", shallow" * (depth < 1)] = "{:.2f} / {:.3f}".format(*runs.mean(0))
         rows.append(row)
     show("Null genes rejected at 5% / 0.1%", rows)
