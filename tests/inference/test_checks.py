@@ -69,7 +69,11 @@ def test_a_cure_that_would_be_refused_is_not_offered():
     design = arrays(condition="aaaabbbbc")
     values = matrix(design, 1000, sd=[6] + [1] * 8)
     failing(
-        "noisy array", r"'s0' look noisy.*Leave them out\.$", values, design, contrast=("a", "b")
+        "noisy array",
+        r"'s0' look noisy.*only if.*false calls\.$",
+        values,
+        design,
+        contrast=("a", "b"),
     )
 
 
@@ -142,7 +146,7 @@ def test_unbalanced_subjects_are_no_swap():
 def test_in_a_group_of_two_no_array_is_dropped_by_guess():
     design = arrays(condition="aabbbb")
     values = matrix(design, 1000, sd=[6] + [1] * 5)
-    failing("noisy array", "'s0', 's1'.*cannot tell the poorer.*only if", values, design)
+    failing("noisy array", "'s0', 's1'.*only if.*cannot tell the poorer", values, design)
 
 
 def test_changes_that_run_one_way_are_no_shift():

@@ -56,20 +56,19 @@ def check_noisy_array(answer: Answer) -> Check:
     if answer.weights == "array":
         return Check.passing(figure, f"{finding} The {nouns.samples}' weights allow for that.")
 
-    cure = "Leave them out"
+    cure = (
+        f"Drop such {nouns.a_sample} only if its records or its measures of quality show that it "
+        "failed: dropping a sound one for its values alone creates false calls."
+    )
     if is_noisy[answer.neighbours.nearest[is_noisy]].any():
-        # To keep one of them by guess would leave its condition with no measure of its scatter.
-        cure = (
-            "Of two that are each other's nearest, the values cannot tell the poorer. Drop one "
-            "only if the records show that it failed"
-        )
+        cure += " Of two that are each other's nearest, the values cannot tell the poorer."
     gain = _gain_by_array_weights(answer)
     if gain >= _MIN_GAIN:
         cure += (
-            f", or pass {option('weights', 'array')}, which would make the fold changes' errors "
-            f"{gain:.0%} smaller"
+            f" To let it count less, pass {option('weights', 'array')}, which would make the fold "
+            f"changes' errors {gain:.0%} smaller."
         )
-    return Check.failing(figure, f"{finding} {cure}.")
+    return Check.failing(figure, f"{finding} {cure}")
 
 
 def noisy_arrays(answer: Answer) -> Bools:
