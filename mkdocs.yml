@@ -41,4 +41,4 @@ plugins:
               # These serve the package itself.
               - "!^(of|in_words|kind|origin)$"
               - "!^(adopt_gene_fit|refit_cells|takes_spots|gene_spread|scored_prior_df)$"
-              - "!^(fitted_smoothness|chooses_smoothness|curve_at)$"
+              - "!^(fitted_smoothness|chooses_smoothness|curve_at|on_smoothing_scale)$"

@@ -8,6 +8,7 @@ from functools import partial
 from typing import ClassVar, TypeVar
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin, clone
 from sklearn.utils import Tags
@@ -36,6 +37,7 @@ from .._messages import advice, is_number, listing, quietly, show, warn
 from .._parameters import Constraint, check_fraction, check_parameters
 from .._types import ColumnNames, OutOfBounds, PriorDf, Replicates, TableLike, XScale
 from .._vocabulary import nouns
+from .gene_variances import gene_variance_table
 from .resampled import warning_about_bootstrap_weights, warning_about_sampled_rows
 from .tables import (
     check_x_scale,
@@ -496,21 +498,87 @@ class QuantileVarianceEstimator(VarianceEstimator):
         # An empty list is checked as it is, and so refused.
         for share in shares or [q]:
             check_fraction("q", share)
-        spread = self.gene_spread()
-        if spread is None:
-            raise ValueError(
-                f"This model was saved without the spread of its {nouns.genes}. Fit it again."
-            )
+        spread = self._required_spread()
         terms = self._variance_terms()
         quantiles = [self._predict_curve(spread.quantile(share), X, terms) for share in shares]
         return np.stack(quantiles, axis=-1) if np.ndim(q) else quantiles[0]
+
+    def gene_variances(
+        self,
+        X: TableLike,
+        y: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+    ) -> pd.DataFrame:
+        """Return each gene's own variance, and test for more scatter than others of its intensity.
+
+        The null hypothesis is that the gene's true variance is drawn from the same distribution
+        as those of the other genes of its intensity, which `predict_quantile` describes. It is
+        not that the variance lies on the curve: real genes differ, and that is allowed for.
+
+        Parameters
+        ----------
+        X, y, sample_weight, groups
+            As for `fit`. The genes may be those of the fit, or others.
+
+        Returns
+        -------
+        DataFrame
+            It has a row for each gene, and these columns:
+
+            - `intensity`: the gene's mean intensity.
+            - `sample_variance`, `df`: its variance by its own replicates alone, allowing for
+              weights and ρ, and the degrees of freedom of that.
+            - `curve`: what `predict` gives for it.
+            - `variance`: the moderated variance, which lies between its own and a typical gene's.
+            - `p_value`, `q_value`: the one-sided p-value, and its Benjamini–Hochberg adjustment.
+
+            A gene without replicates has a typical gene's `variance`, and no test.
+
+        Examples
+        --------
+        >>> from skgenevar import GenewiseVarianceRegressor
+        >>> from skgenevar.datasets import make_microarray
+        >>> table, _ = make_microarray(prior_df=8, random_state=0)
+        >>> genes = GenewiseVarianceRegressor().fit(table).gene_variances(table)
+        >>> int((genes["q_value"] < 0.05).sum())
+        0
+        """
+        check_is_fitted(self)
+        table = table_for(self, X, y, sample_weight, groups)
+        if self.scale_ == "counts" or table.kind.is_dispersion:
+            raise ValueError(
+                "gene_variances is for measured values, and not for counts. For the dispersion of "
+                "counts, use predict and predict_quantile."
+            )
+        return gene_variance_table(
+            table,
+            self.curve_,
+            self._required_spread(),
+            self._interpolate,
+            between_cells=self._fits_scatter_between_cells(),
+        )
 
     def gene_spread(self) -> Spread | None:
         """Return the fitted spread, or None for a model that an early release saved."""
         if not hasattr(self, "mean_variances_"):
             return None
         typical, prior_df = self._spread
-        return Spread(self.knots_, self.mean_variances_, typical, prior_df)
+        # Releases up to 0.3.0 kept no ρ for a typical gene, so the curve's stands in.
+        rhos = getattr(self, "_typical_rhos", self.curve_.rho_at_knots())
+        return Spread(self.knots_, self.mean_variances_, typical, prior_df, rhos)
+
+    def _required_spread(self) -> Spread:
+        spread = self.gene_spread()
+        if spread is None:
+            raise ValueError(
+                f"This model was saved without the spread of its {nouns.genes}. Fit it again."
+            )
+        return spread
+
+    def _fits_scatter_between_cells(self) -> bool:
+        """Return whether the fit has used the scatter between arrays."""
+        return self.replicates_ == "arrays"
 
     def _given_prior_df(self) -> float | None:
         """Return `prior_df` as a number, or None if it is to be learned."""
@@ -522,6 +590,7 @@ class QuantileVarianceEstimator(VarianceEstimator):
         self.typical_variances_ = spread.typical.sum(axis=0)
         self.spread_df_ = float(spread.prior_df[-1])
         self._spread = (spread.typical, spread.prior_df)
+        self._typical_rhos = spread.typical_rhos
 
 
 def positive_or(*rules: str, finite: bool = False) -> Constraint:

@@ -187,6 +187,9 @@ class CorrelatedGenewiseVariance(GenewiseEstimator):
         curves = [self._predict_curve(values, x, terms={}) for values in self.array_variances_]
         return pd.DataFrame(np.column_stack(curves), columns=pd.Index(self.arrays_, name="array"))
 
+    def _fits_scatter_between_cells(self) -> bool:
+        return self.replicates_ == "arrays" or self.rho is None
+
     def _prefers_spots(self) -> bool:
         return needs_spots(self.rho, self.correlation) or self.per_array
 

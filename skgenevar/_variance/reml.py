@@ -204,6 +204,9 @@ class REMLGenewiseVariance(QuantileVarianceEstimator):
     def _prefers_spots(self) -> bool:
         return needs_spots(self.rho, self.correlation)
 
+    def _fits_scatter_between_cells(self) -> bool:
+        return True
+
     def _cells_to_fit(self, table: Table) -> Cells:
         """Return the cells as they are, since the likelihood projects covariates out itself."""
         return table.model_cells()

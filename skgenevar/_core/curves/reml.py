@@ -101,11 +101,8 @@ class RemlFit:
     def spread(self) -> Spread:
         """Return a typical gene's curve and the mean over genes. This fit is one of the two."""
         if self.prior_df < np.inf:
-            return Spread.of_one_curve(
-                self.knots, self._mean_curve(), self.variances, self.prior_df
-            )
-        typical, prior_df = self._typical_curve()
-        return Spread.of_one_curve(self.knots, self.variances, typical, prior_df)
+            return Spread.of_one_curve(self._mean_curve(), self.curve)
+        return Spread.of_one_curve(self.variances, self._typical_curve())
 
     def _mean_curve(self) -> Floats:
         """Return the mean over genes, (n_knots,), where this fit is a typical gene's curve."""
@@ -117,22 +114,23 @@ class RemlFit:
         window = Smoothness(bandwidth, RATIO_BLEND)
         return self.variances * mean_over_typical(grid, df_bins, q_bins, window)
 
-    def _typical_curve(self) -> tuple[Floats, float]:
-        """Return a typical gene's curve, (n_knots,), and its d₀, where this fit is the mean."""
+    def _typical_curve(self) -> Curve:
+        """Return a typical gene's curve, with its ρ and d₀, where this fit is the mean."""
         has_learned_df = self.problem.inverse_df != 0
         if has_learned_df:
-            return self.variances, np.inf
+            return self.curve
         q, df = self.gene_squares().totals()
         prior = fit_gene_prior(q, df, Prior(), learn_df=True)
         if prior.df == np.inf:
-            return self.variances, np.inf
+            return self.curve
 
         problem = self.problem.learning_df_from(prior)
         n_splines = 1 + len(self.terms)
         weights = np.full(n_splines, _FIRST_PENALTY_WEIGHT / problem.likelihood.df)
         weights = _settle_penalty_weights(problem, weights, ["bic"] * n_splines)
         problem.optimise(weights, _SPREAD_TOLERANCE)
-        return np.exp(problem.log_variances()), Prior(inverse_df=problem.inverse_df).df
+        prior_df = Prior(inverse_df=problem.inverse_df).df
+        return Curve(self.knots, np.exp(problem.log_variances()), problem.rho, prior_df=prior_df)
 
 
 def spline_grid(x: Floats, smoothness: Smoothness | None) -> Grid:

@@ -6,7 +6,7 @@ typical gene, which is the harmonic mean over genes. The arithmetic mean lies ab
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..smoothing.blend import Smoother, Smoothness
 from ..smoothing.grid import Grid
 from ..smoothing.kernels import KERNELS
 from ..types import Floats, Ints
+from .curve import Curve
 
 # A learned d₀ lies between 0.25 and 10,000, and the upper end counts as infinite.
 MIN_INVERSE_DF = 1e-4
@@ -46,33 +47,33 @@ class Spread:
     knots, mean : (n_knots,)
     typical : (n_components, n_knots)
     prior_df : (n_components,)
+    typical_rhos : (n_knots,)
+        A typical gene's ρ. It differs from that of the mean where noisy genes have another.
     """
 
     knots: Floats
     mean: Floats
     typical: Floats
     prior_df: Floats
+    typical_rhos: Floats
 
     @classmethod
-    def of_one_curve(cls, knots: Floats, mean: Floats, typical: Floats, prior_df: float) -> Spread:
-        """Return the spread with one component, whose `typical` has shape (n_knots,)."""
-        return cls(knots, mean, typical[None, :], np.array([prior_df]))
-
-    def weighted_sum(
-        self, weight: Floats | float, other: Spread, other_weight: Floats | float
-    ) -> Spread:
-        """Return the spread of weight × this + other_weight × the other, at these knots."""
-        other_grid = Grid(other.knots)
-        other_mean = other_weight * other_grid.interpolate(other.mean, self.knots)
-        other_typical = [
-            other_weight * other_grid.interpolate(curve, self.knots) for curve in other.typical
-        ]
-        return Spread(
-            self.knots,
-            mean=weight * self.mean + other_mean,
-            typical=np.vstack([weight * self.typical, other_typical]),
-            prior_df=np.append(self.prior_df, other.prior_df),
+    def of_one_curve(cls, mean: Floats, typical: Curve) -> Spread:
+        """Return the spread with one component. `mean` is at the knots of the typical curve."""
+        return cls(
+            typical.knots,
+            mean,
+            typical.variances[None, :],
+            np.array([typical.prior_df]),
+            typical.rho_at_knots(),
         )
+
+    def typical_curve(self, fitted: Curve) -> Curve:
+        """Return the fitted curve with a typical gene's variances and ρ."""
+        variances = self.typical.sum(axis=0)
+        if fitted.rho_varies:
+            return replace(fitted, variances=variances, rhos=self.typical_rhos)
+        return replace(fitted, variances=variances, rho=float(self.typical_rhos[0]))
 
     def quantile(self, share: float) -> Floats:
         """Return the quantile of σ²(x) d₀/χ²(d₀) that this share of genes lies below, (n_knots,).

@@ -162,7 +162,19 @@ def spread_of_spots(cells: Cells, within: Spread, between: Spread) -> Spread:
     size = float(np.median(cells.spots.sizes))
     leakage = _leakage(cells, within.knots)
     within_weight = (size - 1) / (size - leakage)
-    return within.weighted_sum(within_weight, between, 1 - within_weight * leakage)
+    between_weight = 1 - within_weight * leakage
+    between_grid = Grid(between.knots)
+    mean_between = between_grid.interpolate(between.mean, within.knots)
+    typical_within = within.typical[0]
+    typical_between = between_grid.interpolate(between.typical[0], within.knots)
+    own_variance, shared_variance = _own_and_shared(typical_within, typical_between, size, leakage)
+    return Spread(
+        within.knots,
+        mean=within_weight * within.mean + between_weight * mean_between,
+        typical=np.vstack([within_weight * typical_within, between_weight * typical_between]),
+        prior_df=np.append(within.prior_df, between.prior_df),
+        typical_rhos=shared_variance / (own_variance + shared_variance),
+    )
 
 
 def at_genes_intensity(cells: Cells) -> Cells:
@@ -219,17 +231,26 @@ def _combine(
     counts: Floats,
     leakage: Floats | float,
 ) -> Curve:
-    """Solve within = w + L b and between = b + w/I for w and b, and return their curve.
+    """Return the curve that the fits within cells and between arrays give together.
 
     The pooled ρ is the mean of b over the mean of σ², weighted by `counts`, (n_knots,).
     """
     variance_of_mean = Grid(between.knots).interpolate(between.variances, within.knots)
-    own_variance = (within.variances - leakage * variance_of_mean) / (1 - leakage / size)
-    own_variance = np.maximum(own_variance, _MIN_OWN_SHARE * within.variances)
-    shared_variance = variance_of_mean - own_variance / size
+    own_variance, shared_variance = _own_and_shared(
+        within.variances, variance_of_mean, size, leakage
+    )
     variances = own_variance + shared_variance
     pooled_rho = float(counts @ shared_variance / (counts @ variances))
     return Curve(within.knots, variances, pooled_rho, rhos=shared_variance / variances)
+
+
+def _own_and_shared(
+    within: Floats, between: Floats, size: float, leakage: Floats | float
+) -> tuple[Floats, Floats]:
+    """Solve within = w + L b and between = b + w/I for w and b, (n_knots,) each."""
+    own_variance = (within - leakage * between) / (1 - leakage / size)
+    own_variance = np.maximum(own_variance, _MIN_OWN_SHARE * within)
+    return own_variance, between - own_variance / size
 
 
 def _residual_sum_of_squares(predictors: Floats, y: Floats) -> float:

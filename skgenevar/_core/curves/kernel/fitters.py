@@ -184,5 +184,7 @@ def _with_spread_of(typical: KernelFit, fit: KernelFit) -> KernelFit:
     if fit_is_mean:
         spread = replace(spread, mean=fit.variances)
     if genes_are_alike or not fit_is_mean:
-        spread = replace(spread, typical=fit.variances[None, :])
+        spread = replace(
+            spread, typical=fit.variances[None, :], typical_rhos=fit.curve.rho_at_knots()
+        )
     return replace(fit, spread=spread)

@@ -144,7 +144,7 @@ class TypicalIteration(KernelIteration):
         mean_state = mean_state + make_state(np.log(self.share_with_scatter(smoothness)), rho=0.0)
         mean = self.result(replace(solution, state=mean_state), smoothness)
 
-        spread = Spread.of_one_curve(mean.knots, mean.variances, typical.variances, prior_df)
+        spread = Spread.of_one_curve(mean.variances, replace(typical.curve, prior_df=prior_df))
         n_constant = len(self._all_genes.cells.genes()) - len(self.binned.cells.genes())
         typical = replace(typical, spread=spread, prior_df=prior_df, n_constant_genes=n_constant)
         return typical, replace(mean, spread=spread)
