@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from skgenevar import CorrelatedGenewiseVariance, GenewiseVarianceRegressor
+from skgenevar import CorrelatedGenewiseVariance, GenewiseVarianceRegressor, REMLGenewiseVariance
 from skgenevar.datasets import make_microarray
 
 from ..helpers import load, needs_data
@@ -82,16 +82,28 @@ def test_a_rising_rho_is_found_with_two_dozen_genes():
 
 
 @pytest.mark.parametrize("n_samples", [100, 1000])
-def test_a_constant_cv_holds_to_the_ends_of_four_decades(n_samples):
+@pytest.mark.parametrize(
+    "model", [GenewiseVarianceRegressor(x_scale="log"), REMLGenewiseVariance(rho=0, x_scale="log")]
+)
+def test_a_constant_cv_holds_to_the_ends_of_four_decades(model, n_samples):
     worst_errors = []
     for seed in range(9):
         random = np.random.default_rng(seed)
         truth = 10 ** (4 * random.beta(1.5, 1.5, n_samples))
         y = truth[:, None] * (1 + 0.05 * random.normal(size=(n_samples, 3)))
-        model = GenewiseVarianceRegressor(x_scale="log").fit(y.mean(axis=1), y)
+        model.fit(y.mean(axis=1), y)
         at = np.geomspace(truth.min(), truth.max(), 20)
         worst_errors.append(np.abs(np.sqrt(model.predict(at)) / at / 0.05 - 1).max())
     assert np.median(worst_errors) < 0.15
+
+
+def test_the_likelihood_takes_no_straight_line_for_a_curve_that_bends():
+    random = np.random.default_rng(0)
+    level = 10 ** random.uniform(0, 4, 300)
+    y = level[:, None] + np.hypot(1, 0.05 * level)[:, None] * random.normal(size=(300, 3))
+    model = REMLGenewiseVariance(rho=0, x_scale="log").fit(level, y)
+    at = np.array([2, 20, 2000])
+    assert_allclose(np.sqrt(model.predict(at)), np.hypot(1, 0.05 * at), rtol=0.3)
 
 
 @needs_data

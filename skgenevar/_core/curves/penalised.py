@@ -128,9 +128,27 @@ class PenalisedProblem:
 
     def effective_df(self, penalty_weights: Floats) -> float:
         """Return the effective number of parameters, tr((H + Σ λP)⁻¹ H)."""
-        information = self._information()
-        influence = np.linalg.solve(information + self._penalty(penalty_weights), information)
-        return float(np.trace(influence))
+        return float(np.trace(self._influence(penalty_weights)))
+
+    def prefers_straight_line(self, penalty_weights: Floats) -> bool:
+        """Return whether a straight line in the intensity has a clearly lower AIC than the spline.
+
+        On an axis of ranks, a steep line has wiggles, which the spline must spend parameters on.
+        Moving log σ² by δ changes the deviance by about gᵀδ + ½ Σ d δ², where g is its gradient
+        and d the degrees of freedom at each knot. The line is charged for a third parameter, so
+        that a tie goes to the spline, which is the steadier in sparse tails.
+        """
+        df_bins = self.df_shares * self.likelihood.df
+        gradient = self.evaluation.d_curve[: self._n_knots]
+        curve = self.log_variances()
+        lines = np.vander(np.linspace(-1, 1, self._n_knots), 2)
+        coefficients = np.linalg.lstsq(
+            lines.T @ (df_bins[:, None] * lines), lines.T @ (df_bins * curve - gradient), rcond=None
+        )[0]
+        change = lines @ coefficients - curve
+        extra_deviance = (gradient @ change + df_bins @ change**2 / 2) / self._overdispersion()
+        n_parameters = np.diag(self._influence(penalty_weights))[: self._spline_sizes[0]].sum()
+        return bool(extra_deviance < 2 * (n_parameters - 3))
 
     # The steps of a fit.
 
@@ -159,9 +177,7 @@ class PenalisedProblem:
         df = self.likelihood.df
         information = self._information()
         target = information @ self.coefficients - self._basis.T @ self.evaluation.d_curve / df
-        # Heavy tails make the Gaussian score noisier than its information says.
-        overdispersion = 1.0 if self.inverse_df else max(1.0, self.evaluation.misfit / (2 * df))
-        noise_variance = 2 * overdispersion / df
+        noise_variance = 2 * self._overdispersion() / df
 
         weights = weights.copy()
         for index, rule in enumerate(rules):
@@ -273,6 +289,17 @@ class PenalisedProblem:
     def _penalty(self, weights: Floats) -> Floats:
         """Return Σ λP, (n_coefficients, n_coefficients), for the weights λ, (n_splines,)."""
         return np.repeat(weights, self._spline_sizes) * self._penalties
+
+    def _influence(self, penalty_weights: Floats) -> Floats:
+        """Return (H + Σ λP)⁻¹ H, (n_coefficients, n_coefficients)."""
+        information = self._information()
+        return np.linalg.solve(information + self._penalty(penalty_weights), information)
+
+    def _overdispersion(self) -> float:
+        """Return how much noisier heavy tails make the Gaussian score than its information says."""
+        if self.inverse_df:
+            return 1.0
+        return max(1.0, self.evaluation.misfit / (2 * self.likelihood.df))
 
     def _information(self) -> Floats:
         """Return H, the expected Hessian of deviance / df in the coefficients.

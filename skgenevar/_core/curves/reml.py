@@ -28,6 +28,8 @@ from .varying_rho import NoScatterError, SmoothnessPair, at_genes_intensity, fit
 
 # The share of rank in the spline's axis, where a rule chooses the smoothness.
 _BLEND = 0.8
+# A penalty that leaves no bend, on an axis that is all but the intensity itself.
+_STRAIGHT_LINE = Smoothness(amount=10.0, blend=0.01)
 
 # A penalty's weight starts at this over the degrees of freedom. It has settled once a round
 # changes its log10 by less than `_SETTLED_LOG10_CHANGE`.
@@ -209,6 +211,10 @@ def fit_reml(
         problem.rho = rho_guess
     problem.start(weights[0])
     weights = _settle_penalty_weights(problem, weights, rules)
+    if smoothing == "auto" and problem.prefers_straight_line(weights):
+        return fit_reml(
+            likelihood, rho=rho, prior_df=prior_df, smoothing=_STRAIGHT_LINE, rho_guess=problem.rho
+        )
     converged = problem.optimise(weights, _TOLERANCE)
 
     if prior_df is None:
