@@ -11,7 +11,7 @@ validation:
 
 nav:
   - index.md
-  - Your data: [spots.md, proteomics.md, counts.md, samples.md]
+  - Your data: [curve.md, assays.md, spots.md, proteomics.md, counts.md, samples.md]
   - Analysis: [guide.md, regressors.md, designs.md, ranking.md, peptides.md, matrices.md]
   - Output: [results.md, pictures.md, checks.md, warnings.md]
   - Look up: [formats.md, command.md, api.md, reference.md]

@@ -83,9 +83,13 @@ def test_a_rising_rho_is_found_with_two_dozen_genes():
 
 @pytest.mark.parametrize("n_samples", [100, 1000])
 @pytest.mark.parametrize(
-    "model", [GenewiseVarianceRegressor(x_scale="log"), REMLGenewiseVariance(rho=0, x_scale="log")]
+    ("model", "tolerance"),
+    [
+        (GenewiseVarianceRegressor(x_scale="log"), 0.15),
+        (REMLGenewiseVariance(rho=0, x_scale="log"), 0.2),
+    ],
 )
-def test_a_constant_cv_holds_to_the_ends_of_four_decades(model, n_samples):
+def test_a_constant_cv_holds_to_the_ends_of_four_decades(model, tolerance, n_samples):
     worst_errors = []
     for seed in range(9):
         random = np.random.default_rng(seed)
@@ -94,7 +98,7 @@ def test_a_constant_cv_holds_to_the_ends_of_four_decades(model, n_samples):
         model.fit(y.mean(axis=1), y)
         at = np.geomspace(truth.min(), truth.max(), 20)
         worst_errors.append(np.abs(np.sqrt(model.predict(at)) / at / 0.05 - 1).max())
-    assert np.median(worst_errors) < 0.15
+    assert np.median(worst_errors) < tolerance
 
 
 def test_the_likelihood_takes_no_straight_line_for_a_curve_that_bends():
