@@ -173,3 +173,12 @@ def test_a_perseus_matrix_with_every_cell_quoted():
     data = read_experiment("f.txt", condition="arm")
     assert_allclose(data.values, VALUES)
     assert data.design["condition"].tolist() == GROUPS
+
+
+def test_damaged_numbers_of_peptides_are_not_dropped_in_silence(tmp_path):
+    path = tmp_path / "proteinGroups.txt"
+    header = "Protein IDs\tPeptides\tLFQ intensity a\tLFQ intensity b\n"
+    path.write_text(header + "P1\tabout 3\t1000000\t2000000\nP2\t4\t3000000\t5000000\n")
+    with pytest.warns(DataWarning, match="'Peptides' has text among its numbers"):
+        experiment = read_experiment(path)
+    assert "n_peptides" not in experiment.genes

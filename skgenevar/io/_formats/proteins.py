@@ -11,6 +11,7 @@ from ..._core.types import Bools
 from ..._data.export import Export
 from ..._data.kind import Declared
 from ..._frames.names import N_PEPTIDES
+from ..._messages import warn
 from .._text.table import FileTable
 from .columns import Keys, find_column, read_labels
 
@@ -34,6 +35,11 @@ def describe_proteins(
     name = find_column(table.names, *n_peptides)
     if name is not None and table.is_numeric(name):
         export.genes[N_PEPTIDES] = table.numbers(name)
+    elif name is not None:
+        warn(
+            f"{table.path}: {name!r} has text among its numbers, so the numbers of peptides are "
+            "not used. Correct that column to let the variance follow them."
+        )
     flagged = {}
     for description, keys in flags.items():
         marks = read_labels(table, *keys).fillna("").astype(str).str.lower()
