@@ -26,19 +26,20 @@ from .._core.smoothing.grid import Grid
 from .._core.smoothing.kernels import KERNELS, Kernel
 from .._core.smoothing.local_linear import density
 from .._core.types import Bools, Floats, Ints
-from .._data.inputs import intensities_of
+from .._data.inputs import intensities_of, read_columns
 from .._data.summary import quantiles_of
 from .._data.table import Table
-from .._messages import warn
+from .._messages import quietly, warn
 from .._parameters import check_choice, check_count, check_fraction
 from .._types import Seed, TableLike
 from .._vocabulary import nouns
 from .base import VarianceEstimator
 from .kernel_base import GenewiseEstimator
 from .model_selection import routing_groups
-from .tables import table_for
+from .tables import table_for, variance_covariates_of
 from .unwrap import (
     check_estimator,
+    has_foreign_step,
     is_search,
     last_step,
     through_earlier_steps,
@@ -54,6 +55,9 @@ MIN_GENES = 5
 # around a fit at this share of it. A curve that was smoothed twice has less bias to begin with.
 _UNDERSMOOTHING = 0.45
 _UNDERSMOOTHING_AFTER_TWICING = 0.7
+# That window reaches at most this share of the axis, so that it can show a bend that a curve from
+# few genes has passed over.
+_WIDEST_SHARE_OF_AXIS = 0.5
 # A margin in log σ² is cut off here, so that its exponential stays finite.
 _MAX_LOG_MARGIN = 50
 
@@ -93,7 +97,8 @@ def confidence_band(
         smoothness, and the table should be the one that it was fitted to.
     table : long table, or with `groups` one column of intensities
     at : table, or array of shape (n,) or (n, 1)
-        The intensities.
+        The intensities, as a pipeline's last step sees them. A table may also hold the estimator's
+        variance covariates or features.
     level : float, default=0.95
     y : array of shape (n_spots,), optional
         The log-ratios, if the table does not hold them; or the matrix Y beside a matrix X.
@@ -129,7 +134,9 @@ def confidence_band(
     warn_if_weights_are_forgotten(estimator, sample_weight)
     x = intensities_of(at)
     fitted, encoded, is_tuned, is_frozen = _fit(estimator, table, y, sample_weight, groups)
-    curve = fitted.curve_at(x)
+    _warn_if_in_other_units(estimator, fitted, x)
+    points = at if _holds_covariates_of(fitted, at) else None
+    curve = _read(fitted, x, points)
 
     # The standard error is that of log σ², which keeps the band positive and suits its skew.
     centre = curve
@@ -142,8 +149,10 @@ def confidence_band(
             # A frozen curve may be of other data, so it is moved only by what the window changes.
             same_window = fitted.refit_cells(encoded, encoded.cells) if is_frozen else fitted
             fitted = _undersmoothed(fitted, encoded)
-            centre = fitted.curve_at(x) * (curve / same_window.curve_at(x))
-        standard_error, df = _jackknife_error(fitted, encoded, x, n_groups, n_jobs, random_state)
+            centre = _read(fitted, x, points) * (curve / _read(same_window, x, points))
+        standard_error, df = _jackknife_error(
+            fitted, encoded, x, points, n_groups, n_jobs, random_state
+        )
 
     log_margin = stats.t.ppf((1 + level) / 2, df) * standard_error
     factor = np.exp(np.minimum(log_margin, _MAX_LOG_MARGIN))
@@ -252,10 +261,35 @@ def _was_fitted_to(fitted: VarianceEstimator, table: Table) -> bool:
     return bool(np.allclose(fitted.quantiles_, quantiles_of(table.cells.x), rtol=1e-6, atol=0))
 
 
+def _holds_covariates_of(fitted: VarianceEstimator, at: TableLike) -> bool:
+    """Return whether `at` has a column, besides the intensity, that the variance follows."""
+    columns = read_columns(at)
+    return any(columns.column_called(name) is not None for name in variance_covariates_of(fitted))
+
+
+def _read(fitted: VarianceEstimator, x: Floats, points: TableLike | None) -> Floats:
+    """Return the variance at the rows of `points`, or without them the curve at x."""
+    return fitted.curve_at(x) if points is None else fitted.predict(points)
+
+
+def _warn_if_in_other_units(estimator: BaseEstimator, fitted: VarianceEstimator, x: Floats) -> None:
+    """Warn if x misses the fitted range, behind a step that may have rescaled the intensities."""
+    low, high = fitted.knots_[[0, -1]]
+    if has_foreign_step(estimator) and ((x < low) | (x > high)).any():
+        warn(
+            f"The pipeline's last step saw intensities from {low:.3g} to {high:.3g}, and `at` goes "
+            "beyond them. It is read in those units, so pass it through the earlier steps first."
+        )
+
+
 def _undersmoothed(fitted: VarianceEstimator, table: Table) -> VarianceEstimator:
     """Return a fit to the same table in a narrower window."""
-    uses_twicing = isinstance(fitted, GenewiseEstimator) and fitted.chooses_smoothness()
-    width = _UNDERSMOOTHING_AFTER_TWICING if uses_twicing else _UNDERSMOOTHING
+    width = _UNDERSMOOTHING
+    if isinstance(fitted, GenewiseEstimator) and fitted.chooses_smoothness():
+        bandwidth = max(smoothness.amount for smoothness in fitted.fitted_smoothness())
+        reach = bandwidth * KERNELS[fitted.kernel].reach
+        widest = _WIDEST_SHARE_OF_AXIS * np.ptp(fitted.on_smoothing_scale(fitted.knots_))
+        width = min(_UNDERSMOOTHING_AFTER_TWICING, float(widest / reach))
     return fitted.refit_cells(table, table.cells, width)
 
 
@@ -263,6 +297,7 @@ def _jackknife_error(
     fitted: VarianceEstimator,
     table: Table,
     x: Floats,
+    points: TableLike | None,
     n_groups: int,
     n_jobs: int | None,
     random_state: Seed,
@@ -281,7 +316,7 @@ def _jackknife_error(
     cells = replace(table.cells, x=fitted.on_smoothing_scale(table.cells.x))
     group = _jackknife_groups(cells, n_groups, check_random_state(random_state))
     log_curves = Parallel(n_jobs=n_jobs)(
-        delayed(_refitted_log_curve)(fitted, table, group != left_out, x)
+        delayed(_refitted_log_curve)(fitted, table, group != left_out, x, points)
         for left_out in range(n_groups)
     )
     return np.sqrt((n_groups - 1) * np.var(log_curves, axis=0)), n_groups - 1
@@ -301,9 +336,13 @@ def _jackknife_groups(cells: Cells, n_groups: int, random: np.random.RandomState
     return group
 
 
-def _refitted_log_curve(fitted: VarianceEstimator, table: Table, keep: Bools, x: Floats) -> Floats:
-    refitted = fitted.refit_cells(table, table.cells.select(keep))
-    return np.log(refitted.curve_.variance(x))
+def _refitted_log_curve(
+    fitted: VarianceEstimator, table: Table, keep: Bools, x: Floats, points: TableLike | None
+) -> Floats:
+    # The genes that are left out may have held an end of the range.
+    refitted = fitted.refit_cells(table, table.cells.select(keep), out_of_bounds="clip")
+    with quietly():
+        return np.log(_read(refitted, x, points))
 
 
 def _theorem_variance(estimator: VarianceEstimator, table: Table, x: Floats) -> Floats:

@@ -135,6 +135,7 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
         # Whoever passes an encoded table has given its warnings already.
         if not isinstance(X, Table):
             _warn_about_channels(table)
+            self._warn_about_fit()
         return self
 
     def predict(self, X: TableLike) -> Floats:
@@ -331,6 +332,9 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
         """Return the table's cells, by default with the covariates' effects taken out."""
         return replace(table.adjusted_cells(), variance_covariates=())
 
+    def _warn_about_fit(self) -> None:
+        """Give any warning that is only for a user who has fitted this estimator directly."""
+
     def _prefers_spots(self) -> bool:
         """Return whether a parameter is set that means something only for replicate spots."""
         return False
@@ -433,6 +437,10 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
 
     def _columns_to_predict(self, X: TableLike) -> Columns:
         """Read the argument of `predict`."""
+        fitted_names = list(getattr(self, "feature_names_in_", ()))
+        if isinstance(X, pd.DataFrame) and len(fitted_names) == 1 and list(X) == fitted_names:
+            # The fit took this column for the intensity, whatever its name suggests.
+            X = X.set_axis(["intensity"], axis=1)
         # Only the genes and replicates of a fitted matrix matter. X may have arrays or not.
         fitted_shape = self._fitted_shape[:2] if self._fitted_shape else self._fitted_shape
         return read_columns(X, fitted_shape=fitted_shape)
@@ -557,6 +565,7 @@ class QuantileVarianceEstimator(VarianceEstimator):
             self._required_spread(),
             self._interpolate,
             between_cells=self._fits_scatter_between_cells(),
+            n_fitted_genes=self.n_genes_,
         )
 
     def gene_spread(self) -> Spread | None:

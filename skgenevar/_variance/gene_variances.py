@@ -17,9 +17,13 @@ from .._core.curves.own_variances import (
 )
 from .._core.curves.spread import Spread
 from .._core.curves.terms import variance_factor
+from .._core.linear.prior import shrink_prior_df
 from .._core.types import Floats
 from .._data.table import Table
 from .._vocabulary import nouns
+
+# Few genes tell about this many parameters: the curve's height, its slope, and d₀.
+_N_PARAMETERS = 3
 
 
 def gene_variance_table(
@@ -29,6 +33,7 @@ def gene_variance_table(
     interpolate: Callable[[Floats, Floats], Floats],
     *,
     between_cells: bool,
+    n_fitted_genes: int,
 ) -> pd.DataFrame:
     """Return a row for each gene of a prepared table.
 
@@ -62,7 +67,9 @@ def gene_variance_table(
     # This ratio is taken apart from `interpolate`, which would repeat its warnings.
     typical = predicted * typical_curve.variance(intensity) / curve.variance(intensity)
 
-    p_value = p_value_of_more_scatter(q, df, prior_df)
+    # A fit to few genes may understate how much others differ from it.
+    tested_prior_df = shrink_prior_df(prior_df, _N_PARAMETERS, n_fitted_genes)
+    p_value = p_value_of_more_scatter(q, df, tested_prior_df)
     p_value[np.isnan(typical)] = np.nan
     is_tested = ~np.isnan(p_value)
     q_value = np.full(len(p_value), np.nan)

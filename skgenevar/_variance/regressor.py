@@ -18,6 +18,7 @@ from .._core.curves.regression import (
     scatter_ratio,
     variance_floor,
     with_factors_as_weights,
+    worst_local_ratio,
     z_targets,
 )
 from .._core.curves.varying_rho import SmoothnessPair
@@ -44,6 +45,8 @@ _TOLERANCE = 0.01
 # one of the mean about as much as it predicts. Chance may add this many standard errors.
 _HIGHEST_SCATTER_RATIO = 1.5
 _STANDARD_ERRORS = 3
+# A regressor that only smooths too much, as some in a search do, is not off by this factor.
+_WORST_LOCAL_RATIO = 10
 
 
 def _check_regressor(name: str, value: object) -> None:
@@ -206,7 +209,7 @@ class ZStatisticRegressor(VarianceEstimator):
         self.categories_ = dict(table.categories)
 
         variance = self._fit_regressor(replicated)
-        self._warn_if_too_low(replicated, variance)
+        self._warn_if_far_off(replicated, variance)
 
         knots = Grid.covering(replicated.x).knots
         self._fitted_range = (float(replicated.x.min()), float(replicated.x.max()))
@@ -259,10 +262,18 @@ class ZStatisticRegressor(VarianceEstimator):
             return False
         return True
 
-    def _warn_if_too_low(self, cells: Cells, variance: Floats) -> None:
-        """Warn if the fitted data themselves scatter far more than is predicted."""
+    def _warn_if_far_off(self, cells: Cells, variance: Floats) -> None:
+        """Warn if the fitted data themselves scatter far more, or far less, than is predicted."""
+        local_ratio = worst_local_ratio(cells, variance)
         ratio = scatter_ratio(cells, variance)
-        if ratio > _HIGHEST_SCATTER_RATIO + _STANDARD_ERRORS * np.sqrt(2 / cells.df):
+        if not 1 / _WORST_LOCAL_RATIO < local_ratio < _WORST_LOCAL_RATIO:
+            self._warn_once(
+                "far off",
+                f"At some intensities the replicates scatter {local_ratio:.2g} times as much as "
+                "the regressor predicts. For a variance that spans decades, use x_scale='log' and "
+                "make_pipeline(SplineTransformer(), GammaRegressor(alpha=1e-4)).",
+            )
+        elif ratio > _HIGHEST_SCATTER_RATIO + _STANDARD_ERRORS * np.sqrt(2 / cells.df):
             self._warn_once(
                 "too low",
                 f"The replicates scatter {ratio:.2g} times as much as the regressor predicts. It "

@@ -26,10 +26,11 @@ from .._core.smoothing.blend import Smoothness
 from .._core.types import Floats
 from .._data.summary import quantiles_of
 from .._data.table import Table
-from .._messages import option, warn
+from .._messages import advice, option, warn
 from .._parameters import one_of
 from .._saving import public
 from .._types import ColumnNames, OutOfBounds, PriorDf, Replicates, RhoLike, XScale
+from .._vocabulary import nouns
 from .base import OUT_OF_BOUNDS, REPLICATES, X_SCALES, QuantileVarianceEstimator, positive_or
 from .rho import (
     CORRELATIONS,
@@ -48,6 +49,10 @@ from .tables import (
     require_replicated,
     variance_covariates_of,
 )
+
+# Leaving out the genes without scatter raises the curve by about their share, and by far more
+# where they gather.
+_SHARE_OF_CONSTANT_GENES = 0.05
 
 
 def _check_smoothing(name: str, value: object) -> None:
@@ -203,6 +208,17 @@ class REMLGenewiseVariance(QuantileVarianceEstimator):
 
     def _prefers_spots(self) -> bool:
         return needs_spots(self.rho, self.correlation)
+
+    def _warn_about_fit(self) -> None:
+        """Warn if so many genes were left out for identical replicates that the curve is biased."""
+        n_constant = self.n_constant_genes_
+        if n_constant > _SHARE_OF_CONSTANT_GENES * (n_constant + self.n_genes_):
+            self._warn_once(
+                "constant genes",
+                f"{n_constant:,} {nouns.genes} have identical replicates, and the likelihood "
+                "leaves them out. If that comes from rounding, the curve is too high where they "
+                f"lie. {advice('GenewiseVarianceRegressor', 'The kernel estimator')} counts them.",
+            )
 
     def _fits_scatter_between_cells(self) -> bool:
         return True

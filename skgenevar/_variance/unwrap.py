@@ -6,6 +6,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
+from .._base import TableEstimator
 from .._messages import warn
 from .._types import TableLike
 from .base import VarianceEstimator
@@ -73,6 +74,17 @@ def last_step(estimator: object, table: TableLike) -> tuple[VarianceEstimator, T
     """Return what `innermost` does, where that must be a variance estimator."""
     final, transformed = innermost(estimator, table)
     return check_estimator(final), transformed
+
+
+def has_foreign_step(estimator: object) -> bool:
+    """Return whether a step from another package, which may rescale X, comes before the curve."""
+    if isinstance(estimator, FrozenEstimator) or is_search(estimator):
+        return has_foreign_step(estimator.estimator)  # type: ignore[attr-defined]
+    if not isinstance(estimator, Pipeline):
+        return False
+    earlier = [step for _, step in estimator.steps[:-1] if step not in (None, "passthrough")]
+    unfrozen = [step.estimator if isinstance(step, FrozenEstimator) else step for step in earlier]
+    return not all(isinstance(step, TableEstimator) for step in unfrozen)
 
 
 def through_earlier_steps(

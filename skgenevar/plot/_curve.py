@@ -14,11 +14,17 @@ from .._core.smoothing.grid import Grid
 from .._core.types import Floats
 from .._data.summary import LARGEST_LOG2
 from .._differential.estimator import DifferentialExpression
+from .._messages import warn
 from .._parameters import check_choice, check_count
 from .._types import TableLike, XScale
 from .._variance.bands import confidence_band
 from .._variance.base import VarianceEstimator
-from .._variance.unwrap import check_estimator, innermost, warn_if_weights_are_forgotten
+from .._variance.unwrap import (
+    check_estimator,
+    has_foreign_step,
+    innermost,
+    warn_if_weights_are_forgotten,
+)
 from .._vocabulary import nouns
 from ._axes import INTENSITY_LABEL, MEAN_COUNT_LABEL, legend_below, use_plain_log_ticks
 from ._bins import variance_by_intensity
@@ -119,6 +125,11 @@ class VarianceCurveDisplay(Display):
         display._check_quantity()
         if quantity == "cv" and display.xlabel == INTENSITY_LABEL:
             display.xlabel = _RAW_LABEL  # Whoever asks for a CV says that the values are raw.
+        if quantity == "cv" and has_foreign_step(estimator):
+            warn(
+                "The CV is σ(x) / x for the x that the pipeline's last step sees, which is wrong "
+                "if an earlier step rescales it. In place of a logarithm, use x_scale='log'."
+            )
         if table is None:
             return display.plot(ax, title=title)
 

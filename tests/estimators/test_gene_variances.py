@@ -32,7 +32,7 @@ def replicates(n_genes=600, n_replicates=4, prior_df=5, seed=0):
     "model", [GenewiseVarianceRegressor(), REMLGenewiseVariance(rho=0, prior_df="auto")]
 )
 def test_the_columns_follow_their_formulas(model):
-    x, y = replicates()
+    x, y = replicates(1000)
     genes = model.fit(x, y).gene_variances(x, y)
     sample_variance = y.var(axis=1, ddof=1)
     typical = np.interp(x, model.knots_, model.typical_variances_)
@@ -73,6 +73,13 @@ def test_it_beats_both_of_its_sources_and_keeps_its_size(model, design):
     assert (genes["p_value"] < 0.5).mean() == pytest.approx(0.5, abs=0.025)
 
 
+def test_a_fit_to_few_genes_does_not_take_new_ones_for_outliers():
+    new = replicates(500, seed=100)
+    models = [GenewiseVarianceRegressor().fit(*replicates(25, seed=seed)) for seed in range(30)]
+    p_values = np.concatenate([model.gene_variances(*new)["p_value"] for model in models])
+    assert (p_values < 0.001).mean() < 0.004
+
+
 def test_noisy_new_genes_are_found():
     model = GenewiseVarianceRegressor().fit(*replicates(2000, prior_df=20))
     x, y = replicates(200, n_replicates=6, prior_df=20, seed=1)
@@ -82,7 +89,7 @@ def test_noisy_new_genes_are_found():
 
 
 def test_genes_that_are_alike_get_the_curve_and_a_chi_square_test():
-    x = np.linspace(6, 16, 300)
+    x = np.linspace(6, 16, 1000)
     y = np.outer(np.exp(-0.1 * x), [-1, 0, 1])
     model = GenewiseVarianceRegressor().fit(x, y)
     genes = model.gene_variances(x, 2 * y)

@@ -17,6 +17,8 @@ from .moments import cell_z_statistics, expected_in_cells
 _FLOOR_SHARE = 0.5
 # The likelihood of a floor may have several peaks, so a coarse grid finds the highest first.
 _N_TRIAL_FLOORS = 16
+# With this many degrees of freedom, chance does not move a mean square tenfold.
+_MIN_DF_OF_A_PART = 30
 
 
 def with_factors_as_weights(cells: Cells) -> Cells:
@@ -76,6 +78,20 @@ def variance_floor(cells: Cells, predicted: Floats) -> float:
 def scatter_ratio(cells: Cells, variance: Floats) -> float:
     """Return the cells' standardised sum of squares over its df, which is 1 for right variances."""
     return float(_fit_under(cells, variance).q.sum() / cells.df)
+
+
+def worst_local_ratio(cells: Cells, variance: Floats) -> float:
+    """Return the `scatter_ratio` that is furthest from 1, among tenths of the cells by intensity.
+
+    There are fewer parts if a tenth would have too few degrees of freedom.
+    """
+    q = _fit_under(cells, variance).q
+    df = cells.spots.sizes - 1
+    n_parts = int(np.clip(cells.df // _MIN_DF_OF_A_PART, 1, min(10, len(cells))))
+    parts = np.array_split(np.argsort(cells.spots.mean(cells.x)), n_parts)
+    ratios = np.array([q[part].sum() / df[part].sum() for part in parts])
+    ratios = ratios[ratios > 0]
+    return float(ratios[np.abs(np.log(ratios)).argmax()])
 
 
 def _fit_under(cells: Cells, variance: Floats) -> CellFit:

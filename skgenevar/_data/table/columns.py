@@ -88,7 +88,9 @@ class Columns:
             self._y = for_each_spot(y, self.y_shape, "Y")
 
         self._position = find_columns(self.frame.columns)
-        if self.frame.shape[1] == 1 and not self._position:
+        # Beside y and the genes, a column that is called "y" or "m" can only be the intensity.
+        has_all_else = y is not None and groups is not None and "gene" not in self._position
+        if self.frame.shape[1] == 1 and (has_all_else or not self._position):
             self._position = {"intensity": 0}
         self._given_genes = None
         if groups is not None and "gene" not in self._position:
