@@ -135,7 +135,7 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
         # Whoever passes an encoded table has given its warnings already.
         if not isinstance(X, Table):
             _warn_about_channels(table)
-            self._warn_about_fit()
+            self._warn_about_fit(prepared)
         return self
 
     def predict(self, X: TableLike) -> Floats:
@@ -332,7 +332,7 @@ class VarianceEstimator(RegressorMixin, TableEstimator):
         """Return the table's cells, by default with the covariates' effects taken out."""
         return replace(table.adjusted_cells(), variance_covariates=())
 
-    def _warn_about_fit(self) -> None:
+    def _warn_about_fit(self, table: Table) -> None:
         """Give any warning that is only for a user who has fitted this estimator directly."""
 
     def _prefers_spots(self) -> bool:

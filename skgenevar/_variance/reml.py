@@ -53,6 +53,9 @@ from .tables import (
 # Leaving out the genes without scatter raises the curve by about their share, and by far more
 # where they gather.
 _SHARE_OF_CONSTANT_GENES = 0.05
+# Steps of this many standard deviations tie that share of pairs. Under finer ones, the ties come
+# from saturation or imputation, and are rightly left out.
+_COARSE_RESOLUTION = 0.2
 
 
 def _check_smoothing(name: str, value: object) -> None:
@@ -209,15 +212,18 @@ class REMLGenewiseVariance(QuantileVarianceEstimator):
     def _prefers_spots(self) -> bool:
         return needs_spots(self.rho, self.correlation)
 
-    def _warn_about_fit(self) -> None:
-        """Warn if so many genes were left out for identical replicates that the curve is biased."""
+    def _warn_about_fit(self, table: Table) -> None:
+        """Warn if rounding has made many genes' replicates identical, which biases the curve."""
         n_constant = self.n_constant_genes_
-        if n_constant > _SHARE_OF_CONSTANT_GENES * (n_constant + self.n_genes_):
+        if n_constant <= _SHARE_OF_CONSTANT_GENES * (n_constant + self.n_genes_):
+            return
+        resolution = np.diff(np.unique(table.cells.y)).min()
+        if resolution > _COARSE_RESOLUTION * np.sqrt(self.variances_.min()):
             self._warn_once(
                 "constant genes",
-                f"{n_constant:,} {nouns.genes} have identical replicates, and the likelihood "
-                "leaves them out. If that comes from rounding, the curve is too high where they "
-                f"lie. {advice('GenewiseVarianceRegressor', 'The kernel estimator')} counts them.",
+                f"The values come in steps of {resolution:.2g}, and {n_constant:,} {nouns.genes} "
+                "have identical replicates. The likelihood leaves those out, so its curve is too "
+                f"high. {advice('GenewiseVarianceRegressor', 'The kernel estimator')} counts them.",
             )
 
     def _fits_scatter_between_cells(self) -> bool:

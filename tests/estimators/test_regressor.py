@@ -77,6 +77,7 @@ def test_the_regressor_is_fitted_to_the_papers_z(table):
     assert not hasattr(regressor, "coef_")
 
 
+@pytest.mark.filterwarnings("ignore:At some intensities")
 def test_a_pair_gives_twice_its_squared_residual():
     table = spots(50, size=2)
     table["intensity"] = table.groupby("gene")["intensity"].transform("mean")
@@ -188,6 +189,7 @@ def test_faults_in_the_features_are_named(table):
 # Positive and finite predictions.
 
 
+@pytest.mark.filterwarnings("ignore:At some intensities")
 def test_the_floor_is_half_of_the_variance_where_predictions_fail():
     table = spots()
     table["log_ratio"] = np.random.default_rng(0).normal(0, 0.5, len(table))
