@@ -17,6 +17,11 @@ _NAME_OF_PLEXES = re.compile(
 )
 
 
+def declares_batches(label: object) -> bool:
+    """Return whether a column's name says that it holds batches or plexes."""
+    return _NAME_OF_PLEXES.fullmatch(fold(label)) is not None
+
+
 def with_declared_plexes(table: Table) -> Table:
     """Return the table with the codes of each column whose name says that it holds plexes."""
     columns = table.array_columns
@@ -24,7 +29,7 @@ def with_declared_plexes(table: Table) -> Table:
         return table
     plexes = {}
     for label in columns.columns.frame.columns:
-        values = columns.by_array(label) if _NAME_OF_PLEXES.fullmatch(fold(label)) else None
+        values = columns.by_array(label) if declares_batches(label) else None
         if values is not None:
             plexes[label] = pd.factorize(values)[0]
     return replace(table, plexes=plexes)

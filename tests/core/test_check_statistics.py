@@ -66,5 +66,5 @@ def test_random_labels_seldom_give_a_suspect_though_genes_move_together(n_arrays
         values += random.normal(size=values.shape)
         covariates = random.normal(size=(n_arrays, n_covariates))
         accounts = labelled(values, np.arange(n_arrays) % 2, covariates).accounts()
-        n_alarms += any(max(each.p_value for each in account) < 0.05 for account in accounts)
+        n_alarms += any(n_arrays * max(each.p_value for each in one) < 0.05 for one in accounts)
     assert n_alarms <= 5

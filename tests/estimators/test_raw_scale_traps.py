@@ -94,6 +94,7 @@ def test_a_band_follows_the_covariates_in_at(model):
     assert upper[0] < lower[1]
 
 
+@pytest.mark.slow
 def test_the_band_of_a_straight_curve_from_few_genes_allows_for_a_bend():
     covered = []
     for seed in range(25):

@@ -276,6 +276,30 @@ def test_a_column_that_holds_the_true_groups_does_not_hide_a_swap(labels):
     failing("swapped array", pattern, with_changes(), design)
 
 
+def test_such_a_column_is_evidence_where_the_samples_are_too_few():
+    random = np.random.default_rng(0)
+    design = arrays(condition="baabba")
+    n_found = {"alone": 0, "dose": 0, "idle dose": 0}
+    for _ in range(10):
+        null = matrix(design, 500) * 0 + random.uniform(6, 14, (500, 1))
+        # The samples also differ along the axis of the change, as real ones do.
+        axis = random.normal(size=500) * (np.arange(500) < 100)
+        null += random.normal(0, 0.3, null.shape) + np.outer(axis, random.normal(0, 0.15, 6))
+        changed = null + np.outer(axis, np.repeat([0, 1], 3))
+        with_dose = design.assign(dose=np.repeat([0, 10], 3))
+        for name, values, sheet in [
+            ("alone", changed, design),
+            ("dose", changed, with_dose),
+            ("idle dose", null, with_dose),
+        ]:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", DataWarning)
+                checks = DifferentialExpression().fit(from_wide(values, design=sheet)).checks_
+            n_found[name] += not checks.loc["swapped array", "passed"]
+    assert n_found["dose"] >= n_found["alone"] + 5
+    assert n_found["idle dose"] <= 1
+
+
 def test_nor_does_it_as_a_covariate():
     design = arrays(condition="aaabbbbb").assign(dose=np.repeat([0, 10.5], 4))
     failing("swapped array", "'s3' resembles 'a'", with_changes(), design, covariates=["dose"])

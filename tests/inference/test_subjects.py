@@ -153,7 +153,7 @@ def test_weights_that_cannot_be_estimated_are_refused(design, params, named):
         DifferentialExpression(("a", "b"), **params).fit(one_colour(design, 200))
 
 
-SHEET = arrays(condition="aaaaaabbbbbb", batch="xxxxyyxxyyyy", idle="pqpqpqpqqppq").assign(
+SHEET = arrays(condition="aaaaaabbbbbb", batch="xxxxxyxyyyyy", idle="pqpqpqpqqppq").assign(
     label=list("ABCDEFGHIJKL"), run=np.arange(12), pair=[1, 2, 3, 4, 5, 6] * 2, lab="ours"
 )
 

@@ -33,7 +33,7 @@ class Suspect(NamedTuple):
     array: int
     resembles: int
     position: float
-    p_value: float  # It allows for the choice among all arrays, by Bonferroni's bound.
+    p_value: float  # As if the array had been named beforehand.
 
 
 class Positions(NamedTuple):
@@ -43,6 +43,7 @@ class Positions(NamedTuple):
     target: Ints  # The group at the line's other end.
     position: Floats
     variance: Floats  # That of the error of prediction, in units of an array's own.
+    weight: Floats  # The array's absolute weight in the estimate of its line's direction.
 
 
 class LabelledArrays:
@@ -143,7 +144,8 @@ class LabelledArrays:
         n_conditions = self._group_rows.shape[1]
         contrasts = self._group_rows[target] - self._group_rows[self._group]
         gaps = coefficients[:, :n_conditions] @ contrasts.T
-        gaps -= errors @ (contrasts @ estimator[:n_conditions] * self._same_subject).T
+        array_weights = contrasts @ estimator[:n_conditions]
+        gaps -= errors @ (array_weights * self._same_subject).T
 
         # Fisher's discriminant weighs a gene by gap / variance. A further factor of t² keeps the
         # many unchanged genes from drowning the few that tell the groups apart.
@@ -151,16 +153,17 @@ class LabelledArrays:
         weights *= gaps * weights * self._is_observed
         length = np.einsum("ga,ga->a", weights, gaps)
         length[~is_predicted | (length <= 0)] = np.nan
-        return Positions(
-            is_fitted, target, np.einsum("ga,ga->a", weights, errors) / length, variance
-        )
+        position = np.einsum("ga,ga->a", weights, errors) / length
+        return Positions(is_fitted, target, position, variance, np.abs(np.diag(array_weights)))
 
     def _judge(self, array: int, placed: Positions) -> Suspect:
         """Refer an array's position x to the scatter s² of the positions in its two groups.
 
         The statistic is the root of twice the log likelihood ratio of the two labels, which is
         (x² − (1 − x)²) / s². Both groups count alike in s², with Satterthwaite's degrees of
-        freedom, since the arrays of a large group would be placed well by any line.
+        freedom, since the arrays of a large group would be placed well by any line. So would arrays
+        that covariates leave no part in the line, so subjects count by their weights in it, w, as
+        (Σw)² / Σw².
         """
         position = float(placed.position[array])
         cleared = Suspect(array, int(placed.target[array]), position, p_value=1.0)
@@ -170,17 +173,19 @@ class LabelledArrays:
         inverse_df = 0.0
         for group in self._group[array], placed.target[array]:
             members = placed.is_fitted & (self._group == group) & ~np.isnan(placed.position)
-            n_subjects = len(np.unique(self._subject[members]))
-            if n_subjects < 2:
+            weights = placed.weight[members]
+            by_subject = np.bincount(self._subject[members], weights)
+            if np.count_nonzero(by_subject > _RIDGE) < 2:
                 return cleared
-            scatter += np.mean(placed.position[members] ** 2 / placed.variance[members]) / 2
+            n_subjects = by_subject.sum() ** 2 / (by_subject @ by_subject)
+            squares = placed.position[members] ** 2 / placed.variance[members]
+            scatter += np.average(squares, weights=weights) / 2
             inverse_df += 1 / (n_subjects - 1) / 4
 
         # An array that lies far beyond the other group is an outlier, and counts as lying on it.
         evidence = 2 * min(position, 1) - 1
         t = np.sqrt(evidence / (scatter * placed.variance[array] + 1e-300))
-        p_value = len(self._group) * stdtr(1 / inverse_df, -t)
-        return cleared._replace(p_value=float(min(p_value, 1)))
+        return cleared._replace(p_value=float(stdtr(1 / inverse_df, -t)))
 
 
 def _prior_squares(rss: Floats, df: float) -> float:

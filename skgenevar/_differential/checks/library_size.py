@@ -39,6 +39,6 @@ def check_library_size(answer: Answer) -> Check:
         share.min(),
         f"{nouns.sample.title()}(s) {listing(labels)} look failed: they have at most "
         f"{reads[has_failed].max():,.0f} reads in the tested {nouns.genes}, where others have "
-        f"{usual.max():,.0f}. They count for little in the test. Leave them out, so that the other "
-        "checks can be made.",
+        f"{usual.max():,.0f}. Leave them out: they add next to nothing, and if their reads come "
+        "from few molecules they can hide real changes.",
     )

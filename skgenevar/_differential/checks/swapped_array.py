@@ -11,6 +11,7 @@ from ..._design.design import Design
 from ..._frames.names import public_name
 from ..._messages import listing, option, show
 from ..._vocabulary import nouns
+from ..plexes import declares_batches
 from .answer import MIN_GENES, Answer, Check
 from .technical_replicates import are_mostly_repeats
 
@@ -28,12 +29,12 @@ def check_swapped_array(answer: Answer) -> Check:
     if obstacle is not None:
         return Check.not_made(obstacle)
     accounts = _accounts(answer)
-    suspects = _clearest(accounts)
+    suspects = _clearest(answer, accounts)
     if suspects:
         return Check.failing(suspects[0].position, _describe(answer, suspects))
     return Check.passing(
         accounts[0][0].position if accounts else np.nan,
-        f"No {nouns.sample} stands out as belonging to another condition.",
+        f"No {nouns.sample} lies nearer to another condition than chance or a batch can explain.",
     )
 
 
@@ -41,7 +42,7 @@ def swapped_arrays(answer: Answer) -> list[int]:
     """Return the arrays that the check would name."""
     if _obstacle(answer) is not None:
         return []
-    return [suspect.array for suspect in _clearest(_accounts(answer))]
+    return [suspect.array for suspect in _clearest(answer, _accounts(answer))]
 
 
 def _obstacle(answer: Answer) -> str | None:
@@ -72,10 +73,19 @@ def _accounts(answer: Answer) -> list[list[Suspect]]:
     ).accounts()
 
 
-def _clearest(accounts: list[list[Suspect]]) -> list[Suspect]:
-    """Return the longest list whose suspects are all significant, or an empty one."""
+def _clearest(answer: Answer, accounts: list[list[Suspect]]) -> list[Suspect]:
+    """Return the longest list whose suspects are all significant, or an empty one.
+
+    Bonferroni's bound allows for the choice among all arrays. It is not needed if a column puts
+    just these arrays in the other groups, since that names them beforehand. But a column whose
+    name says that it is a batch explains them.
+    """
     for suspects in reversed(accounts):
-        if all(suspect.p_value < _SIGNIFICANCE for suspect in suspects):
+        columns = _columns_that_agree(answer, suspects)
+        if any(map(declares_batches, columns)):
+            return []
+        n_choices = 1 if columns else len(answer.arrays.labels)
+        if all(n_choices * suspect.p_value < _SIGNIFICANCE for suspect in suspects):
             return suspects
     return []
 
@@ -123,8 +133,9 @@ def _describe(answer: Answer, suspects: list[Suspect]) -> str:
     if columns:
         sentences.append(
             f"The column(s) {listing(columns)} group the {nouns.samples} as their values do. If "
-            "that is the treatment, the label is wrong. If it is a mere batch, add it to "
-            f"{option('covariates')}, though few {nouns.samples} then tell it from the conditions."
+            "that is the treatment, the label is wrong, and adjusting for the column would empty "
+            f"the list. If it is a mere batch, call it 'batch' and add it to "
+            f"{option('covariates')}."
         )
     return " ".join(sentences)
 
