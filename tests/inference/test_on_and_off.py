@@ -76,7 +76,7 @@ def test_any_number_of_genes_may_be_on_in_one_group_and_off_in_the_other(n_plant
 
 def test_a_suspected_plex_fails_a_check_and_changes_no_result():
     values, design = in_two_plexes()
-    with pytest.warns(sg.DataWarning, match=r"2 set\(s\) .* together .* a column 'plex'"):
+    with pytest.warns(sg.DataWarning, match=r"2 sets of .* cannot tell .* a column 'plex'"):
         suspected = sg.DifferentialExpression(missing="informative").fit(Experiment(values, design))
     assert suspected.checks_.loc["missing values", "status"] == "failed"
     assert suspected.results_["p_value"].notna().all()
@@ -84,6 +84,47 @@ def test_a_suspected_plex_fails_a_check_and_changes_no_result():
     denied = fit(values, design.assign(plex="one"))
     assert denied.checks_.loc["missing values", "status"] == "passed"
     assert_allclose(denied.results_["p_value"], suspected.results_["p_value"])
+
+
+def with_losses(design, shares, seed=0):
+    """Return a null with sporadic gaps, in which each run of arrays also lacks a share of genes."""
+    values = proteins(design, seed)
+    random = np.random.default_rng([seed, 1])
+    for plex, share in zip(np.split(design.index.to_numpy(), len(shares)), shares, strict=True):
+        values.loc[random.random(N_GENES) < share, plex] = np.nan
+    return values
+
+
+def missing_values_check(values, design):
+    return fit(values, design).checks_.loc["missing values"]
+
+
+@pytest.mark.parametrize(("n", "n_plexes"), [(5, 2), (8, 2), (10, 4)])
+def test_plexes_are_suspected_among_many_sporadic_gaps(n, n_plexes):
+    design = groups(n)
+    check = missing_values_check(with_losses(design, [0.06] * n_plexes), design)
+    assert check["message"].startswith(f"{n_plexes} sets of ")
+
+
+@pytest.mark.parametrize("n", [2, 3, 5, 8])
+def test_sporadic_gaps_are_no_plex(n):
+    design = groups(n)
+    assert all(missing_values_check(proteins(design, seed), design)["passed"] for seed in range(3))
+
+
+def test_a_few_genes_that_are_off_in_each_group_are_no_plex():
+    design = groups(8)
+    values = with_off(proteins(design), range(5), design["condition"] == "a")
+    values = with_off(values, range(5, 10), design["condition"] == "b")
+    assert missing_values_check(values, design)["passed"]
+
+
+def test_a_loss_on_one_side_is_suspected_only_if_it_is_large():
+    design = groups(8)
+    assert missing_values_check(with_losses(design, [0.06, 0]), design)["passed"]
+    check = missing_values_check(with_losses(design, [0.15, 0]), design)
+    assert check["message"].startswith("One set of ")
+    assert repr(design.index[0]) in check["message"]
 
 
 @pytest.mark.parametrize("name", ["plex", "Batch", "TMT set", "Mixture", "batch_id"])

@@ -1,98 +1,91 @@
 """Sets of arrays that lack genes together, as the channels of one TMT run do.
 
-Two cell types look the same, so such a set only fails a check, and changes no result.
+Take the genes that every array of one set has. Where values go missing one at a time, more of
+them are seen on a single array of another set than on none. A plex loses a gene on all its arrays
+at once, which reverses that order. Two cell types do the same, so such a set only fails a check,
+and changes no result.
 """
 
 from __future__ import annotations
 
 import numpy as np
-from scipy.cluster.hierarchy import ClusterNode, linkage, to_tree
+from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import squareform
 
 from ..linear.array_means import ArrayMeans
-from ..segments import Segments
-from ..types import Floats, Ints
+from ..types import Bools, Floats, Ints
 
-# A cluster is tight if its arrays disagree on at most this share of the genes on which they
-# disagree with the neighbouring cluster.
-_TIGHT = 0.4
-# Fewer genes than this, beyond the sporadic gaps, count as none.
-_MIN_GENES = 10
-
-# A tight cluster is a plex if it and its neighbour each lack this share of all genes.
-_SHARE_BOTH_WAYS = 0.01
-# Or if one of them lacks this share, mostly dim genes. Bright ones would be a real finding.
-_SHARE_ONE_WAY = 0.1
-_MIN_SHARE_DIM = 0.55
-# A loose cluster is a plex if each side lacks this share, and it lacks a gene on all its arrays
-# this many times as often as on all but one.
-_SHARE_BOTH_WAYS_IF_LOOSE = 0.03
-_ALL_OR_NOTHING = 8
+# Random splits of public label-free data stay under 1.5 both ways, and spike-ins under 2.5.
+_MIN_Z = 3
+# Each of two plexes lacks genes that the other has. A loss on one side alone is what a knock-out
+# or a spike-in gives, so it is suspect only if it takes this share of the other's genes.
+_MIN_SHARE_ONE_WAY = 0.1
 
 
-def find_plexes(means: ArrayMeans, expression: Floats) -> list[Ints]:
-    """Return the sets of arrays that have nearly the same genes, and other genes than the rest.
+def find_plexes(means: ArrayMeans, group: Ints) -> Bools:
+    """Mark, as (n_sets, n_arrays), the sets of arrays that lack genes all at once.
 
-    Arrays are clustered with average linkage, by the number of genes that only one of two has.
-    Each cluster is then compared with its sibling in the tree. `expression` is (n_genes,).
+    Of the genes that a set's counterpart has throughout, let n₀ be on none of the set's arrays,
+    and n₁ on one. The sign test of n₀ > n₁ has z = (n₀ − n₁) / √(n₀ + n₁). The pairs of sets are
+    each group with the rest, and the branches of a tree of the arrays. `group` is (n_arrays,).
     """
-    arrays = np.flatnonzero(means.genes_per_array())
-    if len(arrays) < 3:
-        return []
-    on_both = _count_shared_genes(means)[np.ix_(arrays, arrays)]
+    in_use = means.genes_per_array() > 0
+    if in_use.sum() < 3:
+        return np.zeros((0, means.n_arrays), dtype=bool)
+    groups = (group == np.unique(group[in_use])[:, None]) & in_use
+    left, right = _branches(means, in_use)
+    first = np.r_[groups, left]
+    second = np.r_[~groups & in_use, right]
+    is_pair = second.any(axis=1)
+    sets = np.stack([first[is_pair], second[is_pair]])
+
+    n_complete, on_none, on_one = _count_losses(means, sets)
+    excess = on_none - on_one
+    is_clear = excess > _MIN_Z * np.sqrt(on_none + on_one)
+    is_large = excess >= _MIN_SHARE_ONE_WAY * n_complete
+    is_plex = is_clear & (is_clear.all(axis=0) | is_large)
+    return np.unique(sets[is_plex], axis=0)[::-1]
+
+
+def smallest_sets(sets: Bools) -> Bools:
+    """Keep those of the distinct sets, (n_sets, n_arrays), that hold no other."""
+    is_within = sets.astype(float) @ ~sets.T == 0
+    return sets[is_within.sum(axis=0) == 1]
+
+
+def _branches(means: ArrayMeans, in_use: Bools) -> tuple[Bools, Bools]:
+    """Mark the arrays on the two branches of each fork, each as (n_forks, n_arrays).
+
+    The tree has average linkage, by the number of genes that only one of two arrays has.
+    """
+    on_both = _count_shared_genes(means)[np.ix_(in_use, in_use)]
     only_on_first = np.diag(on_both)[:, None] - on_both
-    root = to_tree(linkage(squareform(only_on_first + only_on_first.T), "average"))
-
-    plexes = []
-    unvisited: list[ClusterNode] = [root]
-    while unvisited:
-        parent = unvisited.pop()
-        for cluster, sibling in [(parent.left, parent.right), (parent.right, parent.left)]:
-            if cluster.is_leaf():
-                continue
-            unvisited.append(cluster)
-            inside = cluster.pre_order()
-            outside = sibling.pre_order()
-            pairs = np.ix_(inside, outside)
-            n_lacking = np.sort([only_on_first[pairs].mean(), only_on_first.T[pairs].mean()])
-            # Half of the cluster's own height is what sporadic gaps give in each direction.
-            n_beyond_sporadic = n_lacking - cluster.dist / 2
-            shares = np.where(n_beyond_sporadic >= _MIN_GENES, n_beyond_sporadic / len(means), 0)
-            is_tight = cluster.dist <= _TIGHT * parent.dist
-            if _is_plex(means, expression, arrays[inside], arrays[outside], shares, is_tight):
-                plexes.append(np.sort(arrays[inside]))
-    return plexes
+    forks = linkage(squareform(only_on_first + only_on_first.T), "average")[:, :2].astype(int)
+    clusters = list(np.eye(means.n_arrays, dtype=bool)[in_use])
+    for left, right in forks:
+        clusters.append(clusters[left] | clusters[right])
+    members = np.array(clusters)
+    return members[forks[:, 0]], members[forks[:, 1]]
 
 
-def _is_plex(
-    means: ArrayMeans,
-    expression: Floats,
-    inside: Ints,
-    outside: Ints,
-    shares_lacking: Floats,
-    is_tight: bool,
-) -> bool:
-    """Apply the three rules at the top of this file to a cluster and its sibling."""
-    lesser_share, greater_share = shares_lacking
-    if is_tight and lesser_share >= _SHARE_BOTH_WAYS:
-        return True
+def _count_losses(means: ArrayMeans, sets: Bools) -> tuple[Floats, Floats, Floats]:
+    """Count the genes that each set's counterpart has throughout, and n₀ and n₁ among them.
 
-    if is_tight and greater_share >= _SHARE_ONE_WAY:
-        is_gap = (_count_values(means, inside) == 0) != (_count_values(means, outside) == 0)
-        if not is_gap.any():
-            return False
-        return bool(np.mean(expression[is_gap] < np.median(expression)) > _MIN_SHARE_DIM)
-
-    if not is_tight and lesser_share >= _SHARE_BOTH_WAYS_IF_LOOSE and len(inside) > 2:
-        is_common_outside = _count_values(means, outside) >= len(outside) / 2
-        n_inside = _count_values(means, inside)[is_common_outside]
-        return bool(np.sum(n_inside == 0) >= _ALL_OR_NOTHING * (np.sum(n_inside == 1) + 1))
-    return False
-
-
-def _count_values(means: ArrayMeans, arrays: Ints) -> Floats:
-    """Count each gene's values on these arrays."""
-    return Segments(means.n_values).sum(np.isin(means.array, arrays).astype(float))
+    `sets` is (2, n_pairs, n_arrays), and each count is (2, n_pairs).
+    """
+    n_complete = np.zeros(sets.shape[:2])
+    on_none = np.zeros(sets.shape[:2])
+    on_one = np.zeros(sets.shape[:2])
+    size = sets.sum(axis=2, keepdims=True)
+    for chunk in means.chunks():
+        is_observed = (chunk.weight > 0).astype(np.float32)
+        genes_per_row = len(chunk.genes) / len(is_observed)
+        n_seen = sets[:, :, chunk.arrays].astype(np.float32) @ is_observed.T
+        counterpart_has_all = (n_seen == size)[::-1]
+        n_complete += counterpart_has_all.sum(axis=2) * genes_per_row
+        on_none += (counterpart_has_all & (n_seen == 0)).sum(axis=2) * genes_per_row
+        on_one += (counterpart_has_all & (n_seen == 1)).sum(axis=2) * genes_per_row
+    return n_complete, on_none, on_one
 
 
 def _count_shared_genes(means: ArrayMeans) -> Floats:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..._core.missing.detection import missing_rates_by_intensity
 from ..._core.segments import Segments
+from ..._core.types import Bools, Labels
 from ..._messages import listing, option
 from ..._vocabulary import nouns
 from ..families.base import observed_means
@@ -24,15 +25,7 @@ def check_missing_values(answer: Answer) -> Check:
 
     suspects = answer.family.suspected_plexes()
     if suspects:
-        names = "; ".join(listing(table.arrays[plex], 3) for plex in suspects[:_MAX_PLEXES_NAMED])
-        return Check.failing(
-            share,
-            f"{len(suspects)} set(s) of {nouns.samples} lack {nouns.genes} together ({names}). "
-            f"The test counts each {nouns.sample}'s missing value as evidence. That is right if "
-            "the sets really differ, as cell types do, but gives false calls if they were measured "
-            f"apart, as TMT plexes are. Name each {nouns.sample}'s plex or batch in a column "
-            "'plex'; if all were measured together, give them all the same.",
-        )
+        return Check.failing(share, _suspected_plexes_message(table.arrays, suspects))
     if share > 0 and table.plexes:
         return Check.passing(
             share,
@@ -56,3 +49,19 @@ def check_missing_values(answer: Answer) -> Check:
                 f"as low values, pass {option('missing', 'informative')}.",
             )
     return Check.passing(share, f"{share:.0%} of the values are missing.")
+
+
+def _suspected_plexes_message(arrays: Labels, suspects: list[Bools]) -> str:
+    """Name the sets, and leave it to the user to say whether they were measured apart."""
+    names = "; ".join(listing(arrays[plex], 3) for plex in suspects[:_MAX_PLEXES_NAMED])
+    if len(suspects) == 1:
+        sets = f"One set of {nouns.samples} lacks"
+    else:
+        sets = f"{len(suspects)} sets of {nouns.samples} each lack"
+    return (
+        f"{sets} many {nouns.genes} as a whole ({names}). The test counts each {nouns.sample}'s "
+        f"missing value as evidence. That is right if those {nouns.genes} are really off, as in "
+        f"another cell type, but gives false calls if the {nouns.samples} were measured apart, as "
+        f"TMT plexes are. The values cannot tell which. Name each {nouns.sample}'s plex or batch "
+        "in a column 'plex'; if all were measured together, give them all the same."
+    )

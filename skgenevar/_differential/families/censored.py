@@ -29,7 +29,7 @@ from ..._core.missing.batches import joint_dropout_sets, plex_of_units, trials_a
 from ..._core.missing.detection import Detection, fit_detection, with_group_means
 from ..._core.missing.exact_test import DetectionRateTest
 from ..._core.missing.likelihood import N_NODES, IncompleteGenes, incomplete_genes
-from ..._core.missing.suspected_plexes import find_plexes
+from ..._core.missing.suspected_plexes import find_plexes, smallest_sets
 from ..._core.segments import Segments
 from ..._core.types import Bools, Floats, Ints
 from ..._design.contrasts import Contrast
@@ -61,17 +61,15 @@ class Censored(Gaussian):
         if detection is None or self.table.plexes:
             return []
         assert detection.joint_dropouts is not None
-        assert detection.exact_test is not None
         in_use = detection.counts.in_use
         covariates = detection.rows_of_units(self._units.design.covariate_matrix())
         covered = np.c_[np.ones(len(in_use)), covariates, detection.joint_dropouts.T]
         basis = orthonormal_basis(covered[in_use])
-        suspects = []
-        for plex in find_plexes(self._observed, detection.exact_test.expression):
-            members = np.isin(np.arange(len(in_use)), plex)
-            if not np.allclose(basis @ (basis.T @ members[in_use]), members[in_use]):
-                suspects.append(members[self._detection_unit[self._units.unit_of_array]])
-        return suspects
+        plexes = find_plexes(self._observed, detection.counts.group)
+        members = plexes[:, in_use]
+        is_covered = np.isclose(members @ basis @ basis.T, members).all(axis=1)
+        suspects = smallest_sets(plexes[~is_covered])
+        return list(suspects[:, self._detection_unit[self._units.unit_of_array]])
 
     @cached_property
     def _detection_unit(self) -> Ints:
