@@ -24,6 +24,7 @@ class Outcome(IntEnum):
     NO_REPLICATE = 3
     NO_VARIANCE = 4
     TOO_FEW_READS = 5
+    LOST_WITH_A_PLEX = 6
 
 
 @dataclass
@@ -60,6 +61,7 @@ class ContrastTest:
 
     reports_bounds = False  # Whether the results have a column `bound`.
     outcome_outside_model = Outcome.NO_USABLE_SPOT  # For the genes that could not be fitted.
+    plex_columns: tuple[str, ...] = ()  # The columns that declare plexes.
 
     def __init__(self, model: GeneModel, contrast: Contrast) -> None:
         self.model = model

@@ -11,13 +11,14 @@ from scipy import stats
 
 from .._core.types import Labels
 from .._design.contrasts import describe
-from .._messages import advice, is_number, plain, show
+from .._messages import advice, is_number, listing, plain, show
 from .._parameters import check_fraction
 from .contrast_tests import ContrastTest, Outcome
 from .pairs import is_stacked
 
 FEW_READS = "too few reads"
 # The column `reason`. Programs compare with these words, so they are the same for all data.
+# Only the last is followed by the names of columns.
 REASONS = {
     Outcome.TESTED: None,
     Outcome.NO_USABLE_SPOT: "no usable spot",
@@ -25,6 +26,7 @@ REASONS = {
     Outcome.NO_REPLICATE: "no replicate array",
     Outcome.NO_VARIANCE: "identical replicates",
     Outcome.TOO_FEW_READS: FEW_READS,
+    Outcome.LOST_WITH_A_PLEX: "missing from a whole plex or batch",
 }
 # The column `bound`, indexed by 0, 1 and −1.
 _BOUNDS = np.array([None, "lower bound", "upper bound"], dtype=object)
@@ -40,6 +42,7 @@ def result_columns(
     q_value = np.full(len(is_tested), np.nan)
     q_value[is_tested] = stats.false_discovery_control(statistics.p_value[is_tested])
     reasons = np.array([REASONS[outcome] for outcome in Outcome], dtype=object)
+    reasons[Outcome.LOST_WITH_A_PLEX] += f", as declared by {listing(test.plex_columns)}"
 
     def for_all_genes(
         values: NDArray[np.generic], outside_model: object = np.nan

@@ -119,4 +119,4 @@ def heading(column: Hashable) -> Hashable:
 
 def reason_text(reason: str) -> str:
     """Return how to show a value of the results' column `reason`."""
-    return nouns.fill(_REASON_TEMPLATES.get(reason, reason))
+    return nouns.fill(_REASON_TEMPLATES[reason]) if reason in _REASON_TEMPLATES else reason

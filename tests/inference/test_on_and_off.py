@@ -1,5 +1,6 @@
 """Genes that one group lacks: plexes, confounders, and each rule that decides about them."""
 
+import pickle
 from itertools import combinations
 
 import numpy as np
@@ -135,6 +136,18 @@ def test_what_a_declared_plex_lacks_is_not_tested(name, labels):
     assert (test.results_["p_value"].isna() == values.isna().any(axis=1)).all()
     assert test.checks_.loc["missing values", "status"] == "passed"
     assert repr(name) in test.checks_.loc["missing values", "message"]
+    reasons = set(test.results_["reason"].dropna())
+    assert reasons == {f"missing from a whole plex or batch, as declared by {name!r}"}
+
+
+def test_only_a_gene_that_a_plex_withholds_has_it_as_its_reason():
+    design = arrays(condition="aaabbbccc", batch="xxxyyyzzz")
+    values = with_off(proteins(design), [0], design["condition"] == "a")
+    values = with_off(values, [1], design["condition"] != "c")
+    test = pickle.loads(pickle.dumps(fit(values, design)))
+    reason = test.results_for(("a", "b"))["reason"]
+    assert "'batch'" in reason[0]
+    assert "contrast needs" in reason[1]
 
 
 def test_a_column_of_another_name_declares_no_plex():
@@ -168,6 +181,7 @@ def test_maxquant_declares_its_experiments_as_plexes(tmp_path, capsys):
     assert main(list(map(str, words))) == 0
     output = " ".join(capsys.readouterr().out.split())
     assert "0 of 800 tested" in output
+    assert "not tested: missing from a whole plex or batch, as declared by 'plex'" in output
     assert "one 'plex' may lack proteins together" in output
 
 

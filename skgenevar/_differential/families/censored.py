@@ -50,7 +50,7 @@ class Censored(Gaussian):
         return super().fit_genes()._replace(incomplete=self._observed.incomplete())
 
     def likelihood(self) -> Likelihood:
-        return CensoredLikelihood(self._detection)
+        return CensoredLikelihood(self._detection, tuple(map(str, self.table.plexes)))
 
     def fitted_attributes(self) -> dict[str, object]:
         return {"detection_": self._detection}
@@ -151,15 +151,16 @@ def _pooled(means: ArrayMeans, unit: Ints) -> ArrayMeans:
 
 @dataclass(frozen=True)
 class CensoredLikelihood:
-    """The detection curve, or None if no value was missing."""
+    """The detection curve, or None if no value was missing; and the columns of plexes."""
 
     detection: Detection | None
+    plex_columns: tuple[str, ...] = ()
 
     def test(self, model: GeneModel, contrast: Contrast) -> ContrastTest:
         """Return the test in which missing values take part."""
         if self.detection is None:
             return _CompleteDataTest(model, contrast)
-        return CensoredTest(model, contrast, self.detection)
+        return CensoredTest(model, contrast, self.detection, self.plex_columns)
 
 
 class _CompleteDataTest(ContrastTest):
@@ -185,8 +186,15 @@ class CensoredTest(ContrastTest):
 
     reports_bounds = True
 
-    def __init__(self, model: GeneModel, contrast: Contrast, detection: Detection) -> None:
+    def __init__(
+        self,
+        model: GeneModel,
+        contrast: Contrast,
+        detection: Detection,
+        plex_columns: tuple[str, ...],
+    ) -> None:
         super().__init__(model, contrast)
+        self.plex_columns = plex_columns
         self._detection = detection
         self._contrasts = model.contrast_matrix(contrast)
         if detection.unit is not None:
@@ -200,6 +208,10 @@ class CensoredTest(ContrastTest):
             self._update_f_tests_by_detection_rates(statistics)
         else:
             self._update_t_tests(statistics, confidence, threshold)
+        if self.plex_columns:
+            is_not_estimable = statistics.outcome == Outcome.NOT_ESTIMABLE
+            is_withheld = is_not_estimable & self._is_lost_with_a_plex()
+            statistics.outcome[is_withheld] = Outcome.LOST_WITH_A_PLEX
         return statistics
 
     def profile(self) -> Profile:
@@ -210,6 +222,25 @@ class CensoredTest(ContrastTest):
             all_genes.roots[genes] = profile.roots
             all_genes.unbounded[genes] = profile.unbounded
         return all_genes
+
+    def _is_lost_with_a_plex(self) -> Bools:
+        """Mark the genes that some compared unit has, and that the whole plex of another lacks."""
+        detection = self._detection
+        means = self.model.means
+        if detection.unit is not None:
+            means = means.pooled(detection.unit)
+        is_compared = np.ones(means.n_arrays, dtype=bool)
+        if contrasts := self._contrasts_of_conditions():
+            is_compared = np.any(contrasts, axis=0)[detection.counts.group]
+
+        def is_seen_in(units: Ints) -> Bools:
+            return Segments(means.n_values).sum(np.isin(means.array, units).astype(float)) > 0
+
+        is_lost = np.zeros(len(means), dtype=bool)
+        for plex in detection.plexes:
+            if is_compared[plex].any():
+                is_lost |= ~is_seen_in(plex)
+        return is_lost & is_seen_in(np.flatnonzero(is_compared))
 
     def _give_gaps_the_variance_between_units(self) -> None:
         """Mix a gap's two strata as a typical gene's are mixed, since repeats are no replicates."""
