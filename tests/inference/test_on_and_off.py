@@ -104,7 +104,10 @@ def missing_values_check(values, design):
 def test_plexes_are_suspected_among_many_sporadic_gaps(n, n_plexes):
     design = groups(n)
     check = missing_values_check(with_losses(design, [0.06] * n_plexes), design)
-    assert check["message"].startswith(f"{n_plexes} sets of ")
+    assert not check["passed"]
+    # The tree need not part every plex, but the last is named with its first arrays.
+    last_plex = design.index[-2 * n // n_plexes :]
+    assert ", ".join(map(repr, last_plex[:3])) in check["message"]
 
 
 @pytest.mark.parametrize("n", [2, 3, 5, 8])
