@@ -201,13 +201,22 @@ def _only_pair(design: Design) -> tuple[Hashable, Hashable]:
     first, second = design.conditions
     # Log-ratios run as most arrays measured them. A one-colour baseline is the first name.
     first_on_top = (design.sign * design.incidence[design.comparison, 0]).sum() >= 0
-    pair = (first, second) if first_on_top and not design.one_colour else (second, first)
+    return (first, second) if first_on_top and not design.one_colour else (second, first)
+
+
+def warn_if_default_is_reversed(design: Design) -> None:
+    """Warn if the default contrast subtracts from what looks like the baseline.
+
+    Call it after the fit, since a table that is refused has no fold changes.
+    """
+    if not design.conditions:
+        return
+    pair = _only_pair(design)
     if looks_like_baseline(*pair):
         warn(
             f"Fold changes are {show(pair[0])} minus {show(pair[1])}, though {show(pair[0])} looks "
             f"like the baseline. For the other way round, pass {_as_argument(pair[::-1])}."
         )
-    return pair
 
 
 def _weighted(weights: dict[Hashable, float], design: Design) -> Contrast:

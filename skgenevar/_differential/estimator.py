@@ -18,7 +18,7 @@ from .._core.types import Floats, Labels
 from .._data.inputs import vocabulary_for
 from .._data.table import Table
 from .._data.table.probes import with_probes_settled
-from .._design.contrasts import ANY, Contrast, read_contrast
+from .._design.contrasts import ANY, Contrast, read_contrast, warn_if_default_is_reversed
 from .._messages import quietly, warn
 from .._parameters import check_boolean, check_fraction, check_parameters, one_of
 from .._saving import public
@@ -323,6 +323,8 @@ class DifferentialExpression(TableEstimator):
         arrays = Units.of_arrays(table, subject, self.subject)
         variance_model = VARIANCE_MODELS[self.test](table, self.estimator)
         fit = fit_gene_model(family_class(table, arrays, variance_model), contrast, self.weights)
+        if self.contrast is None:
+            warn_if_default_is_reversed(table.design)
         self._store_fit(fit, table)
         self.gene_names_ = with_all_columns.gene_names()
 

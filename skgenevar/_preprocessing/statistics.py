@@ -14,7 +14,7 @@ from .._core.types import Floats, Ints
 from .._data.table import Columns, Table, choose_replicates, encode
 from .._data.table.experiment_columns import ExperimentColumns
 from .._data.table.probes import with_probes_settled
-from .._design.contrasts import read_contrast
+from .._design.contrasts import read_contrast, warn_if_default_is_reversed
 from .._differential.variance_models import known_variance_estimator
 from .._differential.z_scores import z_scores
 from .._messages import warn
@@ -187,6 +187,8 @@ class GeneZScoreTransformer(StatisticTransformer):
         if is_search(estimator):
             estimator = with_best_parameters(_fitted_search(estimator, columns))
         self.estimator_ = known_variance_estimator(estimator, table)
+        if self.contrast is None:
+            warn_if_default_is_reversed(table.design)
 
     def _statistic(self, table: Table, columns: Columns) -> Floats:
         table = prepare_table(self.estimator_, table)

@@ -148,9 +148,8 @@ def require_replicated(cells: Cells, table: Table, replicates: str) -> Cells:
 def all_equal_message() -> str:
     """Return the message for a table whose replicates are identical."""
     return (
-        f"All replicates of every {nouns.gene} have equal 'log_ratio' values, so there is no "
-        "variance to estimate. Check that the rows are separate measurements, not copies or "
-        "averages."
+        f"All replicates of every {nouns.gene} have equal values, so there is no variance to "
+        "estimate. Check that they are separate measurements, not copies or averages."
     )
 
 

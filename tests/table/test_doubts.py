@@ -163,6 +163,21 @@ def test_a_baseline_that_comes_first_warns(first, second):
     DifferentialExpression((first, second)).fit(table)
 
 
+def test_a_table_that_is_refused_gets_no_warning_about_its_baseline(recwarn):
+    values = np.random.default_rng(0).normal(9, 1, (40, 2))
+    with pytest.raises(ValueError, match="needs replicate"):
+        DifferentialExpression().fit(sg.io.from_wide(values, condition=["control", "case"]))
+    assert not recwarn
+
+
+def test_copied_counts_are_refused_without_a_word_of_log_ratios():
+    counts = np.tile(np.random.default_rng(0).poisson(100, (200, 2)), 2)
+    design = arrays(condition="abab")
+    copies = sg.io.Experiment(pd.DataFrame(counts, columns=design.index), design, scale="counts")
+    with pytest.raises(ValueError, match="All replicates of every gene have equal values"):
+        DifferentialExpression().fit(copies)
+
+
 def test_normalising_where_most_genes_change_warns():
     table = one_colour(arrays(condition="aaabbb"), 400)
     DifferentialExpression().fit(sg.LoessNormalizer().fit_transform(table))
