@@ -184,7 +184,7 @@ def test_maxquant_declares_its_experiments_as_plexes(tmp_path, capsys):
     assert main(list(map(str, words))) == 0
     output = " ".join(capsys.readouterr().out.split())
     assert "0 of 800 tested" in output
-    assert "not tested: missing from a whole plex or batch, as declared by 'plex'" in output
+    assert (tmp_path / "genes.csv").read_text().count("as declared by 'plex'") == 200
     assert "one 'plex' may lack proteins together" in output
 
 
