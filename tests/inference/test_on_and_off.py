@@ -17,7 +17,7 @@ from skgenevar._core.missing.logistic import detection_probabilities
 from skgenevar._messages import quietly
 from skgenevar.io import Experiment
 
-from ..helpers import arrays
+from ..helpers import DATA, arrays, needs_data
 
 N_GENES = 1000
 
@@ -108,6 +108,24 @@ def test_plexes_are_suspected_among_many_sporadic_gaps(n, n_plexes):
     # The tree need not part every plex, but the last is named with its first arrays.
     last_plex = design.index[-2 * n // n_plexes :]
     assert ", ".join(map(repr, last_plex[:3])) in check["message"]
+
+
+@needs_data
+@pytest.mark.parametrize(("n", "share"), [(2, 0.2), (3, 0.1), (4, 0.05), (5, 0.02), (8, 0.02)])
+def test_the_least_plexes_that_the_manual_says_are_seen_in_csf(n, share):
+    csf = pd.read_csv(DATA / "csf/expression.csv.gz", index_col=0)
+    sheet = pd.read_csv(DATA / "csf/design.csv", index_col=0).query("condition == 'control'")
+    controls = sheet.index[sheet["site"] == sheet["site"].mode()[0]]
+    design = groups(n)
+    random = np.random.default_rng(0)
+    n_seen = 0
+    for _ in range(5):
+        values = csf[random.choice(controls, 2 * n, replace=False)].set_axis(design.index, axis=1)
+        assert missing_values_check(values, design)["passed"]
+        for plex in design.index[:n], design.index[n:]:
+            values.loc[random.random(len(values)) < share, plex] = np.nan
+        n_seen += not missing_values_check(values, design)["passed"]
+    assert n_seen >= 3
 
 
 @pytest.mark.parametrize("n", [2, 3, 5, 8])
