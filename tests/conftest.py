@@ -9,11 +9,12 @@ from skgenevar.datasets import make_microarray
 
 pytest.register_assert_rewrite("tests.helpers")
 matplotlib.use("agg")
-# On small problems, the workers' BLAS threads would only fight for the cores.
-threadpool_limits(1)
 
 
 def pytest_collection_finish():
+    # On small problems, the workers' threads would only fight for the cores. The limit holds for
+    # the libraries that are loaded by now.
+    threadpool_limits(1)
     # The garbage collector would otherwise walk the libraries and all tests again and again.
     gc.freeze()
 

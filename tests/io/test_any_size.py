@@ -377,14 +377,17 @@ def test_a_really_large_report_is_read_like_a_small_one_and_is_not_held():
 @pytest.mark.slow
 def test_a_really_large_matrix_is_read_like_a_small_one():
     random = np.random.default_rng(0)
-    values = random.integers(0, 160_000, (40_000, 300)) / 10_000
-    frame = pd.DataFrame(values, [f"{row:06}" for row in range(len(values))]).add_prefix("s")
-    lines = frame.to_csv(sep=";", decimal=",", index_label="gene").splitlines()
+    # Writing numbers is slow, so a block of rows is repeated.
+    block = pd.DataFrame(random.integers(0, 160_000, (1000, 300)) / 10_000).add_prefix("s")
+    header, *rows = block.to_csv(sep=";", decimal=",", index=False).splitlines()
+    values = np.tile(block, (40, 1))
+    genes = [f"{row:06}" for row in range(len(values))]
+    lines = [f"gene;{header}", *(f"{gene};{rows[i % 1000]}" for i, gene in enumerate(genes))]
     for row, field in zip((200, 20_000, 39_999), ("#NUM!", "-", "#DIV/0!"), strict=True):
         lines[row + 1] = lines[row + 1].rpartition(";")[0] + ";" + field
         values[row, -1] = np.nan
     Path("f").write_text("\n".join(lines) + "\n")
     with pytest.warns(DataWarning, match=r"2 field\(s\)"):
         table = read_table("f")
-    assert table["gene"].tolist() == frame.index.tolist()
-    assert_allclose(table[frame.columns], values, rtol=1e-15)
+    assert table["gene"].tolist() == genes
+    assert_allclose(table[block.columns], values, rtol=1e-15)
