@@ -118,11 +118,6 @@ class ValueSummary:
         """Whether more than a twentieth are larger than any log2."""
         return bool(np.count_nonzero(self.values > LARGEST_LOG2) > 0.05 * self.values.size)
 
-    @property
-    def mostly_exceed_log2(self) -> bool:
-        """Whether more than half are larger than any log2."""
-        return bool(2 * np.count_nonzero(self.values > LARGEST_LOG2) > self.values.size)
-
     # The rows of a matrix whose scale is not known.
 
     @cached_property

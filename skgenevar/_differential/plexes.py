@@ -25,8 +25,7 @@ def declares_batches(label: object) -> bool:
 def with_declared_plexes(table: Table) -> Table:
     """Return the table with the codes of each column whose name says that it holds plexes."""
     columns = table.array_columns
-    if columns is None:
-        return table
+    assert columns is not None
     plexes = {}
     for label in columns.columns.frame.columns:
         values = columns.by_array(label) if declares_batches(label) else None

@@ -65,7 +65,8 @@ class StatisticTransformer(TableTransformer):
             )
 
     def _encode_columns(self, columns: Columns) -> Table:
-        return encode(columns)
+        """Encode the input, saying whether its intensities should be in log2."""
+        raise NotImplementedError
 
     def _fit_table(self, table: Table, columns: Columns) -> None:
         """Learn what the statistic needs."""

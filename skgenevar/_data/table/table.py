@@ -161,8 +161,7 @@ class Table:
 
     def gene_names(self) -> Labels | None:
         """Return the `name` on each gene's first usable spot, if the table has that column."""
-        if self.array_columns is None:
-            return None
+        assert self.array_columns is not None
         columns = self.array_columns.columns
         label = column_called("name", columns.labels())
         if label is None:
