@@ -53,7 +53,7 @@ AGILENT = Scanner(
     is_header=_is_header,
     columns=re.compile(
         r"[rg](mean|median|bgmedian|processed)signal|[rg]isfeatnonunifol|ismanualflag|row|col"
-        r"|controltype|probename|genename|systematicname"
+        r"|controltype|probename|genename|systematicname|description"
     ),
     read_spots=_read_spots,
 )
