@@ -58,6 +58,10 @@ def workbook_file(
             gene_list.description: _arrange_for_reading(gene_list.genes)
             for gene_list in findings.gene_lists
         }
+    # A workbook that is abandoned half written prints a traceback, so refuse before starting it.
+    n_rows = max(map(len, tables.values()), default=0)
+    if n_rows > _MOST_ROWS:
+        raise ValueError(f"Excel cannot hold {n_rows:,} rows. Use the CSV files instead.")
     names = _worksheet_names(tables)
     workbook = Workbook(write_only=True)
     sections = _summary_sections(findings, provenance, names)
@@ -138,8 +142,6 @@ def _write_table(worksheet: Worksheet, table: pd.DataFrame) -> None:
     from openpyxl.utils import get_column_letter
 
     n_rows, n_columns = table.shape
-    if n_rows > _MOST_ROWS:
-        raise ValueError(f"Excel cannot hold {n_rows:,} rows. Use the CSV files instead.")
     for number, name in enumerate(table, start=1):
         width = _COLUMN_WIDTHS.get(name, max(len(str(name)) + 4, 11))
         worksheet.column_dimensions[get_column_letter(number)].width = width
