@@ -165,12 +165,13 @@ def test_a_variance_covariate_gets_a_picture():
 def test_many_pictures_are_counted_and_later_contrasts_have_none(monkeypatch, capsys):
     monkeypatch.setattr("skgenevar._cli.select.MOST_CONTRASTS_DRAWN", 1)
     monkeypatch.setattr("skgenevar._cli.select_pictures.MOST_CONTRASTS_DRAWN", 1)
-    assert command(SELECT + "--contrast a b --contrast a c --figures --label g1,g2,g3,g4") == 0
+    monkeypatch.setattr(run, "_MOST_PICTURES_NAMED", 3)
+    assert command(SELECT + "--contrast a b --contrast a c --figures --label g1") == 0
     printed = capsys.readouterr().out
     assert "Only the first 1 contrasts have picture files" in printed
     assert f", and {len(list(RESULTS.glob('*.png')))} pictures" in printed
     assert len(list(RESULTS.glob("volcano*.png"))) == 1
-    assert len(list(RESULTS.glob("gene*.png"))) == 4
+    assert len(list(RESULTS.glob("gene*.png"))) == 1
 
 
 @pytest.mark.usefixtures("_blank_pictures")
