@@ -103,7 +103,10 @@ def rejects_constant_rho(cells: Cells, genes: GeneSquares) -> bool:
     predictors = inverse_sd[:, None] * polynomials
 
     k = np.arange(1, max_degree + 2)
-    rss = np.array([_residual_sum_of_squares(predictors[:, :size], scores) for size in k])
+    gram = predictors.T @ predictors
+    products = predictors.T @ scores
+    explained = [_explained_squares(gram[:size, :size], products[:size]) for size in k]
+    rss = np.maximum(scores @ scores - np.array(explained), 0)
     # The allowance keeps rounding from deciding where all fits are exact.
     bic = n_genes * np.log(rss + 1e-9) + k * np.log(n_genes) * n_genes / (n_genes - k - 1)
     return bool(bic.argmin() > 0)
@@ -253,6 +256,6 @@ def _own_and_shared(
     return own_variance, between - own_variance / size
 
 
-def _residual_sum_of_squares(predictors: Floats, y: Floats) -> float:
-    coefficients = np.linalg.lstsq(predictors, y, rcond=None)[0]
-    return float(((y - predictors @ coefficients) ** 2).sum())
+def _explained_squares(gram: Floats, products: Floats) -> float:
+    """Return the sum of squares that least squares explains, from XᵀX and Xᵀy."""
+    return float(products @ np.linalg.lstsq(gram, products, rcond=1e-12)[0])

@@ -39,12 +39,18 @@ def systematic_subset(max_genes: int, sort_key: Floats, values: ArrayMeans) -> B
     stride = ceil(len(sort_key) / max_genes)
     if stride <= 1:
         return np.ones(len(sort_key), dtype=bool)
-    # Each array gets a number of its own from its values, so its position plays no part either.
-    genes = Segments(values.n_values)
-    of_array = np.bincount(values.array, values.y * genes.repeat(sort_key), values.n_arrays)
-    tie_break = genes.sum(values.y * of_array[values.array])
     # In single precision, keys that differ only by rounding error are ties.
-    order = np.lexsort([tie_break, sort_key.astype(np.float32)])
+    rounded_key = sort_key.astype(np.float32)
+    _, key_code, n_sharing = np.unique(rounded_key, return_inverse=True, return_counts=True)
+    is_tied = n_sharing[key_code] > 1
+    tie_break = np.zeros(len(sort_key))
+    if is_tied.any():
+        # Each array gets a number of its own from its values, so its position plays no part either.
+        tied = values.select(is_tied)
+        genes = Segments(tied.n_values)
+        of_array = np.bincount(tied.array, tied.y * genes.repeat(sort_key[is_tied]), tied.n_arrays)
+        tie_break[is_tied] = genes.sum(tied.y * of_array[tied.array])
+    order = np.lexsort((tie_break, rounded_key))
     is_chosen = np.zeros(len(sort_key), dtype=bool)
     is_chosen[order[::stride]] = True
     return is_chosen

@@ -226,12 +226,17 @@ def _log_counts(counts: Counts, fit: CountFit, is_used: Bools) -> ArrayMeans:
     Dispersion lowers the mean of a logarithm by about ½ log(1 + φ). That is added back, or a noisy
     group would seem to lie too low.
     """
-    expected = counts.size_factors * np.exp2(fit.expression)
     dispersion = fit.dispersion_by_array()
     values = counts.log_counts() + np.log2(1 + dispersion) / 2
-    variance = (1 / (expected + 0.5) + dispersion) / LN2**2
-    weights = is_used if counts.weights is None else is_used * counts.weights
-    return ArrayMeans.from_dense(values, weights * fit.variance_scale[:, None] / variance)
+    # One matrix is reused, since the fit's memory peaks here.
+    variance = 1 / (counts.size_factors * np.exp2(fit.expression) + 0.5)
+    variance += dispersion
+    variance /= LN2**2 * fit.variance_scale[:, None]
+    del dispersion
+    precision = np.divide(is_used, variance, out=variance)
+    if counts.weights is not None:
+        precision *= counts.weights
+    return ArrayMeans.from_dense(values, precision)
 
 
 @dataclass(frozen=True)
