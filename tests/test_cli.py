@@ -156,6 +156,7 @@ def test_help_version_and_usage_errors(capsys):
         assert expected in "".join(capsys.readouterr())
 
 
+@pytest.mark.slow
 def test_with_no_file_the_module_runs_on_simulated_data():
     run = subprocess.run(
         [sys.executable, "-m", "skgenevar", "fit"], capture_output=True, text=True, check=True

@@ -89,6 +89,7 @@ def test_a_quantity_without_meaning_is_refused(table):
 
 
 @pytest.mark.parametrize("n_arrays", [1, 2])
+@pytest.mark.slow
 def test_the_asymptotic_variance_over_decades_matches_simulation(n_arrays):
     # On two arrays ρ is estimated, and the wide window makes its error count.
     model = sg.CorrelatedGenewiseVariance(

@@ -126,6 +126,7 @@ class Reader:
 
 
 @needs_browser
+@pytest.mark.slow
 def test_in_a_browser_contrasts_are_switched_and_genes_show_their_values(tmp_path):
     values = test_results.VALUES
     test_results.write_maxquant(values.rename({"P0": "P0" + "x" * 500}))

@@ -44,6 +44,7 @@ def apart(table):
 # The grid of bandwidths.
 
 
+@pytest.mark.slow
 def test_the_default_grid_follows_the_range_and_the_scale(wavy):
     def fitted(intensity, **options):
         search = sg.bandwidth_search(sg.GenewiseVarianceRegressor(**options), cv=2)

@@ -43,6 +43,7 @@ def null_p_values(model, n_runs, **design):
 @pytest.mark.parametrize("prior_df", [np.inf, 4])
 @pytest.mark.parametrize("rho", [0, 0.7])
 @pytest.mark.parametrize("spread", [None, 0.25])
+@pytest.mark.slow
 def test_the_default_test_keeps_its_size(prior_df, rho, spread):
     assert_size(
         null_p_values(

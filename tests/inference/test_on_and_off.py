@@ -112,6 +112,7 @@ def test_plexes_are_suspected_among_many_sporadic_gaps(n, n_plexes):
 
 @needs_data
 @pytest.mark.parametrize(("n", "share"), [(2, 0.2), (3, 0.1), (4, 0.05), (5, 0.02), (8, 0.02)])
+@pytest.mark.slow
 def test_the_least_plexes_that_the_manual_says_are_seen_in_csf(n, share):
     csf = pd.read_csv(DATA / "csf/expression.csv.gz", index_col=0)
     sheet = pd.read_csv(DATA / "csf/design.csv", index_col=0).query("condition == 'control'")

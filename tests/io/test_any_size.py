@@ -154,6 +154,7 @@ def read_report(path):
 
 @pytest.mark.parametrize("seed", range(20))
 @pytest.mark.parametrize("names", [["s1", "s2", "s3"], WIDE_HEADER, ["intensity", "log_ratio"]])
+@pytest.mark.slow
 def test_a_matrix_or_a_long_table_has_the_values_that_were_written(names, seed):
     random = np.random.default_rng(seed)
     n_rows = pick(random, [15, 140])
@@ -225,6 +226,7 @@ def save_with_one_odd_field(layout, row, field, usual="12.5", delimiter="\t"):
         ("12", "9" * 400, 12, np.nan),
     ],
 )
+@pytest.mark.slow
 def test_a_column_is_judged_as_a_whole(layout, row, usual, field, usual_value, value):
     read = save_with_one_odd_field(layout, row, field, usual)
     column, _ = read_in_every_way(read, np.random.default_rng(row))

@@ -39,6 +39,7 @@ def changes(data, contrast=("drug", "none"), **params):
 
 
 @pytest.mark.parametrize("seed", range(60))
+@pytest.mark.slow
 def test_one_experiment_written_in_any_ordinary_way_has_the_same_changes(seed):
     random, values = np.random.default_rng(seed), study(seed)
     write = list(WRITERS.values())[seed % len(WRITERS)]

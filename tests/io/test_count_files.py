@@ -188,6 +188,7 @@ def test_rows_of_one_gene_are_summed():
     assert len(data) == 599
 
 
+@pytest.mark.slow
 def test_the_command_says_that_it_has_counts_and_can_be_overruled(capsys):
     each_sample(htseq)
     assert main(["select", "f", "--design", "sheet.csv", "--report"]) == 0

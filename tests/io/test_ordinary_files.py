@@ -227,6 +227,7 @@ SAMPLES = {
 
 
 @pytest.mark.parametrize("kind", SAMPLES)
+@pytest.mark.slow
 def test_a_damaged_file_gives_a_table_or_a_value_error(kind):
     for name, (content, _) in (
         SAMPLES | {"a.gpr": SAMPLES["GenePix"], "b.gpr": SAMPLES["GenePix"]}

@@ -113,6 +113,7 @@ def test_peptides_go_by_their_protein_without_shared_ones(write):
 
 
 @pytest.mark.parametrize("write", LONG)
+@pytest.mark.slow
 def test_a_report_in_parts_gives_the_same_and_shows_progress(write, monkeypatch, capsys):
     use_small_chunks(monkeypatch, n_bytes=16, n_rows=1)
     monkeypatch.setattr(stream, "ROWS_IN_A_PART", 7)
